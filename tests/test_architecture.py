@@ -9,7 +9,7 @@ import sweep
 
 # Each layer may import only those before it.
 LAYERS = [
-    "version", "errors", "arrays", "references", "work", "native", "geometry", "montecarlo", "theory", "config",
+    "version", "errors", "arrays", "references", "work", "native", "geometry", "montecarlo", "theory", "inputs",
     "methods", "store", "driver", "analysis", "present", "results", "api", "cli",
 ]  # fmt: skip
 PHYSICS = {"geometry", "montecarlo", "theory"}

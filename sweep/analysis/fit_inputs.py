@@ -11,10 +11,10 @@ import xarray as xr
 from sweep import references
 from sweep.analysis.matching import Simulated
 from sweep.analysis.select import group_of, parse_number, pick, requested, shapes_of
-from sweep.analysis.user_table import UserTable, read_table
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.geometry.shape import Shape
+from sweep.inputs.table import UserTable, read_table
 from sweep.work import DONE, NOT_REQUESTED
 
 _LEAST_CPY_DENSITIES = 4

@@ -14,9 +14,9 @@ from unittest import mock
 import dask
 from dask.utils import parse_bytes
 
-from sweep.config.fields import whole
-from sweep.config.text import normalize_keys, read_toml
 from sweep.errors import InputError, suggest
+from sweep.inputs.fields import whole
+from sweep.inputs.text import normalize_keys, read_toml
 
 # On import, dask-jobqueue would install a Ctrl-C handler that exits with status 0 and saves nothing.
 with mock.patch("signal.signal"):

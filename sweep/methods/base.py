@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
-from sweep.config.fields import Positive, Section, Shapes, Trials, checked_by, whole
 from sweep.errors import InputError
 from sweep.geometry.shape import Shape, parse_shape
+from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
 from sweep.methods import tally
 from sweep.methods.table import Entry, Estimate, Table
 from sweep.montecarlo.cover import MOST_ENTRIES

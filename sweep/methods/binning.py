@@ -4,8 +4,8 @@ import math
 from typing import Annotated, Any
 
 from sweep.arrays import Array
-from sweep.config.fields import bounded, checked_by
 from sweep.errors import InputError
+from sweep.inputs.fields import bounded, checked_by
 from sweep.methods.table import regular_grid
 
 MOST_DISTANCES = 4000

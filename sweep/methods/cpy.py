@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.config.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, whole
 from sweep.errors import InputError
 from sweep.geometry.bodies import KINDS
 from sweep.geometry.shape import Shape
+from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, whole
 from sweep.methods.base import Cost, Method, MethodSection, shape_of
 from sweep.methods.binning import AngleStep, angle_centres, distance_nodes, distance_settings
 from sweep.methods.table import Entry, Table, group_setting

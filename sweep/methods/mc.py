@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from sweep.config.fields import Positive, PositiveAxis, bounded, checked_by
+from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
 from sweep.methods import tally
 from sweep.methods.base import Cost, Method, SimulatedSection, check_box, shape_of
 from sweep.methods.binning import AngleStep, angle_centres, distance_settings, steps_within

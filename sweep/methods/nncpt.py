@@ -6,8 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
-from sweep.config.fields import Positive, TheoryDensities, bounded, checked_by, rounded
 from sweep.errors import InputError
+from sweep.inputs.fields import Positive, TheoryDensities, bounded, checked_by, rounded
 from sweep.methods.base import Cost, Method, MethodSection
 from sweep.methods.binning import distance_nodes, distance_settings
 from sweep.methods.table import LENGTH, Entry, Table, group_setting, regular_grid

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sweep.config.fields import MOST_POINTS, TOP_KEYS, TopLevel
-from sweep.config.text import normalize_keys, read_toml
 from sweep.errors import InputError, suggest
+from sweep.inputs.fields import MOST_POINTS, TOP_KEYS, TopLevel
+from sweep.inputs.text import normalize_keys, read_toml
 from sweep.methods import METHODS
 from sweep.work import Point, Request, Sweep
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sweep.config.fields import PositiveAxis
 from sweep.errors import InputError
 from sweep.geometry.shape import Shape
+from sweep.inputs.fields import PositiveAxis
 from sweep.methods.base import Cost, Method, SimulatedSection, check_box, shape_of
 from sweep.methods.table import Entry, Estimate, Table
 from sweep.montecarlo.linker import choose_search

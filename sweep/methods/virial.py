@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.config.fields import TheoryDensities, checked_by, rounded, whole
 from sweep.geometry.shape import Shape
+from sweep.inputs.fields import TheoryDensities, checked_by, rounded, whole
 from sweep.methods import tally
 from sweep.methods.base import Cost, Method, MethodSection, shape_of
 from sweep.methods.table import Entry, Estimate, Table

@@ -8,9 +8,9 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 import pydantic
 
-from sweep.config.text import normalize_keys
 from sweep.errors import InputError, suggest
 from sweep.geometry.shape import Shape, make_shape, parse_shape
+from sweep.inputs.text import normalize_keys
 
 MOST_POINTS = 200_000
 _MOST_SHAPES = 2000

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.config.text import read_text
 from sweep.errors import InputError
+from sweep.inputs.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _MEND = "Mend it, or start the line with # to skip it."

@@ -1,1 +1,0 @@
-"""Reading what users type: text, TOML and the values of a config."""

@@ -1,0 +1,1 @@
+"""What users type or bring: paths, text files, config values and tables."""
