@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import xarray as xr
@@ -11,12 +10,13 @@ import xarray as xr
 from sweep.analysis import renormalization
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.select import parse_range
+from sweep.analysis.user_data import TableFile
 from sweep.driver.in_process import compute_here
 from sweep.errors import InputError
+from sweep.inputs.paths import PathLike, local_path
 from sweep.methods.requests import ConfigSource, load_config
 from sweep.results import Fit, Results, Snapshot
 from sweep.store.export import export_tree
-from sweep.store.folder import PathLike
 from sweep.store.merging import merge_stores
 from sweep.store.reading import derive_tree, read_tree
 from sweep.store.status import store_status
@@ -24,17 +24,11 @@ from sweep.work import FAILED
 
 StoreSource: TypeAlias = PathLike | xr.DataTree
 Range: TypeAlias = str | Sequence[float | None] | None
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-
-
-def _path(given: PathLike) -> Path:
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(f"expected a path, not {type(given).__name__}.")
-    return Path(given).expanduser()
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xvg", ".agr", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def _tree(store: StoreSource) -> xr.DataTree:
-    return store.root if isinstance(store, xr.DataTree) else read_tree(_path(store))
+    return store.root if isinstance(store, xr.DataTree) else read_tree(local_path(store))
 
 
 def _warn_of_failures(tree: xr.DataTree) -> Results:
@@ -65,8 +59,8 @@ def run(
     from sweep.driver.launch import Launch, run_sweep
     from sweep.driver.plan import Part
 
-    launch = Launch(client, cluster=_path(cluster) if cluster else None, workers=workers, part=Part.parse(part))
-    outcome = run_sweep(load_config(config), _path(store), launch, quiet=not progress)
+    launch = Launch(client, cluster=local_path(cluster) if cluster else None, workers=workers, part=Part.parse(part))
+    outcome = run_sweep(load_config(config), local_path(store), launch, quiet=not progress)
     return _warn_of_failures(outcome.tree)
 
 
@@ -82,29 +76,29 @@ def open(store: PathLike) -> Results:
 
 def status(store: PathLike) -> dict[str, Any]:
     """What is done, pending, failed and damaged, as `sweep status --json` prints it."""
-    return store_status(_path(store))
+    return store_status(local_path(store))
 
 
 def merge(stores: Sequence[PathLike], output: PathLike) -> Results:
     """Add the stores' results to `output`. Trials of one seed count once; those of different seeds are pooled."""
     merge_stores(
-        [_path(store) for store in ([stores] if isinstance(stores, str | os.PathLike) else stores)],
-        _path(output),
+        [local_path(store) for store in ([stores] if isinstance(stores, str | os.PathLike) else stores)],
+        local_path(output),
     )
     return open(output)
 
 
 def export(store: StoreSource, output: PathLike) -> None:
     """Write the labelled groups to one file: NetCDF (.nc) or zipped Zarr (.zip)."""
-    export_tree(_tree(store), _path(output))
+    export_tree(_tree(store), local_path(output))
 
 
 def report(store: StoreSource, output: PathLike, *, figures: Sequence[str] = ("pdf", "png")) -> None:
     """Write one HTML page, and its figures in these formats to the folder NAME-figures beside it."""
     from sweep.present.report import write_report
 
-    title = "percolation-sweep" if isinstance(store, xr.DataTree) else _path(store).resolve().name
-    write_report(_tree(store), title, _path(output), [figures] if isinstance(figures, str) else figures)
+    title = "percolation-sweep" if isinstance(store, xr.DataTree) else local_path(store).resolve().name
+    write_report(_tree(store), title, local_path(output), [figures] if isinstance(figures, str) else figures)
 
 
 def fit(
@@ -119,6 +113,8 @@ def fit(
     density_c: float | str | None = None,
     pairs: PathLike | None = None,
     profiles: PathLike | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    sheet: str | None = None,
 ) -> Fit:
     """Map simulated densities to cPY densities, and fit ρ_PY = A - B ln|ρ_MC - ρ_c|.
 
@@ -128,18 +124,24 @@ def fit(
     density_c: a number, "published", "measured" or "free". By default published if there is such a value.
     pairs: a table of your own (ρ_MC, ρ_PY[, error]). It needs no store, and may be named in its place.
     profiles: a table of your own (ρ_MC, r, P[, error]), to match against the store's cPY.
+    columns: that table's columns in this order, as headers or numbers from 1. By default they are found by name.
+    sheet: its sheet, if it is a workbook with numbers in several.
     """
-    if pairs is None and isinstance(store, str | os.PathLike) and _path(store).suffix.lower() in _TABLE_SUFFIXES:
+    if pairs is None and isinstance(store, str | os.PathLike) and local_path(store).suffix.lower() in _TABLE_SUFFIXES:
         store, pairs = None, store
     ranges = parse_range("density range", density_range), parse_range("r range", r_range)
     options = renormalization.Options(shape, n_max, box, *ranges, match, density_c)
     if pairs is not None and profiles is not None:
         raise InputError("give a table of pairs or a table of profiles, not both.")
-    if pairs is not None:
-        return Fit(**vars(renormalization.fit_pairs(_path(pairs), None if store is None else _tree(store), options)))
+    own = pairs if pairs is not None else profiles
+    if own is None and (columns is not None or sheet is not None):
+        raise InputError("--columns and --sheet describe a table of your own. Name it with --pairs or --profiles.")
+    table = None if own is None else TableFile(local_path(own), columns, sheet)
+    if table is not None and pairs is not None:
+        return Fit(**vars(renormalization.fit_pairs(table, None if store is None else _tree(store), options)))
     if store is None:
         raise InputError("name the store to fit, or give a table of your own (ρ_MC, ρ_PY) with --pairs.")
-    return Fit(**vars(renormalization.fit_simulations(_tree(store), _path(profiles) if profiles else None, options)))
+    return Fit(**vars(renormalization.fit_simulations(_tree(store), table, options)))
 
 
 def snapshot(

@@ -9,9 +9,9 @@ from sweep.analysis.regenerate import Trial
 from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
+from sweep.inputs.paths import PathLike
 from sweep.present import summaries
 from sweep.present.grid import as_html, as_text
-from sweep.store.folder import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,15 +36,16 @@ class Results(xr.DataTree):
 
         `shape` defaults to the first one. The figure is also saved if a path is given.
         """
-        from sweep.present import size_plots, stored, threshold_plots
+        from sweep.present import stored
+        from sweep.present.figures import sizes, thresholds
 
         tree = xr.DataTree.from_dict(self._groups())
         if not all("shape" in group.dims for group in tree.children.values()):
             raise InputError("plot() needs the shape dimension. Call it before selecting, and pass the shape to it.")
         shapes = [parse_shape(shape).label] if shape else stored.shapes_in(tree)
-        plots = [size_plots.mean_size(tree, label) for label in shapes]
-        plots += [] if shape else threshold_plots.against_parameters(tree)
-        plots += [threshold_plots.wrapping_curves(tree, label) for label in shapes]
+        plots = [sizes.mean_size(tree, label) for label in shapes]
+        plots += [] if shape else thresholds.against_parameters(tree)
+        plots += [thresholds.wrapping_curves(tree, label) for label in shapes]
         for plot in filter(None, plots):
             return plot.show(path)
         raise InputError(f"there are no results to plot{f' for {shape}' if shape else ''}.")
@@ -66,7 +67,7 @@ class Fit(Renormalization):
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The mapping, the law and the residuals. The figure is also saved if a path is given."""
-        from sweep.present.pair_plots import density_map
+        from sweep.present.figures.pairs import density_map
 
         return density_map(self).show(path)
 
@@ -86,7 +87,7 @@ class Snapshot(Trial):
 
     def plot(self, ends: tuple[int, int] | None = None, path: PathLike | None = None) -> "Figure":
         """The cluster and its backbone. The figure is also saved if a path is given."""
-        from sweep.present.snapshot_plot import snapshot_plot
+        from sweep.present.figures.snapshot import snapshot_plot
 
         return snapshot_plot(self, self.backbone(ends)).show(path)
 

@@ -30,6 +30,10 @@ def assert_honest_errors(values, errors):
     assert_agrees(ratio, 1 / np.sqrt(2 * (len(values) - 1)), 1)
 
 
+def law(density, a, b, density_c=5.6372858):
+    return a - b * np.log(density_c - density)
+
+
 def assert_same_results(first, second):
     assert set(first.children) == set(second.children)
     for name in first.children:

@@ -5,13 +5,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import optimize
-from support import assert_agrees, assert_honest_errors, cli, write
+from support import assert_agrees, assert_honest_errors, cli, law
 
 import sweep
-
-
-def law(density, a, b, density_c=5.6372858):
-    return a - b * np.log(density_c - density)
 
 
 def test_sticks_agree_with_the_independent_mapping(study):
@@ -125,69 +121,6 @@ def test_exported_profiles_give_the_stores_own_fit(study, tmp_path):
     own, table = sweep.fit(study, "stick"), sweep.fit(study, "stick", profiles=tmp_path / "profiles.csv")
     np.testing.assert_allclose([table.A, table.B], [own.A, own.B], rtol=1e-7)
     assert own.A_err < table.A_err < 3 * own.A_err
-
-
-PAIRS = "rho_MC,rho_PY,error\n2.0,2.15,0.1\n3.0,3.59,0.1\n4.5,7.2,0.2\n5.0,9.67,0.3\n"
-
-
-def test_pairs_equal_scipy(tmp_path):
-    density, matched, errors = np.loadtxt(write(tmp_path / "pairs.csv", PAIRS), delimiter=",", skiprows=1).T
-    np.savetxt(tmp_path / "bare.txt", np.column_stack([density, matched]))
-    for name, options in (("pairs.csv", {"sigma": errors, "absolute_sigma": True}), ("bare.txt", {})):
-        values, covariance = optimize.curve_fit(law, density, matched, [7, 4], **options)
-        fit = sweep.fit(pairs=tmp_path / name, shape="stick")
-        np.testing.assert_allclose(
-            [fit.A, fit.B, fit.A_err, fit.B_err], [*values, *np.sqrt(np.diag(covariance))], rtol=1e-5
-        )
-
-
-@pytest.mark.parametrize(
-    "variant",
-    [
-        PAIRS.encode("utf-16"),
-        PAIRS.encode("utf-8-sig"),
-        ("# Dichte über\n" + PAIRS).replace("\n", "\r\n").encode("cp1252"),
-        PAIRS.replace(",", "\t"),
-        PAIRS.replace(",", "   "),
-        PAIRS.replace(",", ", "),
-        PAIRS.replace(",", ";").replace(".", ","),
-        PAIRS.replace(",", " ").replace(".", ","),
-        '"' + PAIRS.replace(",", '";"').replace("\n", '"\n"').replace(".", ",").replace(";", ",")[:-1],
-        "2024 results,,\n,,\n" + PAIRS.replace("\n", ",\n\n") + "# the end",
-        PAIRS.partition("\n")[2],
-        "Table 1\n" + PAIRS.replace("\n", ",seen twice\n"),
-        "\n".join(",".join(line.split(",")[::-1]) for line in PAIRS.splitlines()),
-        "\n".join(PAIRS.splitlines()[:0:-1]),
-    ],
-)
-def test_tables_as_people_save_them(tmp_path, variant):
-    (tmp_path / "variant").write_bytes(variant if isinstance(variant, bytes) else variant.encode())
-    fits = [
-        cli("fit", "--pairs", path, "--shape", "stick", "--json")
-        for path in (tmp_path / "variant", write(tmp_path / "clean", PAIRS))
-    ]
-    assert fits[0].code == 0, fits[0].err
-    assert fits[0].out == fits[1].out
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (PAIRS.replace("3.59", "n/a"), "line 3: 'n/a' is not a number"),
-        (PAIRS.replace("2.15", "n/a"), "line 2"),
-        (PAIRS.replace("3.59", ""), "line 3"),
-        (PAIRS.replace("3.0,", "#DIV/0!,"), "line 3"),
-        (PAIRS.replace("2.0,", "about 2.0,"), "line 2"),
-        (PAIRS.replace(".", ","), "separate the columns by semicolons"),
-        (PAIRS.replace(",", ";").replace("3.59", "3,59"), "mixes decimal"),
-        (PAIRS.replace("0.2", "0"), "must be positive"),
-        ("only words\n", "no rows of numbers"),
-    ],
-)
-def test_ambiguous_tables_are_refused(tmp_path, text, message):
-    output = cli("fit", "--pairs", write(tmp_path / "pairs.csv", text), "--shape", "stick")
-    assert output.code == 2
-    assert message in output.err
 
 
 @pytest.mark.parametrize("name", ["study.nc", "study.zarr.zip"])

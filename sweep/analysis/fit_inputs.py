@@ -1,9 +1,7 @@
-"""What a fit draws on: simulations, cPY solutions and a threshold, from a store or from a user's tables."""
+"""What a fit draws on: simulations, cPY solutions and a threshold from a store."""
 
 import math
-import re
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -14,7 +12,6 @@ from sweep.analysis.select import group_of, parse_number, pick, requested, shape
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.geometry.shape import Shape
-from sweep.inputs.table import UserTable, read_table
 from sweep.work import DONE, NOT_REQUESTED
 
 _LEAST_CPY_DENSITIES = 4
@@ -91,53 +88,6 @@ def stored_simulations(tree: xr.DataTree, shape: Shape, box: float | None, needs
         rows = [np.concatenate([point[name].values[None], point[f"{name}_jackknife"].values[batches]]) for name in "SP"]
         result.points.append(Simulated(density, *rows))
         result.boxes[density] = float(point["box"])
-    return result
-
-
-def _in_named_order(table: UserTable, patterns: tuple[str, ...]) -> Array:
-    """The columns in the order of the patterns, if the header names each of them. Otherwise as they stand."""
-    names = [re.sub(r"[^a-zρησ]+", " ", cell.lower()).strip() for cell in table.header]
-    errors = [k for k, name in enumerate(names) if re.search(r"err|sigma|σ|std|uncert|\bs[de]\b", name)]
-    found = [
-        [k for k, name in enumerate(names) if re.search(pattern, name) and k not in errors] for pattern in patterns
-    ]
-    order = [columns[0] for columns in found if len(columns) == 1] + errors
-    return table.values[:, order] if sorted(order) == list(range(table.values.shape[1])) else table.values
-
-
-def read_pairs(path: Path) -> tuple[Array, Array, Array]:
-    """ρ_MC, ρ_PY and its error, which is NaN if the table has none."""
-    values = _in_named_order(read_table(path, (2, 3), "ρ_MC, ρ_PY and optionally its error"), ("mc|sim", "py|theor"))
-    if (values <= 0).any():
-        raise InputError(
-            f"{path} holds {values[values <= 0][0]:g}, but densities and errors must be positive. Mend that row."
-        )
-    values = values[np.lexsort(values.T[::-1])]
-    return values[:, 0], values[:, 1], values[:, 2] if values.shape[1] == 3 else np.full(len(values), np.nan)
-
-
-def read_profiles(path: Path) -> Simulations:
-    """Rows of (ρ_MC, r, P[, error]). Evenly spaced r are the centres of bins; other r are points."""
-    table = read_table(path, (3, 4), "density, r, P and optionally its error")
-    values = _in_named_order(table, (r"dens|rho|ρ|eta|η", r"^r\b|dist", r"^p\b|conn"))
-    if (values[:, 0] <= 0).any() or (values[:, [1, -1]] < 0).any() or not (np.abs(values[:, 2] - 0.5) <= 0.75).all():
-        raise InputError(
-            f"{path}: the columns must be a positive density, r ≥ 0, P from 0 to 1 and optionally an error. "
-            "Check their order."
-        )
-    if len(np.unique(values[:, :2], axis=0)) < len(values):
-        raise InputError(f"{path} has two rows for the same density and r. Remove one.")
-    r, column = np.unique(values[:, 1], return_inverse=True)
-    steps = np.diff(r)
-    binned = len(steps) and np.allclose(steps, steps[0], rtol=0.02) and r[0] > 0.49 * steps[0]
-    half_step = steps.mean() / 2 if binned else 0.0
-    result = Simulations(r - half_step, r + half_step)
-    for density in np.unique(values[:, 0]).tolist():
-        own, profile = values[:, 0] == density, np.full((values.shape[1] - 2, len(r)), np.nan)
-        profile[:, column[own]] = values[own, 2:].T
-        result.points.append(
-            Simulated(density, np.full(1, np.nan), profile[:1], profile[1] if len(profile) > 1 else None)
-        )
     return result
 
 

@@ -5,12 +5,11 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import fit_inputs
+from sweep.analysis import fit_inputs, user_data
 from sweep.analysis.law import Law, fit_law
 from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins
 from sweep.analysis.select import shapes_of
@@ -56,6 +55,8 @@ class Renormalization:
     variants: dict[str, tuple[float, float]]
     """A and B under other reasonable choices."""
     left_out: dict[float, str]
+    reading: str = ""
+    """How a table of your own was read."""
 
     def density_py(self, density: float | Array) -> Array:
         """The law at simulation densities."""
@@ -71,6 +72,7 @@ class _Mapping:
     n_max: int | None = None
     others: dict[str, Array] = dataclasses.field(default_factory=dict)  # ρ_PY under other matching choices
     weighted: bool = False
+    reading: str = ""
 
 
 def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
@@ -102,21 +104,22 @@ def _screen(densities: list[float], options: Options, threshold: tuple[float, fl
     return left_out
 
 
-def fit_pairs(path: Path, tree: xr.DataTree | None, options: Options) -> Renormalization:
+def fit_pairs(file: user_data.TableFile, tree: xr.DataTree | None, options: Options) -> Renormalization:
     shape = parse_shape(options.shape) if options.shape else None
     threshold, source = fit_inputs.choose_threshold(tree, shape, options.density_c)
-    density, matched, errors = fit_inputs.read_pairs(path)
+    pairs, reading = user_data.read_pairs(file)
+    density, matched, errors = pairs.T
     left_out = _screen(density.tolist(), options, threshold)
     rows = np.column_stack([density, matched, errors, np.full(len(density), np.nan)])[~np.isin(density, list(left_out))]
     weighted = bool(np.isfinite(errors).all())
     method = "your pairs, " + (
         "weighted by their errors" if weighted else "with equal weights and errors from their scatter"
     )
-    mapping = _Mapping(shape.label if shape else None, rows, left_out, method, weighted=weighted)
+    mapping = _Mapping(shape.label if shape else None, rows, left_out, method, weighted=weighted, reading=reading)
     return _conclude(mapping, threshold, source)
 
 
-def fit_simulations(tree: xr.DataTree, profiles: Path | None, options: Options) -> Renormalization:
+def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, options: Options) -> Renormalization:
     """Match the store's simulations, or a user's own P(r), to the store's cPY."""
     match = _MATCHES.get(str(options.match).lower().replace(" ", ""))
     if match is None:
@@ -125,9 +128,9 @@ def fit_simulations(tree: xr.DataTree, profiles: Path | None, options: Options) 
         raise InputError("a table of P(r) has no S to match. Use --match P.")
     shape = _choose_shape(tree, options.shape, "cpy" if profiles else "mc")
     if profiles:
-        simulations = fit_inputs.read_profiles(profiles)
+        simulations, reading = user_data.read_profiles(profiles)
     else:
-        simulations = fit_inputs.stored_simulations(tree, shape, options.box, match != "S")
+        simulations, reading = fit_inputs.stored_simulations(tree, shape, options.box, match != "S"), ""
     cpy = fit_inputs.stored_theory(tree, shape, options.n_max, match != "S")
     threshold, source = fit_inputs.choose_threshold(tree, shape, options.density_c)
     densities = [*simulations.left_out, *(point.density for point in simulations.points)]
@@ -157,7 +160,7 @@ def fit_simulations(tree: xr.DataTree, profiles: Path | None, options: Options) 
     n_max = int(cpy["n_max"])
     method = f"{method}, matched to cPY{f' with n_max {n_max}' * shape.kind.oriented}; equal weights"
     others = _other_mappings(points, choices, matcher_for)
-    mapping = _Mapping(shape.label, np.reshape(rows, (-1, 4)), left_out, method, n_max, others)
+    mapping = _Mapping(shape.label, np.reshape(rows, (-1, 4)), left_out, method, n_max, others, reading=reading)
     return _conclude(mapping, threshold, source)
 
 
@@ -233,4 +236,5 @@ def _conclude(mapping: _Mapping, threshold: tuple[float, float] | None, source: 
         mapping=xr.Dataset({name: ("density", values) for name, values in columns.items()}, {"density": density}),
         variants=variants,
         left_out=left_out,
+        reading=mapping.reading,
     )

@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+import traceback
 from typing import Annotated
 
 import typer
@@ -11,6 +12,13 @@ import typer
 from sweep.cli import computing, reading
 from sweep.errors import InputError, SweepError
 from sweep.version import __version__
+
+_SETTINGS_READERS = {
+    "dask.config": "Dask (~/.config/dask, DASK_*)",
+    "distributed.config": "Dask (~/.config/dask, DASK_*)",
+    "numba.core.config": "numba (.numba_config.yaml, NUMBA_*)",
+    "donfig.config_obj": "Zarr (~/.config/zarr, ZARR_*)",
+}
 
 app = typer.Typer(
     add_completion=False,
@@ -56,6 +64,7 @@ def main() -> None:
     # The libraries create a million objects that live to the end. Scanning them for garbage costs a second or two.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    os.environ["NUMBA_DISABLE_JIT"] = "0"  # it is meant for the user's own code, and none runs in this process
     invoke()
 
 
@@ -74,3 +83,16 @@ def invoke() -> None:
     except (SweepError, OSError, MemoryError) as error:
         print(f"error: {error or 'out of memory'}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if not (library := _settings_at_fault(error)):
+            raise
+        print(
+            f"error: {library} cannot read its settings, so mend them: {' '.join(str(error).split())}", file=sys.stderr
+        )
+        sys.exit(2)
+
+
+def _settings_at_fault(error: Exception) -> str | None:
+    """The library that raised this while it read its configuration on import, if one did."""
+    modules = {frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)}
+    return next((library for module, library in _SETTINGS_READERS.items() if module in modules), None)

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sweep.errors import InputError, Interrupted, SweepError, suggest
+from sweep.inputs.paths import local_path
 
 if TYPE_CHECKING:
     from sweep.driver.launch import Launch, Outcome
     from sweep.driver.plan import Plan
     from sweep.work import Sweep
 
-Config = Annotated[Path, typer.Argument(help="The sweep's TOML file.")]
-Output = Annotated[Path, typer.Option("--output", "-o", metavar="STORE", help="The store to create or extend.")]
+Config = Annotated[str, typer.Argument(help="The sweep's TOML file.")]
+Output = Annotated[str, typer.Option("--output", "-o", metavar="STORE", help="The store to create or extend.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the work, its cost and the job script; start nothing.")]
 _SUMMARY_ROWS = 12
 
@@ -29,7 +30,7 @@ def _examples() -> dict[str, Path]:
 def init(
     example: Annotated[str, typer.Argument(help="Which example; see --list.")] = "quickstart",
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Where to write it. [default: EXAMPLE.toml]")
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="Where to write it. [default: EXAMPLE.toml]")
     ] = None,
     list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
 ) -> None:
@@ -42,32 +43,32 @@ def init(
     name = example.lower().removesuffix(".toml")
     if name not in examples:
         raise InputError(f"there is no example '{example}'. {suggest(name, examples)}")
-    output = output or Path(f"{name}.toml")
+    path = local_path(output or f"{name}.toml")
     try:
-        with output.open("xb") as file:
+        with path.open("xb") as file:
             file.write(examples[name].read_bytes())
     except OSError as error:
-        raise InputError(f"cannot create {output}: {error.strerror}. Choose another name with -o.") from None
-    written, store = shlex.quote(str(output)), shlex.quote(str(output.with_suffix(".zarr")))
+        raise InputError(f"cannot create {path}: {error.strerror}. Choose another name with -o.") from None
+    written, store = shlex.quote(str(path)), shlex.quote(str(path.with_suffix(".zarr")))
     is_cluster = examples[name].parent.name == "clusters"
     command = f"CONFIG -o STORE --cluster {written} --dry-run" if is_cluster else f"{written} -o {store}"
-    print(f"Wrote {output}. Next:\n  sweep run {command}")
+    print(f"Wrote {path}. Next:\n  sweep run {command}")
 
 
 def run(
     config: Config,
     output: Output,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. [default: one per core]")] = None,
-    cluster: Annotated[Path | None, typer.Option(metavar="FILE", help="Run the workers as batch jobs.")] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="FILE", help="Run the workers as batch jobs.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")] = None,
     part: Annotated[str | None, typer.Option(metavar="K/N", help="Compute one of N independent shares.")] = None,
-    without: Annotated[Path | None, typer.Option(metavar="STORE", help="Skip what this other store holds.")] = None,
+    without: Annotated[str | None, typer.Option(metavar="STORE", help="Skip what this other store holds.")] = None,
     dry_run: DryRun = False,
 ) -> None:
     """Compute what the store lacks."""
     from sweep.methods.requests import load_config
 
-    sweep = load_config(config)
+    sweep, store = load_config(config), local_path(output)
     if not (cluster or scheduler or dry_run):
         from sweep.driver import forkserver
 
@@ -76,15 +77,21 @@ def run(
     from sweep.driver.launch import Launch, run_sweep
     from sweep.driver.plan import Part
 
-    launch = Launch(scheduler=scheduler, cluster=cluster, workers=workers, part=Part.parse(part), without=without)
+    launch = Launch(
+        scheduler=scheduler,
+        cluster=local_path(cluster) if cluster else None,
+        workers=workers,
+        part=Part.parse(part),
+        without=local_path(without) if without else None,
+    )
     if dry_run:
-        _print_dry_run(sweep, output, launch)
+        _print_dry_run(sweep, store, launch)
         return
     try:
-        outcome = run_sweep(sweep, output, launch, quiet=False)
+        outcome = run_sweep(sweep, store, launch, quiet=False)
     except Interrupted as stop:
         raise SweepError(str(stop)) from None
-    _print_outcome(outcome, shlex.quote(str(output)), launch.part.of > 1)
+    _print_outcome(outcome, shlex.quote(str(store)), launch.part.of > 1)
 
 
 def _print_forecast(sweep: "Sweep", plan: "Plan") -> None:
@@ -92,8 +99,7 @@ def _print_forecast(sweep: "Sweep", plan: "Plan") -> None:
     from sweep.present.grid import as_text
     from sweep.present.summaries import forecast_blocks
 
-    open_ended = any(request.target_error for request in sweep.requests)
-    print(as_text(forecast_blocks(forecast(sweep, plan), open_ended)))
+    print(as_text(forecast_blocks(forecast(sweep, plan), plan.open_ended)))
 
 
 def _print_dry_run(sweep: "Sweep", store: Path, launch: "Launch") -> None:
@@ -148,7 +154,7 @@ def _print_outcome(outcome: "Outcome", store: str, partial: bool) -> None:
 def submit(
     config: Config,
     output: Output,
-    cluster: Annotated[Path, typer.Option(metavar="FILE", help="The cluster file.")],
+    cluster: Annotated[str, typer.Option(metavar="FILE", help="The cluster file.")],
     array: Annotated[
         int | None, typer.Option(metavar="N", help="Queue N independent parts and their merge (SLURM).")
     ] = None,
@@ -157,28 +163,31 @@ def submit(
     """Queue the driver itself, or an array of parts."""
     from sweep.methods.requests import load_config
 
-    sweep = load_config(config)
+    sweep, store = load_config(config), local_path(output)
 
+    from sweep.driver.forecast import describe_work
     from sweep.driver.submit import Submission
 
-    submission = Submission.checked(sweep, output, cluster, array)
+    submission = Submission.checked(sweep, store, local_path(cluster), array)
     if dry_run:
         _print_forecast(sweep, submission.plan)
         print("", *submission.scripts(), sep="\n")
         return
+    print(f"{describe_work(submission.plan, submission.most_cores)}.")
     for role, job in submission.send().items():
         print(f"Submitted the {role} as job {job}.")
     print(f"Logs: {submission.folder.parent}")
-    print(f"Next{', once the merge has run' if array else ''}:\n  sweep status {shlex.quote(str(output))}")
+    print(f"Next{', once the merge has run' if array else ''}:\n  sweep status {shlex.quote(str(store))}")
 
 
-def merge(stores: Annotated[list[Path], typer.Argument(help="The stores to read.")], output: Output) -> None:
+def merge(stores: Annotated[list[str], typer.Argument(help="The stores to read.")], output: Output) -> None:
     """Join stores without counting a trial twice."""
     from sweep.present.grid import as_text
     from sweep.present.summaries import status_blocks
     from sweep.store.merging import merge_stores
     from sweep.store.status import store_status
 
-    for segment in dict.fromkeys(merge_stores(stores, output).corrupt):
+    store = local_path(output)
+    for segment in dict.fromkeys(merge_stores(list(map(local_path, stores)), store).corrupt):
         print(f"warning: skipped damaged records in {segment}", file=sys.stderr)
-    print(as_text(status_blocks(store_status(output))))
+    print(as_text(status_blocks(store_status(store))))

@@ -1,12 +1,14 @@
 """The commands that read a store."""
 
 import enum
-from pathlib import Path
+import sys
 from typing import Annotated
 
 import typer
 
-Store = Annotated[Path, typer.Argument(help="A store, or an export of one.")]
+from sweep.inputs.paths import local_path
+
+Store = Annotated[str, typer.Argument(help="A store, or an export of one.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, at full precision.")]
 ShapeOption = Annotated[str | None, typer.Option(help="A label such as stick or 'ellipse(aspect=2)'.")]
 
@@ -17,12 +19,12 @@ class Format(enum.StrEnum):
     JSON = "json"
 
 
-def status(store: Annotated[Path, typer.Argument(help="The store.")], as_json: Json = False) -> None:
+def status(store: Annotated[str, typer.Argument(help="The store.")], as_json: Json = False) -> None:
     """Show what is done, missing and failed, and why."""
     from sweep.present import grid, listing, summaries
     from sweep.store.status import store_status
 
-    state = store_status(store)
+    state = store_status(local_path(store))
     print(listing.as_json(state) if as_json else grid.as_text(summaries.status_blocks(state)))
 
 
@@ -48,7 +50,7 @@ def show(
     from sweep.store.reading import read_tree
 
     # One --sel may be followed by several selections.
-    dataset, selected = select(group_of(read_tree(store), group), [*(sel or []), *(more or [])])
+    dataset, selected = select(group_of(read_tree(local_path(store)), group), [*(sel or []), *(more or [])])
     names = listing.choose_variables(dataset, variables or [], selected)
     if form is Format.TABLE:
         print(grid.as_text(listing.grids(dataset, names)))
@@ -62,7 +64,7 @@ def show(
 
 def export(
     store: Store,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="NAME.nc or NAME.zip.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="NAME.nc or NAME.zip.")],
 ) -> None:
     """Write one file to carry home: NetCDF or zipped Zarr."""
     from sweep import api
@@ -72,7 +74,7 @@ def export(
 
 
 def fit(
-    store: Annotated[Path | None, typer.Argument(help="A store, an export, or a table of pairs.")] = None,
+    store: Annotated[str | None, typer.Argument(help="A store, an export, or a table of pairs.")] = None,
     shape: ShapeOption = None,
     n_max: Annotated[int | None, typer.Option(help="cPY order. [default: the one with most densities]")] = None,
     box: Annotated[float | None, typer.Option(help="Simulation box. [default: each density's largest]")] = None,
@@ -85,11 +87,14 @@ def fit(
             metavar="VALUE", help="A number, published, measured or free. [default: published, else measured]"
         ),
     ] = None,
-    pairs: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own table of ρ_MC, ρ_PY[, error].")] = None,
-    profiles: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Your own table of ρ_MC, r, P[, error].")
+    pairs: Annotated[str | None, typer.Option(metavar="FILE", help="Your own table of ρ_MC, ρ_PY[, error].")] = None,
+    profiles: Annotated[str | None, typer.Option(metavar="FILE", help="Your own table of ρ_MC, r, P[, error].")] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,…", help="Its columns in that order: headers, or numbers from 1."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the figure as .pdf, .png or .svg.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Its sheet, in an .xlsx file.")] = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Save the figure as .pdf, .png or .svg.")] = None,
     as_json: Json = False,
 ) -> None:
     """Fit the density renormalization's A and B."""
@@ -98,18 +103,20 @@ def fit(
 
     result = api.fit(
         store, shape, n_max=n_max, box=box, density_range=density_range, r_range=r_range, match=match,
-        density_c=density_c, pairs=pairs, profiles=profiles,
+        density_c=density_c, pairs=pairs, profiles=profiles, columns=columns, sheet=sheet,
     )  # fmt: skip
     if plot:
-        from sweep.present.pair_plots import density_map
+        from sweep.present.figures.pairs import density_map
 
-        density_map(result).save(plot)
+        density_map(result).save(local_path(plot))
+    if as_json and result.reading:
+        print(result.reading, file=sys.stderr)
     print(to_json(result.to_dict()) if as_json else result)
 
 
 def report(
     store: Store,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     figures: Annotated[str, typer.Option(help="Formats to save the figures in: pdf, png, svg, or none.")] = "pdf,png",
 ) -> None:
     """Write figures and tables to one HTML page."""
@@ -118,10 +125,8 @@ def report(
 
     formats = [name for part in figures.lower().split(",") if (name := part.strip()) not in ("", "none")]
     api.report(store, output, figures=formats)
-    print(
-        f"Wrote {output}"
-        + f", and its figures to {figure_folder(output)}" * bool(formats and figure_folder(output).is_dir())
-    )
+    folder = figure_folder(local_path(output))
+    print(f"Wrote {output}" + f", and its figures to {folder}" * bool(formats and folder.is_dir()))
 
 
 def snapshot(
@@ -134,7 +139,7 @@ def snapshot(
     group: Annotated[str, typer.Option(help="mc, or threshold for a trial as it first wraps.")] = "mc",
     ends: Annotated[tuple[int, int] | None, typer.Option(metavar="I J", help="The backbone's two particles.")] = None,
     output: Annotated[
-        Path | None,
+        str | None,
         typer.Option("--output", "-o", metavar="FILE", help="Save the figure as .pdf, .png or .svg."),
     ] = None,
     as_json: Json = False,
@@ -146,9 +151,9 @@ def snapshot(
     result = api.snapshot(store, shape, density=density, box=box, trial=trial, seed=seed, group=group)
     backbone = result.backbone(ends)
     if output:
-        from sweep.present.snapshot_plot import snapshot_plot
+        from sweep.present.figures.snapshot import snapshot_plot
 
-        snapshot_plot(result, backbone).save(output)
+        snapshot_plot(result, backbone).save(local_path(output))
     print(
         listing.as_json(summaries.trial_record(result, backbone))
         if as_json

@@ -14,8 +14,10 @@ from unittest import mock
 import dask
 from dask.utils import parse_bytes
 
+from sweep.driver.dask_settings import REQUIRE_ENCRYPTION, requires_encryption, worker_overrides
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import whole
+from sweep.inputs.paths import expand_variables, local_path
 from sweep.inputs.text import normalize_keys, read_toml
 
 # On import, dask-jobqueue would install a Ctrl-C handler that exits with status 0 and saves nothing.
@@ -29,6 +31,7 @@ CLUSTERS = {
 _OWN_KEYS = ("kind", "min_jobs", "max_jobs", "driver", "walltime")
 _CLUSTER_KEYS = ("security", "shared_temp_directory", "scheduler_options")
 _LIST_KEYS = ("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args")
+_FOLDER_KEYS = ("log_directory", "shared_temp_directory")  # local_directory is left to the compute node's shell
 _LAST_FIELD_SECONDS = {
     "slurm": (60, 1),
     "lsf": (60, 60),
@@ -48,7 +51,14 @@ class ClusterFile:
 
     def setting(self, key: str) -> Any:
         section = self.options.get("config_name", self.kind)
-        return self.options.get(key, dask.config.get(f"jobqueue.{section}.{key.replace('_', '-')}", None))
+        if key in self.options:
+            return self.options[key]
+        name = f"jobqueue.{section}.{key.replace('_', '-')}"
+        value = dask.config.get(name, None)
+        try:
+            return _path(value) if value and key in _FOLDER_KEYS else value
+        except InputError as error:
+            raise InputError(f"Dask's setting {name}: {error}") from None
 
     @property
     def cores(self) -> int:
@@ -72,7 +82,7 @@ class ClusterFile:
 
     def log_folder(self, store: Path) -> Path:
         """Beside the store unless configured. Scripts and temporary keys go there too."""
-        folder = Path(self.setting("log_directory") or f"{store.resolve()}.jobs").expanduser().absolute()
+        folder = Path(self.setting("log_directory") or f"{store.resolve()}.jobs").absolute()
         if re.search(r'["\\%\x00-\x1f]', str(folder)):
             raise InputError(
                 f"batch systems cannot log to {str(folder)!r}, as it has a double quote, backslash, % or control "
@@ -113,6 +123,10 @@ class ClusterFile:
             "worker_extra_args": extra,
             **changes,
         }
+        if overrides := worker_overrides():
+            prologue = options.get("job_script_prologue", self.setting("job_script_prologue"))
+            prologue = prologue or self.setting("env_extra")  # its older name
+            options["job_script_prologue"] = [*(prologue or []), f"export {' '.join(overrides)}"]
         if self.kind == "htcondor":  # it has no walltime of its own
             options.pop("walltime", None)
         return options
@@ -152,6 +166,24 @@ def _memory(value: Any) -> str:
     raise InputError(f'needs a number and a unit, as in "8GB"; not {value!r}.')
 
 
+def _path(value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"must be a path in quotes, not {value!r}.")
+    return str(local_path(expand_variables(value)).absolute()) if value else value
+
+
+def _security(value: Any) -> Any:
+    if isinstance(value, dict):
+        files = [key for key in value if key.endswith(("_file", "_key", "_cert"))]
+        value = value | {key: _path(value[key]) for key in files if "\n" not in str(value[key])}
+    elif not isinstance(value, bool):
+        raise InputError(f"must be true, false or a [security] table, not {value!r}.")
+    encrypted = value.get("require_encryption", True) if isinstance(value, dict) else value
+    if not encrypted and requires_encryption():
+        raise InputError(f"it turns TLS off, but Dask's setting {REQUIRE_ENCRYPTION} forbids that. Remove it.")
+    return value
+
+
 def _lines(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
@@ -163,6 +195,8 @@ def _walltime(value: Any) -> str:
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("cores", "processes", "min_jobs", "max_jobs"), whole(1, 100_000)),
     **dict.fromkeys(_LIST_KEYS, _lines),
+    **dict.fromkeys(_FOLDER_KEYS, _path),
+    "security": _security,
     "memory": _memory,
     "walltime": _walltime,
 }

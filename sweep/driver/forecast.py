@@ -1,10 +1,11 @@
-"""What a run would take, for --dry-run."""
+"""What a run would take: in one sentence before it starts, and by method for --dry-run."""
 
 import math
 from dataclasses import dataclass
 
 from sweep.driver.plan import Plan
 from sweep.driver.pools import WORKER_BYTES
+from sweep.driver.progress import counted, duration
 from sweep.methods import METHODS
 from sweep.methods.table import Entry
 from sweep.store.log import SEGMENT_BYTES
@@ -23,6 +24,19 @@ class Forecast:
     memory: float
     store_bytes: float
     files: int
+
+
+def describe_work(plan: Plan, cores: int | None) -> str:
+    """`cores` is the most that may work on it, if that is known."""
+
+    def wall_time(seconds: float) -> str:
+        return duration(max(seconds / (cores or 1), plan.longest_task_seconds if cores else 0, 1))
+
+    text = f"{counted(len(plan.lacking), 'point')} to compute, estimated at {wall_time(plan.total_seconds)}"
+    text += f" on {counted(cores or 1, 'core')}"
+    if plan.open_ended:
+        text += f"; a target_error may need more, up to {wall_time(plan.most_seconds)} at max_trials"
+    return text
 
 
 def forecast(sweep: Sweep, plan: Plan) -> list[Forecast]:

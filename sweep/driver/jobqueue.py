@@ -14,14 +14,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import dask
 from distributed import Client
 from distributed.security import Security
 
-from sweep.driver import queues
+from sweep.driver import dask_settings, queues
 from sweep.driver.cluster_file import CLUSTERS, ClusterFile
 from sweep.driver.plan import Plan
-from sweep.driver.pools import QUIET_DASK, Pool, check_memory, dashboard_port_may_move
+from sweep.driver.pools import Pool, check_memory, dashboard_port_may_move
 from sweep.driver.progress import counted
 from sweep.errors import InputError, SweepError
 from sweep.methods import METHODS
@@ -63,6 +62,9 @@ class JobPool(Pool):
         self._names = (f"job{number}" for number in itertools.count(1))
         self._failed_starts, self._last_failure = 0, ""
         self._next_poll = self._last_change = time.monotonic()
+
+    def cores(self) -> int:
+        return self._file.cores * self._file.max_jobs
 
     def supervise(self, plan: Plan) -> tuple[int, str]:
         now = time.monotonic()
@@ -178,7 +180,7 @@ def _security(setting: Any) -> Any:
 def job_pool(file: ClusterFile, store: Path, say: Callable[[str], None]) -> Iterator[Pool]:
     folder = file.log_folder(store)
     with contextlib.ExitStack() as cleanup:
-        cleanup.enter_context(dask.config.set(QUIET_DASK))
+        cleanup.enter_context(dask_settings.for_own_cluster())
         try:
             folder.mkdir(parents=True, exist_ok=True)
             security = _security(file.options.get("security"))
@@ -194,8 +196,9 @@ def job_pool(file: ClusterFile, store: Path, say: Callable[[str], None]) -> Iter
                     silence_logs=logging.CRITICAL,
                     **file.job_options(store),
                 )
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"{file.path}: cannot start the Dask scheduler: {error}") from None
+        except Exception as error:  # an option or a Dask setting can fail in any way
+            cause = dask_settings.explain(error)
+            raise InputError(f"{file.path}: cannot start the Dask scheduler ({cause}).") from None
         cleanup.callback(_close, cluster)
         pool = JobPool(cleanup.enter_context(Client(cluster, set_as_default=False)), cluster, file, folder, say)
         cleanup.callback(pool.cancel_all)

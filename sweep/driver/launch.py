@@ -9,7 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sweep.driver import allocation
 from sweep.driver.collect import Collector, stop_on_signals
+from sweep.driver.dask_settings import dashboard_link
+from sweep.driver.forecast import describe_work
 from sweep.driver.plan import Part, Plan
 from sweep.driver.pools import Pool, borrowed_pool, local_pool, local_workers
 from sweep.driver.progress import Progress, counted, duration
@@ -107,9 +110,7 @@ def run_sweep(sweep: Sweep, store: Path, launch: Launch, quiet: bool) -> Outcome
                 with prepared as pool:
                     pool.check(plan)
                     writer.add_run(Run.of(sweep))
-                    progress.say(
-                        f"{counted(len(plan.lacking), 'point')} to compute; dashboard at {pool.client.dashboard_link}"
-                    )
+                    _announce(plan, pool, launch, progress)
                     tasks = _collect(Collector(plan, pool, _recorder(writer, known)), writer, progress, stop)
             else:
                 writer.add_run(Run.of(sweep))
@@ -122,6 +123,13 @@ def run_sweep(sweep: Sweep, store: Path, launch: Launch, quiet: bool) -> Outcome
             f"{counted(tasks, 'task')} done in {elapsed}" if tasks else f"nothing to compute: {store} has it all"
         )
     return Outcome(_reading().as_tree(tables, labelled.root_attrs(writer.ledger)), plan.failed)
+
+
+def _announce(plan: Plan, pool: Pool, launch: Launch, progress: Progress) -> None:
+    link, ours = dashboard_link(pool.client), allocation.cores()
+    progress.say(describe_work(plan, pool.cores()) + f"; dashboard at {link}" * bool(link))
+    if ours.variable and (launch.workers or 0) > ours.amount:
+        progress.say(f"warning: {launch.workers} workers share {counted(ours.amount, 'core')} ({ours.variable})")
 
 
 def _reading() -> Any:

@@ -96,6 +96,28 @@ class Plan:
         return self._held is not None
 
     @property
+    def open_ended(self) -> bool:
+        """Whether a target error may ask for more work than `total_seconds` holds."""
+        return any(point in self._goals for point in self.lacking)
+
+    @property
+    def most_seconds(self) -> float:
+        """The work if every target error runs to its `max_trials`."""
+        seconds = self.total_seconds
+        for point in self._goals.keys() & self.lacking.keys():
+            most = sum(map(len, self._gaps(point, self._goals[point].request.trials)))
+            seconds += (most - self.lacking[point]) * self._seconds_per_trial[point]
+        return seconds
+
+    @property
+    def longest_task_seconds(self) -> float:
+        """No number of cores ends the work sooner."""
+        return max(
+            (self._seconds_per_trial[point] * min(self.block(point), trials) for point, trials in self.lacking.items()),
+            default=0.0,
+        )
+
+    @property
     def remaining_seconds(self) -> float:
         return max(0.0, self.total_seconds - self.done_seconds)
 

@@ -9,32 +9,18 @@ from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
-import dask
-from dask.system import CPU_COUNT
 from dask.utils import format_bytes
 from distributed import Client, LocalCluster
-from distributed.system import MEMORY_LIMIT
 
-from sweep.driver import forkserver
+from sweep.driver import allocation, dask_settings, forkserver
 from sweep.driver.plan import Plan
 from sweep.driver.progress import counted
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 from sweep.methods import METHODS
 
 WORKER_BYTES = 250e6  # Python, Dask and numba, before any task
 _USABLE = 0.9
 CONNECT_SECONDS = 10
-
-# Dask's defaults suit many short tasks on many cores. Here they would only take time from the kernels.
-QUIET_DASK = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.tick.limit": "1h",
-    "distributed.admin.system-monitor.interval": "5s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.low-level-log-length": 100,
-    "distributed.scheduler.active-memory-manager.start": False,
-}
 
 
 def task_memory(plan: Plan) -> tuple[float, str]:
@@ -54,10 +40,12 @@ def check_memory(plan: Plan, available: float, advice: str) -> None:
 
 
 def local_workers(plan: Plan, requested: int | None) -> int:
-    """One per core unless told otherwise, or as many as memory and work allow."""
-    fitting = max(1, int(_USABLE * MEMORY_LIMIT / task_memory(plan)[0]))
-    workers = requested or min(CPU_COUNT, fitting, max(2, int(plan.total_seconds)))
-    check_memory(plan, MEMORY_LIMIT / workers, "Use fewer --workers" if workers > 1 else "Use a larger machine")
+    """One per core that is ours unless told otherwise, or as many as memory and work allow."""
+    memory = allocation.memory()
+    fitting = max(1, int(_USABLE * memory.amount / task_memory(plan)[0]))
+    workers = requested or min(allocation.cores().amount, fitting, max(2, int(plan.total_seconds)))
+    more_memory = f"Give this job more memory ({memory.variable})" if memory.variable else "Use a larger machine"
+    check_memory(plan, memory.amount / workers, "Use fewer --workers" if workers > 1 else more_memory)
     return workers
 
 
@@ -68,6 +56,10 @@ class Pool:
 
     def __init__(self, client: Any) -> None:
         self.client = client
+
+    def cores(self) -> int | None:
+        """The most that will work for us, if that is known."""
+        return sum(self.client.nthreads().values()) or None
 
     def check(self, plan: Plan) -> None:
         """Refuse a plan that the present workers cannot hold."""
@@ -107,9 +99,10 @@ def borrowed_pool(client: Any, address: str | None) -> Iterator[Pool]:
         if client is None:
             try:
                 client = cleanup.enter_context(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
-            except (OSError, ValueError, TypeError, RuntimeError) as error:
+            except Exception as error:  # Dask fails in many ways on an address, or on its own settings
                 raise InputError(
-                    f"cannot reach a Dask scheduler at {address} ({error}). Check the address, and that it is running."
+                    f"cannot reach a Dask scheduler at {address} ({dask_settings.explain(error)}). Check the address, "
+                    "and that it is running."
                 ) from None
         elif not isinstance(client, Client) or client.status != "running" or client.asynchronous:
             raise InputError("client must be a running, synchronous distributed.Client.")
@@ -142,20 +135,28 @@ def local_pool(workers: int) -> Iterator[Pool]:
         "distributed.worker.multiprocessing-method": forkserver.start_method,
         # Handing memory back to the system after every task costs page faults in the next.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        "distributed.scheduler.contact-address": None,
+        "distributed.comm.default-scheme": "tcp",
     }
     with contextlib.ExitStack() as cleanup:
-        cleanup.enter_context(dask.config.set(QUIET_DASK | settings))
+        cleanup.enter_context(dask_settings.for_own_cluster(settings))
         cleanup.enter_context(_main_module_hidden())
-        cleanup.enter_context(mock.patch.dict(os.environ))  # Dask sets its workers' variables here too
-        with forkserver.children_ignore_ctrl_c(), dashboard_port_may_move():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:8787",
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            cleanup.callback(cluster.close)
-            client = cleanup.enter_context(Client(cluster, set_as_default=False))
+        cleanup.enter_context(mock.patch.dict(os.environ, NUMBA_DISABLE_JIT="0"))  # Dask sets variables here too
+        try:
+            with forkserver.children_ignore_ctrl_c(), dashboard_port_may_move():
+                cluster = LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address="127.0.0.1:8787",
+                    memory_limit=0,
+                    security=dask_settings.local_security(),
+                    silence_logs=logging.CRITICAL,
+                )
+                cleanup.callback(cluster.close)
+                client = cleanup.enter_context(Client(cluster, set_as_default=False))
+        except InputError:
+            raise
+        except Exception as error:  # a setting that we must honour, or do not know, can fail in any way
+            raise SweepError(f"cannot start local Dask workers ({dask_settings.explain(error)}).") from None
         yield Pool(client)

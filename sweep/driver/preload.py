@@ -1,13 +1,15 @@
 """Imported by the fork server, so that each local worker starts with all of this done."""
 
+import contextlib
 import gc
 
-import distributed  # noqa: F401
-from numba.core.registry import cpu_target
+with contextlib.suppress(Exception):  # the driver meets the same fault on its own imports, and reports it
+    import distributed  # noqa: F401
+    from numba.core.registry import cpu_target
 
-import sweep.driver.worker  # noqa: F401
-from sweep.native.threads import single_threaded_blas
+    import sweep.driver.worker  # noqa: F401
+    from sweep.native.threads import single_threaded_blas
 
-with single_threaded_blas():
-    cpu_target.target_context.refresh()  # what numba does before it loads its first kernel
+    with single_threaded_blas():
+        cpu_target.target_context.refresh()  # what numba does before it loads its first kernel
 gc.freeze()

@@ -51,6 +51,10 @@ class Submission:
         content = f"{self.sweep.text}{self.parts}".encode() + (b"" if self.parts else self.file.path.read_bytes())
         return self.file.log_folder(self.store) / f"submission-{hashlib.sha256(content).hexdigest()[:10]}"
 
+    @property
+    def most_cores(self) -> int:
+        return self.file.cores * (self.parts or self.file.max_jobs)
+
     def scripts(self) -> list[str]:
         jobs = [self._parts_job(), self._merge_job("<array>")] if self.parts else [self._driver_job()]
         return [job.job_script() for job in jobs]

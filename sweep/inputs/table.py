@@ -1,36 +1,124 @@
-"""Read a user's table of numbers, however a spreadsheet or an editor saved it."""
+"""Find the rows and headers of a user's table, however a spreadsheet, an editor or a program saved it."""
 
 import csv
+import math
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.inputs.text import read_text
+from sweep.inputs import workbook
+from sweep.inputs.text import decode_text, read_bytes
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+_ABSENT = ("", "nan", "na", "null")
 _MEND = "Mend it, or start the line with # to skip it."
 _FILLER = " \t;,|\"'"
 _NO_SPREADSHEET_ERROR = r"(?!N/A|NV\b|[A-Z/0]+[!?])"  # as in #DIV/0!, which must not hide its row
-_COMMENT = re.compile(rf"^[\s\"']*(#{_NO_SPREADSHEET_ERROR}|%|//|!|```).*|\s#{_NO_SPREADSHEET_ERROR}.*")
+_COMMENT = re.compile(rf"^[\s\"']*(#{_NO_SPREADSHEET_ERROR}|%|//|!|@|```).*|\s#{_NO_SPREADSHEET_ERROR}.*")
+_SUMMARY = re.compile(r"(mean|average|avg|median|total|sum|std|stdev|min|max):?", re.IGNORECASE)
+_FIGURE_TITLE = re.compile(r"\b(vs|versus|against|function of)\b", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
 class UserTable:
-    values: Array
-    header: list[str]
-    """The cells of the last line above the numbers, if there is one per column."""
+    source: str
+    """The file, and its sheet if it has sheets."""
+    rows: list[Row]
+    numeric: list[int]
+    """The columns that hold any number."""
+    headers: list[Row]
+    """The lines above the rows that can be split into one cell per column."""
+    other_text: list[tuple[int, str]]
+    """The other lines above the rows, with their numbers."""
+    comma_separated: bool
+
+    def is_absent(self, row: Row, column: int) -> bool:
+        return row.cell(column).lower() in _ABSENT
+
+    def numbers(self, columns: list[int]) -> Array:
+        """The cells as an array (row, column). Anything but a finite number is refused, with its line."""
+        values = np.array([[self._number(row, column) for column in columns] for row in self.rows])
+        cells = [(row.line, row.cell(column)) for row in self.rows for column in columns]
+        point, comma = (next((f"line {line}: {cell}" for line, cell in cells if mark in cell), None) for mark in ".,")
+        if point and comma:
+            raise InputError(
+                f"{self.source} mixes decimal points ({point}) with commas ({comma}), so one of them may mark "
+                "thousands. Use one decimal mark throughout."
+            )
+        return values
+
+    def _number(self, row: Row, column: int) -> float:
+        cell = row.cell(column)
+        value = float(re.sub("[dD]", "e", cell.replace(",", "."))) if _NUMBER.fullmatch(cell) else math.nan
+        if not math.isfinite(value):
+            problem = f"'{cell}' is not a number" if cell else "a cell is empty, or another row has more of them"
+            raise InputError(f"{self.source}, line {row.line}: {problem}. {_MEND}")
+        return value
+
+
+def read_table(path: Path, sheet: str | None = None) -> UserTable:
+    """From text or an .xlsx workbook. Comments, titles, empty rows and closing words are skipped."""
+    content = read_bytes(path)
+    if not workbook.is_workbook(content):
+        if sheet is not None:
+            raise InputError(f"{path} is a text file, and has no sheets. Leave out --sheet.")
+        return _parse(str(path), decode_text(path, content)[0].split("\n"), is_sheet=False)
+    found = workbook.read_sheet(path, content, sheet)
+    table = _parse(f"{path} (sheet {found.name})", found.lines, is_sheet=True)
+    for row in (row for row in table.rows if row.line in found.hidden_rows):
+        raise InputError(
+            f"{table.source} hides row {row.line}, so it is unclear whether that row counts. Show it, or delete it."
+        )
+    return table
+
+
+def _parse(source: str, text: list[str], is_sheet: bool) -> UserTable:
+    lines = {number: line for number, raw in enumerate(text, 1) if (line := _COMMENT.sub("", raw)).strip(_FILLER)}
+    with_numbers = [line for line in lines.values() if len(_numbers_in(_words(line))) > 1]
+    sample = with_numbers[len(with_numbers) // 3 :]  # titles, which may hold numbers too, stand at the top
+    delimiter = "\t" if is_sheet else _delimiter(sample)
+    counts = Counter(column for line in sample for column in _numeric_columns(_split(line, delimiter)))
+    usual = {column for column, count in counts.items() if count > len(sample) / 2}
+    if len(usual) < 2:
+        raise InputError(f"{source} has no rows of numbers. Give each number a cell of its own, with no unit.")
+    width = Counter(len(_split(line, delimiter)) for line in sample).most_common(1)[0][0]
+    rows = [Row(number, _split(line, delimiter)) for number, line in lines.items()]
+    first = next((k for k, row in enumerate(rows) if _is_data(row.cells, usual, width)), 0)
+    last = max(k for k, row in enumerate(rows) if _numbers_in(_words(lines[row.line])))
+    above = [row.cells for row in rows[:first]]
+    rows = [row for row in rows[first : last + 1] if row.cells not in above]  # joined files repeat their header
+    numeric = sorted({column for row in rows for column in _numeric_columns(row.cells)})
+    _check_rows(source, rows, max(usual) + 1 if delimiter is None else 0)
+    headers, other_text = [], []
+    for number, raw in enumerate(text[: rows[0].line - 1], 1):
+        if raw.strip(_FILLER) and not _FIGURE_TITLE.search(raw):
+            if cells := _as_header(raw, delimiter, rows, range(max(usual) + 1, width + 1)):
+                headers.append(Row(number, cells))
+            else:
+                other_text.append((number, raw.strip()))
+    return UserTable(source, rows, numeric, headers, other_text, delimiter == ",")
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        return [cell.strip("\"'") for cell in line.split()]
+        return [cell.strip("\"'") for cell in re.findall(r'"[^"]*"|\S+', line)]
     return [
         cell.strip().strip("\"'").strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     ]
 
 
@@ -38,9 +126,12 @@ def _words(line: str) -> list[str]:
     return re.split(r"[\s;,|\"']+", line.strip(_FILLER))
 
 
-def _starts_with_number(line: str) -> bool:
-    """Two numbers, that is: a title may start with a year."""
-    return all(_NUMBER.fullmatch(cell) for cell in _words(line)[:2])
+def _numbers_in(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if _NUMBER.fullmatch(cell)]
+
+
+def _numeric_columns(cells: list[str]) -> set[int]:
+    return {column for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -49,65 +140,65 @@ def _delimiter(lines: list[str]) -> str | None:
             return delimiter
     if any(";" in line for line in lines):
         return ";"
-    if all("\t" in line.strip() for line in lines):  # several tabs in a row only align the columns
-        return None if any("\t\t" in line.strip() for line in lines) else "\t"
+    if all("\t" in line.strip() for line in lines):
+        # Several tabs in a row may only align the columns. If they leave every row as wide, cells are empty.
+        ragged = len({line.count("\t") for line in lines}) > 1
+        return None if ragged and any("\t\t" in line.strip() for line in lines) else "\t"
     # In "1,5 2,5" the commas are decimal; in "1.5, 2.5" and "1,2" they separate.
     spaced = all(
-        len(line.split()) > 1 and all(_NUMBER.fullmatch(cell) for cell in _split(line, None)) for line in lines
+        len(cells := _split(line, None)) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells if "," in cell)
+        for line in lines
     )
     return None if spaced or not any("," in line for line in lines) else ","
 
 
-def read_table(path: Path, columns: tuple[int, ...], meaning: str) -> UserTable:
-    """Rows of numbers, with one of the given numbers of columns.
-
-    Comment, title and empty rows are skipped, and so are columns of notes after the numbers.
-    """
-    raw = list(enumerate(read_text(path)[0].split("\n"), 1))
-    lines = [(number, line) for number, text in raw if (line := _COMMENT.sub("", text)).strip(_FILLER)]
-    first = next((k for k, (_, line) in enumerate(lines) if _starts_with_number(line)), None)
-    if first is None:
-        raise InputError(f"{path} has no rows of numbers. Its columns should be {meaning}.")
-    delimiter = _delimiter([line for _, line in lines[first:]])
-    rows = [(number, _split(line, delimiter)) for number, line in lines[first:]]
-    numeric = {k for _, cells in rows for k, cell in enumerate(cells) if _NUMBER.fullmatch(cell)} or {0}
-    used = range(min(numeric), max(numeric) + 1)
-    for number, line in lines[:first]:
-        if _is_damaged_row(line, len(used), len(_split(line, delimiter)) == len(rows[0][1])):
-            raise InputError(f"{path}, line {number}: '{line.strip()}' is not a full row of numbers. {_MEND}")
-    rows = [(number, (cells + [""] * used.stop)[used.start : used.stop]) for number, cells in rows]
-    values = np.array([[_number(path, number, cell) for cell in cells] for number, cells in rows])
-    _check_decimal_marks(path, rows)
-    if len(used) not in columns:
-        commas = " If the commas are decimal marks, separate the columns by semicolons." * (delimiter == ",")
-        raise InputError(f"{path} has {len(used)} columns of numbers. They should be {meaning}.{commas}")
-    above = [text for number, text in raw if number < rows[0][0] and text.strip(_FILLER)]
-    header = _split(above[-1].lstrip("#%!/ "), delimiter)[used.start : used.stop] if above else []
-    return UserTable(values, header if len(header) == len(used) else [])
+def _is_data(cells: list[str], usual: set[int], width: int) -> bool:
+    """Also true of a first row with a bad cell, which must not pass for a title such as "Table 1"."""
+    filled = [cell for cell in cells if cell]
+    if filled == [str(column) for column in range(len(filled))]:  # how pandas names columns that have no names
+        return False
+    if usual <= _numeric_columns(cells):
+        return True
+    words = _words(" ".join(cells))
+    numbers = _numbers_in(words)
+    if not numbers or "=" in "".join(words) or (words[0] not in numbers and "".join(numbers).isdigit()):
+        return False
+    if len(usual & _numeric_columns(cells)) > 1:
+        return True
+    return len(numbers) >= len(usual) - (len(cells) == width or len(words) < len(usual))
 
 
-def _is_damaged_row(line: str, width: int, as_many_cells: bool) -> bool:
-    """Tell a first row with a bad cell from a title such as "Table 1"."""
-    words = _words(line)
-    numbers = [word for word in words if _NUMBER.fullmatch(word)]
-    like_data = bool(numbers) and (words[0] in numbers or not "".join(numbers).isdigit())
-    return like_data and len(numbers) >= width - (as_many_cells or len(words) < width)
+def _check_rows(source: str, rows: list[Row], least_cells: int) -> None:
+    for row in rows:
+        if row.cells[0] == "&":
+            raise InputError(
+                f"{source}, line {row.line}: '&' starts another data set. Keep one set, or delete that line to use all."
+            )
+        if summary := next(filter(_SUMMARY.fullmatch, row.cells[:1]), None):
+            raise InputError(f"{source}, line {row.line}: the row '{summary}' is not a data point. {_MEND}")
+        if len(row.cells) < least_cells:  # with nothing but spaces between them, the other cells have moved up
+            raise InputError(f"{source}, line {row.line}: a cell is missing. {_MEND}")
 
 
-def _number(path: Path, line: int, cell: str) -> float:
-    value = float(re.sub("[dD]", "e", cell.replace(",", "."))) if _NUMBER.fullmatch(cell) else np.nan
-    if not np.isfinite(value):
-        problem = f"'{cell}' is not a number" if cell else "a cell is empty, or another row has more of them"
-        raise InputError(f"{path}, line {line}: {problem}. {_MEND}")
-    return value
+def _as_header(line: str, delimiter: str | None, rows: list[Row], widths: range) -> list[str] | None:
+    """A line's cells, if there is one for each column. Headers are often separated in another way than their rows."""
+    line = re.sub(r"^ *(#+(?![\t,;])|%+|!|//) *((columns?|fields?) *[:=] *)?", "", line, flags=re.IGNORECASE)
+    with_units = re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)
+    ways = [_split(line, other) for other in ",;\t" if other in line] + [re.split(r"\s{2,}", line.strip()), with_units]
+    if delimiter is not None and delimiter in line:
+        ways = [_split(line, delimiter)]
+    elif delimiter is None:
+        ways.append(_split(line, None))
+    for cells in ways:
+        if len(cells) in widths or (delimiter is not None and delimiter in line and len(cells) >= widths.stop):
+            return cells
+    # R leaves the column of row names without a header.
+    if counts_rows(rows, 0) and rows[0].cells[0] == "1":
+        return next((["", *cells] for cells in ways if len(cells) + 1 in widths and len(cells) > 1), None)
+    return None
 
 
-def _check_decimal_marks(path: Path, rows: list[tuple[int, list[str]]]) -> None:
-    first_with = {
-        mark: next(((number, cell) for number, cells in rows for cell in cells if mark in cell), None) for mark in ".,"
-    }
-    if (point := first_with["."]) and (comma := first_with[","]):
-        raise InputError(
-            f"{path} mixes decimal points (line {point[0]}: {point[1]}) with commas (line {comma[0]}: {comma[1]}), "
-            "so one of them may mark thousands. Use one decimal mark throughout."
-        )
+def counts_rows(rows: list[Row], column: int) -> bool:
+    """Whether a column reads 0, 1, 2, … or 1, 2, 3, …"""
+    cells = [row.cell(column) for row in rows]
+    return any(cells == [str(start + k) for k in range(len(cells))] for start in (0, 1))

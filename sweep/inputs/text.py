@@ -28,14 +28,17 @@ _HINTS = (
 )
 
 
-def read_text(path: Path) -> tuple[str, bool]:
-    """The text with plain line ends and spaces, and whether its encoding is certain."""
+def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise InputError(f"{path} is larger than {_LARGEST_FILE >> 20} MB. Is it the right file?")
-        content = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def decode_text(path: Path, content: bytes) -> tuple[str, bool]:
+    """The text with plain line ends and spaces, and whether its encoding is certain."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content.count(0) > len(content) / 4:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
@@ -46,13 +49,17 @@ def read_text(path: Path) -> tuple[str, bool]:
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
-    text = re.sub(r"\r+\n|\r", "\n", text)
-    return re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text)).replace("\u2212", "-"), certain
+    return plain_characters(re.sub(r"\r+\n|\r", "\n", text)), certain
+
+
+def plain_characters(text: str) -> str:
+    """With ASCII spaces and minus signs, and without invisible marks."""
+    return re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text)).replace("\u2212", "-")
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """A file's tables, and its text."""
-    text, certain = read_text(path)
+    text, certain = decode_text(path, read_bytes(path))
     try:
         tables = tomllib.loads(_BARE_WALLTIME.sub(r'\1"\2"', text))
     except (ValueError, RecursionError) as error:

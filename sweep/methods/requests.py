@@ -4,13 +4,13 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import MOST_POINTS, TOP_KEYS, TopLevel
+from sweep.inputs.paths import local_path
 from sweep.inputs.text import normalize_keys, read_toml
 from sweep.methods import METHODS
 from sweep.work import Point, Request, Sweep
@@ -25,7 +25,7 @@ def load_config(config: ConfigSource) -> Sweep:
         return _build(config, None)
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {type(config).__name__}.")
-    tables, text = read_toml(Path(config))
+    tables, text = read_toml(local_path(config))
     try:
         return _build(tables, text)
     except InputError as error:

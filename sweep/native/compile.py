@@ -24,6 +24,7 @@ from numba.core import compiler
 from numba.core.caching import NullCache
 from numba.core.serialize import dumps
 
+from sweep.errors import InputError
 from sweep.version import __version__, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,6 +32,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need no reference counts (_nrt). No fastmath: fused or reordered
 # arithmetic would make results depend on the CPU.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# One run under a debugging setting must not leave slow kernels in the cache for all later ones.
+_CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 # Casts for kernels. An unsigned index spares numba's check for negative ones.
 whole = cast(Callable[[Any], int], np.int64)
@@ -40,10 +44,15 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 def kernel(function: Function, variant: str = "") -> Function:
     """Compile on first call and cache. A closure must name what it closes over in `variant`."""
     function.__qualname__ = function.__name__ + (f"_{variant}" if variant else "")
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_to_interpret)
     dispatcher = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        dispatcher._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}")
+    dispatcher._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}")
     return cast(Function, dispatcher)
+
+
+def _refuse_to_interpret(*arguments: Any) -> None:
+    raise InputError("NUMBA_DISABLE_JIT is set, but our kernels exist only as compiled code. Unset it, or set it to 0.")
 
 
 def inlined(function: Function) -> Function:
@@ -81,7 +90,8 @@ class _KernelCache(NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         folder = cache_folder()
-        key = repr((tuple(signature), codegen.magic_tuple(), numba.config.BOUNDSCHECK))
+        settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
+        key = repr((tuple(signature), codegen.magic_tuple(), settings))
         return folder and folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:

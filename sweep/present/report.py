@@ -16,10 +16,11 @@ from sweep.analysis.renormalization import Options, Renormalization, fit_simulat
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
 from sweep.methods import METHODS
-from sweep.present import pair_plots, size_plots, stored, threshold_plots
+from sweep.present import stored
+from sweep.present.figures import pairs, sizes, thresholds
+from sweep.present.figures.snapshot import snapshot_plot
+from sweep.present.figures.style import COLUMN, FORMATS, Plot
 from sweep.present.grid import MISSING, Grid, as_html, plain, with_error
-from sweep.present.snapshot_plot import snapshot_plot
-from sweep.present.style import COLUMN, FORMATS, Plot
 from sweep.present.summaries import fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
 from sweep.store.export import replacing
@@ -80,15 +81,15 @@ class _Page:
     def shape_section(self, shape: str, fit: Renormalization | str | None) -> str:
         tree = self._tree
         plots = [
-            size_plots.mean_size(tree, shape),
-            size_plots.size_by_order(tree, shape),
-            size_plots.size_distribution(tree, shape),
-            pair_plots.density_map(fit) if isinstance(fit, Renormalization) else None,
-            pair_plots.kernel(tree, shape),
+            sizes.mean_size(tree, shape),
+            sizes.size_by_order(tree, shape),
+            sizes.size_distribution(tree, shape),
+            pairs.density_map(fit) if isinstance(fit, Renormalization) else None,
+            pairs.kernel(tree, shape),
             _snapshot(tree, shape),
-            pair_plots.pair_connectedness(tree, shape),
-            pair_plots.pair_connectedness_by_angle(tree, shape),
-            threshold_plots.wrapping_curves(tree, shape),
+            pairs.pair_connectedness(tree, shape),
+            pairs.pair_connectedness_by_angle(tree, shape),
+            thresholds.wrapping_curves(tree, shape),
         ]
         figures = self.figures(plots, shape) or "<p>No results yet.</p>"
         if fit is None:
@@ -161,7 +162,7 @@ def write_report(tree: xr.DataTree, title: str, path: Path, formats: Sequence[st
             {shape: _fit(tree, shape) for shape in stored.shapes_in(tree)},
         )
         sections = {
-            "Thresholds": as_html(threshold_tables(tree)) + page.figures(threshold_plots.against_parameters(tree)),
+            "Thresholds": as_html(threshold_tables(tree)) + page.figures(thresholds.against_parameters(tree)),
             "A and B": _fit_table(fits),
             **{shape: page.shape_section(shape, fit) for shape, fit in fits.items()},
             "Data": _data_tables(tree),

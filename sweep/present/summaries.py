@@ -46,7 +46,8 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
     if fit.shape == "stick":
         result.append(f"For reference, Coupette et al. print {references.STICK_LAW}.")
     blocks: Blocks = [
-        f"{fit.shape or 'Density renormalization'}: ρ_PY = A − B ln|ρ_MC − ρ_c|\nFrom {fit.method}.",
+        f"{fit.shape or 'Density renormalization'}: ρ_PY = A − B ln|ρ_MC − ρ_c|\nFrom {fit.method}."
+        + f"\n{fit.reading}" * bool(fit.reading),
         Grid(["ρ_MC", "box", "ρ_PY", "residual"], rows),
     ]
     if fit.left_out:
@@ -63,7 +64,7 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
 
 def fit_record(fit: "Renormalization") -> dict[str, Any]:
     columns = {str(name): fit.mapping[name].values.tolist() for name in ("density", *fit.mapping.data_vars)}
-    return vars(fit) | {
+    return {name: value for name, value in vars(fit).items() if name != "reading"} | {
         "mapping": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
         "variants": [{"choice": name, "A": a, "B": b} for name, (a, b) in fit.variants.items()],
         "left_out": [{"density": density, "reason": reason} for density, reason in fit.left_out.items()],

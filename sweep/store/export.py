@@ -11,6 +11,7 @@ from pathlib import Path
 import xarray as xr
 
 from sweep.errors import InputError
+from sweep.store.archive import holds_store
 from sweep.store.reading import read_tree
 
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5")
@@ -46,7 +47,7 @@ def export_tree(tree: xr.DataTree, path: Path) -> None:
 
 def _is_export(path: Path) -> bool:
     try:
-        return path.is_file() and read_tree(path) is not None
+        return path.is_file() and not holds_store(path) and read_tree(path) is not None
     except InputError:
         return False
 
@@ -64,7 +65,7 @@ def _write_zip(tree: xr.DataTree, path: Path) -> None:
     # Zarr rewrites metadata as it goes, which a zip file cannot do.
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        tree.to_zarr(scratch, mode="w", consolidated=True)
+        tree.to_zarr(scratch, mode="w", consolidated=True, zarr_format=3)
         with zipfile.ZipFile(path, "w") as archive:
             for file in sorted(Path(scratch).rglob("*")):
                 if file.is_file():

@@ -2,17 +2,20 @@
 
 import contextlib
 import json
-import os
+import re
 from pathlib import Path
-from typing import TypeAlias
 
 from sweep.errors import InputError
-
-PathLike: TypeAlias = str | os.PathLike[str]
 
 FORMAT = 1
 RECORDS = "sweep-records"
 _FORMAT_FILE = "format"
+# What file managers, editors and version control leave in a folder that its owner regards as empty.
+_LITTER = re.compile(
+    r"\.DS_Store|\._.*|\.localized|Icon\r|Thumbs\.db|desktop\.ini|\.directory|\.(git)?keep|\.ipynb_checkpoints"
+    r"|lost\+found",
+    re.IGNORECASE,
+)
 
 
 def is_store(path: Path) -> bool:
@@ -43,13 +46,20 @@ def require_store(path: Path) -> None:
     check_format(path)
 
 
+def _is_empty_folder(path: Path) -> bool:
+    return path.is_dir() and all(_LITTER.fullmatch(entry.name) for entry in path.iterdir())
+
+
 def check_output(path: Path) -> None:
     """Accept a store, an empty folder or a new name; never anything else."""
     try:
         if is_store(path):
             check_format(path)
-        elif path.exists() and (not path.is_dir() or any(path.iterdir())):
-            raise InputError(f"{path} exists and is not a store, so it is left untouched. Choose another output path.")
+        elif path.exists() and not _is_empty_folder(path):
+            raise InputError(
+                f"{path} exists and is not a store, so it is left untouched. Choose another output path."
+                + " A packed store must be unpacked to grow." * (path.suffix in (".zip", ".tar", ".gz", ".tgz"))
+            )
     except OSError as error:
         raise InputError(f"cannot use {path}: {error.strerror}. Choose another output path.") from None
 

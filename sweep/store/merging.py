@@ -1,11 +1,12 @@
 """Join stores. Records are copied as they are; the ledger sees to it that no trial counts twice."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from sweep.errors import InputError
 from sweep.methods.requests import check_compatible
-from sweep.store import folder
+from sweep.store import archive, folder
 from sweep.store.ledger import Ledger
 from sweep.store.log import Damage
 from sweep.store.writer import open_writer
@@ -15,6 +16,11 @@ def merge_stores(sources: Sequence[Path], target: Path) -> Damage:
     """Add to the target what it lacks. The sources are only read; returns the damage found in them."""
     if not sources:
         raise InputError("name at least one store to merge.")
+    with contextlib.ExitStack() as cleanup:
+        return _merge([cleanup.enter_context(archive.unpacked(source)) for source in sources], target)
+
+
+def _merge(sources: Sequence[Path], target: Path) -> Damage:
     for source in sources:
         folder.require_store(source)
     folder.check_output(target)

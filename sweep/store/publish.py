@@ -106,7 +106,7 @@ class Encoder:
 
     def _lay_out(self, tables: dict[str, Table], attrs: dict[str, Any]) -> None:
         memory = MemoryStore(self._buffers)
-        root = zarr.create_group(memory, attributes=attrs)
+        root = zarr.create_group(memory, attributes=attrs, zarr_format=3)
         for group_name, table in tables.items():
             group = root.create_group(group_name, attributes=table.attrs)
             labels = {name: column.dims[0] for name, column in table.coordinates.items() if column.dims != (name,)}

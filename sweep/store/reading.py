@@ -10,7 +10,7 @@ from zarr.storage import ZipStore
 
 from sweep.errors import InputError
 from sweep.methods.table import Column, Table
-from sweep.store import folder, labelled, publish
+from sweep.store import archive, folder, labelled, publish
 from sweep.store.ledger import Ledger
 
 
@@ -30,19 +30,23 @@ def derive_tree(ledger: Ledger) -> xr.DataTree:
 
 
 def read_tree(path: Path) -> xr.DataTree:
-    """Loaded into memory. If the labelled groups are out of date or damaged, they are derived afresh."""
-    if not path.exists() or folder.is_store(path):
-        folder.require_store(path)
-        stamp = publish.log_stamp(path)
-        if publish.is_current(path):
-            try:
-                tree = _load(path, engine="zarr")
-                if publish.log_stamp(path) == stamp:
-                    return tree
-            except (OSError, ValueError, KeyError):
-                pass  # a writer has begun to replace the groups
-        return derive_tree(Ledger.read(path))
-    return _read_export(path)
+    """A store, a packed store or an export, loaded into memory."""
+    with archive.unpacked(path) as place:
+        return _read_store(place) if folder.is_store(place) or not place.exists() else _read_export(place)
+
+
+def _read_store(path: Path) -> xr.DataTree:
+    """If the labelled groups are out of date or damaged, they are derived afresh."""
+    folder.require_store(path)
+    stamp = publish.log_stamp(path)
+    if publish.is_current(path):
+        try:
+            tree = _load(path, engine="zarr")
+            if publish.log_stamp(path) == stamp:
+                return tree
+        except (OSError, ValueError, KeyError):
+            pass  # a writer has begun to replace the groups
+    return derive_tree(Ledger.read(path))
 
 
 def _read_export(path: Path) -> xr.DataTree:
@@ -50,8 +54,8 @@ def _read_export(path: Path) -> xr.DataTree:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if zipfile.is_zipfile(path):
-                with ZipStore(path, mode="r") as archive:
-                    tree = _load(archive, engine="zarr")
+                with ZipStore(path, mode="r") as zipped:
+                    tree = _load(zipped, engine="zarr")
             else:
                 tree = _load(path, engine="zarr" if path.is_dir() else "h5netcdf")
     except Exception:  # each library fails in its own way on a foreign or damaged file

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.methods import METHODS
-from sweep.store import folder, labelled, publish
+from sweep.store import archive, folder, labelled, publish
 from sweep.store.ledger import Ledger
 from sweep.store.lock import recent_writer
 from sweep.work import DONE, FAILED, PENDING
@@ -13,6 +13,11 @@ from sweep.work import DONE, FAILED, PENDING
 
 def store_status(store: Path) -> dict[str, Any]:
     """Plain values, ready for JSON. `points` lists those that are not done or carry a remark."""
+    with archive.unpacked(store) as place:
+        return {"store": str(store), **_folder_status(place)}
+
+
+def _folder_status(store: Path) -> dict[str, Any]:
     folder.require_store(store)
     ledger = Ledger.read(store)
     entries = labelled.entries(ledger)
@@ -39,7 +44,6 @@ def store_status(store: Path) -> dict[str, Any]:
     damaged = sorted({str(segment.relative_to(store)) for segment in ledger.damage.corrupt})
     damaged += [] if writer else publish.damaged_files(store)
     return {
-        "store": str(store),
         "format_version": folder.FORMAT,
         "seeds": ledger.seeds(),
         "complete": bool(entries) and not damaged and all(entry.status == DONE for entry in entries.values()),

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import matplotlib.style
 from matplotlib.figure import Figure
 
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
+from sweep.inputs.paths import local_path
 from sweep.store.export import replacing
 
 # The Okabe-Ito colours, which readers with a colour deficiency can tell apart.
@@ -26,7 +28,7 @@ POINTS: dict[str, Any] = {
 FORMATS = ("pdf", "png", "svg")
 _STYLE: Any = {
     "font.size": 8,
-    "font.family": "serif",
+    "font.family": "DejaVu Serif",
     "mathtext.fontset": "dejavuserif",
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
@@ -42,6 +44,11 @@ _STYLE: Any = {
 }
 
 
+def _our_style() -> contextlib.AbstractContextManager[None]:
+    """On top of matplotlib's defaults, not the user's: their text.usetex, say, could not set our labels."""
+    return matplotlib.style.context(["default", _STYLE])
+
+
 @dataclass(frozen=True)
 class Plot:
     """A figure that is drawn when it is needed."""
@@ -54,7 +61,7 @@ class Plot:
     @contextlib.contextmanager
     def drawn(self) -> Iterator[Figure]:
         """Without pyplot, so that no window system is involved."""
-        with matplotlib.rc_context(_STYLE):
+        with _our_style():
             figure = Figure(self.size, layout="constrained")
             self.draw(figure)
             yield figure
@@ -70,10 +77,14 @@ class Plot:
         from matplotlib import pyplot
 
         if path is not None:
-            self.save(Path(path))
-        with matplotlib.rc_context(_STYLE):
-            figure = pyplot.figure(figsize=self.size, dpi=150, layout="constrained")
+            self.save(local_path(path))
+        with _our_style():
+            try:
+                figure = pyplot.figure(figsize=self.size, dpi=150, layout="constrained")
+            except (ImportError, RuntimeError, ValueError):  # the chosen backend is not installed, or has no display
+                figure = Figure(self.size, dpi=150, layout="constrained")
             self.draw(figure)
+            figure.draw_without_rendering()  # ticks take their style when they are first drawn
         if "inline" in matplotlib.get_backend():  # a notebook would show both the open figure and the returned one
             pyplot.close(figure)
         return figure

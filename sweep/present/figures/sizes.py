@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from sweep.present import stored
-from sweep.present.style import COLORS, COLUMN, POINTS, Plot, density_label
+from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, density_label
 
 _VIRIAL_LINES = {
     "second": ("second virial", ":"),

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from sweep.analysis.renormalization import Renormalization
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
+from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, density_label
 from sweep.present.grid import with_error
-from sweep.present.style import COLORS, COLUMN, PAGE, POINTS, Plot, density_label
 
 _NEAR = 4.0
 _SMALLEST_P = 1e-5

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
-from sweep.present.style import COLORS, COLUMN, PAGE, POINTS, Plot, density_label
+from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, density_label
 
 _AXES = {
     "aspect": "aspect (length over width)",

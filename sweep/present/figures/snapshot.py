@@ -10,7 +10,7 @@ from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
 from sweep.geometry.shape import parse_shape
 from sweep.montecarlo.backbone import Backbone
-from sweep.present.style import COLORS, PAGE, Plot
+from sweep.present.figures.style import COLORS, PAGE, Plot
 
 _MOST_DRAWN = 200_000
 
