@@ -1,5 +1,6 @@
 """What a fit draws on: simulations, cPY solutions and a threshold from a store."""
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 
@@ -26,6 +27,7 @@ class Simulations:
     points: list[Simulated] = field(default_factory=list)
     boxes: dict[float, float] = field(default_factory=dict)
     left_out: dict[float, str] = field(default_factory=dict)
+    caveats: dict[float, str] = field(default_factory=dict)
 
 
 def _shape_in(tree: xr.DataTree, group: str, shape: Shape, keys: str) -> xr.Dataset:
@@ -62,9 +64,10 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
     if point["trials"] < 2:
         return f"it is {point['status'].item()}, with {int(point['trials'])} trial(s); an error takes at least 2"
     if point["box_too_small"]:
-        box, wrapping = float(point["box"]), float(point["wrapping"])
-        return f"box {box:g} is too small: clusters wrap in {wrapping:.0%} of trials; add a larger [mc] box"
+        return f"box {float(point['box']):g} is too small, and biases it; add a larger [mc] box"
     if needs_profile and not point["P"].notnull().any():
+        if point.get("r_unbiased") == 0:
+            return f"box {float(point['box']):g} biases all of its P(r); add a larger [mc] box, or use --match S"
         return "it has no P(r); set r_max above 0 in [mc], or use --match S"
     return None
 
@@ -88,34 +91,52 @@ def stored_simulations(tree: xr.DataTree, shape: Shape, box: float | None, needs
         rows = [np.concatenate([point[name].values[None], point[f"{name}_jackknife"].values[batches]]) for name in "SP"]
         result.points.append(Simulated(density, *rows))
         result.boxes[density] = float(point["box"])
+        unfinished = (
+            "" if point["status"] == DONE else f"it is {point['status'].item()}, and has only part of its trials"
+        )
+        result.caveats[density] = point["caveat"].item() or unfinished
     return result
 
 
-def choose_threshold(
-    tree: xr.DataTree | None, shape: Shape | None, wanted: float | str | None
-) -> tuple[tuple[float, float] | None, str]:
-    """ρ_c with its error (None if free), and where it comes from. By default published, else measured."""
+@dataclass(frozen=True)
+class Threshold:
+    value: tuple[float, float] | None
+    """ρ_c with its error; None if it is to be fitted."""
+    source: str
+    caveat: str = ""
+
+
+def known_threshold(tree: xr.DataTree | None, shape: Shape | None) -> float | None:
+    """The default one, if there is any."""
+    with contextlib.suppress(InputError):
+        if value := choose_threshold(tree, shape, None).value:
+            return value[0]
+    return None
+
+
+def choose_threshold(tree: xr.DataTree | None, shape: Shape | None, wanted: float | str | None) -> Threshold:
+    """By default published, else measured."""
     word = wanted.strip().lower() if isinstance(wanted, str) else wanted
     if word == "free":
-        return None, "fitted"
+        return Threshold(None, "fitted")
     if word not in (None, "published", "measured"):
         value = parse_number("density_c (a number, published, measured or free)", word)
         if not 0 < value < math.inf:
             raise InputError(f"density_c must be positive, not {value:g}.")
-        return (value, 0.0), "given"
+        return Threshold((value, 0.0), "given")
     others = "give --density-c a number or 'free'"
     if shape is None:
         raise InputError(f"the fit needs a threshold: name the --shape, or {others}.")
     published = references.THRESHOLDS.get(shape.label)
     if published and word != "measured":
-        return (published.value, published.error), f"published: {published.source}"
+        return Threshold((published.value, published.error), f"published: {published.source}")
     if word == "published":
         raise InputError(f"no published threshold is on file for {shape.label}. Use 'measured', or {others}.")
     if tree is not None and shape.label in shapes_of(tree, "threshold"):
         measured = tree["threshold"].to_dataset().sel(shape=shape.label)
         if np.isfinite(measured["density_c"]):
-            source = "; ".join(filter(None, ["measured in the store", measured["caveat"].item()]))
-            return (float(measured["density_c"]), float(measured["density_c_err"])), source
+            found = float(measured["density_c"]), float(measured["density_c_err"])
+            return Threshold(found, "measured in the store", measured["caveat"].item())
     raise InputError(
         f'no threshold has been measured for {shape.label}. Add [threshold] with shape = "{shape.label}" to the config '
         f"and run it again, or {others}."

@@ -1,5 +1,6 @@
 """Least squares for the logarithmic law ρ_PY = A - B ln|ρ_MC - ρ_c|."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,15 +18,21 @@ class Law:
     residuals: Array
 
 
-def _solve(density: Array, matched: Array, weights: Array, density_c: float) -> tuple[Array, Array]:
-    design = np.column_stack([np.ones(len(density)), -np.log(density_c - density)])
+def _terms(density: Array, density_c: float, count: int) -> Array:
+    """The law's two, and the first correction to it."""
+    return np.column_stack([np.ones(len(density)), -np.log(density_c - density), density_c - density][:count])
+
+
+def _solve(density: Array, matched: Array, weights: Array, density_c: float, terms: int = 2) -> tuple[Array, Array]:
+    design = _terms(density, density_c, terms)
     parameters = np.linalg.lstsq(design * weights[:, None], matched * weights)[0]
     return parameters, matched - design @ parameters
 
 
-def _free_threshold(density: Array, matched: Array, weights: Array) -> float:
+def _free_threshold(density: Array, matched: Array, weights: Array, terms: int = 2) -> float:
     def misfit(log_gap: float) -> float:
-        return float(np.sum((weights * _solve(density, matched, weights, density.max() + np.exp(log_gap))[1]) ** 2))
+        residuals = _solve(density, matched, weights, density.max() + np.exp(log_gap), terms)[1]
+        return float(np.sum((weights * residuals) ** 2))
 
     log_gaps = np.log(np.ptp(density)) + np.linspace(-10, 4, 141)
     best = int(np.argmin([misfit(log_gap) for log_gap in log_gaps]))
@@ -33,6 +40,14 @@ def _free_threshold(density: Array, matched: Array, weights: Array) -> float:
         raise InputError("these points do not fix a free ρ_c. Add densities nearer the threshold, or give --density-c.")
     log_gap = optimize.minimize_scalar(misfit, bounds=log_gaps[[best - 1, best + 1]], options={"xatol": 1e-10}).x
     return float(density.max() + np.exp(log_gap))
+
+
+def fit_bent_law(density: Array, matched: Array, density_c: float | None) -> tuple[Callable[[Array], Array], float]:
+    """The law with a term linear in density, as a function, and its ρ_c, which is fitted if None."""
+    weights = np.ones(len(density))
+    threshold = density_c or _free_threshold(density, matched, weights, 3)
+    parameters = _solve(density, matched, weights, threshold, 3)[0]
+    return lambda at: _terms(at, threshold, 3) @ parameters, threshold
 
 
 def fit_law(

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import fit_inputs, user_data
-from sweep.analysis.law import Law, fit_law
+from sweep.analysis import fit_inputs, systematics, user_data
 from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins
 from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
@@ -55,6 +54,10 @@ class Renormalization:
     variants: dict[str, tuple[float, float]]
     """A and B under other reasonable choices."""
     left_out: dict[float, str]
+    density_c_sys: float = 0.0
+    """0 unless ρ_c is fitted."""
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    """Reasons to distrust the result, as sentences."""
     reading: str = ""
     """How a table of your own was read."""
 
@@ -73,6 +76,7 @@ class _Mapping:
     others: dict[str, Array] = dataclasses.field(default_factory=dict)  # ρ_PY under other matching choices
     weighted: bool = False
     reading: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
@@ -106,17 +110,19 @@ def _screen(densities: list[float], options: Options, threshold: tuple[float, fl
 
 def fit_pairs(file: user_data.TableFile, tree: xr.DataTree | None, options: Options) -> Renormalization:
     shape = parse_shape(options.shape) if options.shape else None
-    threshold, source = fit_inputs.choose_threshold(tree, shape, options.density_c)
+    threshold = fit_inputs.choose_threshold(tree, shape, options.density_c)
     pairs, reading = user_data.read_pairs(file)
     density, matched, errors = pairs.T
-    left_out = _screen(density.tolist(), options, threshold)
+    left_out = _screen(density.tolist(), options, threshold.value)
     rows = np.column_stack([density, matched, errors, np.full(len(density), np.nan)])[~np.isin(density, list(left_out))]
     weighted = bool(np.isfinite(errors).all())
     method = "your pairs, " + (
         "weighted by their errors" if weighted else "with equal weights and errors from their scatter"
     )
-    mapping = _Mapping(shape.label if shape else None, rows, left_out, method, weighted=weighted, reading=reading)
-    return _conclude(mapping, threshold, source)
+    unused = _unused(options, ("n_max", "box", "r_range", "match"), "pairs are matched already")
+    label = shape.label if shape else None
+    mapping = _Mapping(label, rows, left_out, method, weighted=weighted, reading=reading, warnings=unused)
+    return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape))
 
 
 def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, options: Options) -> Renormalization:
@@ -132,9 +138,9 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
     else:
         simulations, reading = fit_inputs.stored_simulations(tree, shape, options.box, match != "S"), ""
     cpy = fit_inputs.stored_theory(tree, shape, options.n_max, match != "S")
-    threshold, source = fit_inputs.choose_threshold(tree, shape, options.density_c)
+    threshold = fit_inputs.choose_threshold(tree, shape, options.density_c)
     densities = [*simulations.left_out, *(point.density for point in simulations.points)]
-    left_out = simulations.left_out | _screen(densities, options, threshold)
+    left_out = simulations.left_out | _screen(densities, options, threshold.value)
     r, binned = (simulations.low + simulations.high) / 2, np.empty(0)
     if match != "S":
         binned = average_over_bins(cpy, simulations.low, simulations.high, shape)
@@ -160,8 +166,31 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
     n_max = int(cpy["n_max"])
     method = f"{method}, matched to cPY{f' with n_max {n_max}' * shape.kind.oriented}; equal weights"
     others = _other_mappings(points, choices, matcher_for)
-    mapping = _Mapping(shape.label, np.reshape(rows, (-1, 4)), left_out, method, n_max, others, reading=reading)
-    return _conclude(mapping, threshold, source)
+    warnings = (
+        *_unused(options, ("box",) * bool(profiles), "a table of profiles is used as it is"),
+        *_unused(options, ("r_range",) * (match == "S"), "S has no r"),
+        *_input_warnings({point.density: simulations.caveats.get(point.density, "") for point in points}, cpy, rows),
+    )
+    rows_found = np.reshape(rows, (-1, 4))
+    mapping = _Mapping(shape.label, rows_found, left_out, method, n_max, others, reading=reading, warnings=warnings)
+    return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape))
+
+
+def _unused(options: Options, names: tuple[str, ...], reason: str) -> tuple[str, ...]:
+    """A warning, if any of these options was given."""
+    given = [name for name in names if getattr(options, name) != getattr(Options(None), name)]
+    flags = " and ".join(f"--{name.replace('_', '-')}" for name in given)
+    return (f"{flags} had no effect, as {reason}.",) if given else ()
+
+
+def _input_warnings(caveats: dict[float, str], cpy: xr.Dataset, rows: list[list[float]]) -> list[str]:
+    """What the store holds against the simulations and solves that were used."""
+    found = []
+    for caveat in dict.fromkeys(filter(None, caveats.values())):
+        densities = ", ".join(f"{density:g}" for density in caveats if caveats[density] == caveat)
+        found.append(f"simulation at {densities}: {caveat}.")
+    used = cpy["caveat"].values[cpy["density"].values <= max((row[1] for row in rows), default=0)]
+    return found + [f"cPY: {caveat}." for caveat in filter(None, used[-1:])]
 
 
 def _other_choices(choice: Choice, low: float, high: float, reach: float) -> dict[str, Choice]:
@@ -188,53 +217,46 @@ def _other_mappings(
     return mappings
 
 
-def _conclude(mapping: _Mapping, threshold: tuple[float, float] | None, source: str) -> Renormalization:
+def _conclude(mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshold: float | None) -> Renormalization:
     """Fit the law, then again under every other choice."""
     density, matched, errors, boxes = mapping.rows.T
-    left_out, needed = dict(sorted(mapping.left_out.items())), 3 if threshold else 4
+    points = systematics.Points(density, matched, errors, mapping.weighted, threshold.value)
+    left_out, needed = dict(sorted(mapping.left_out.items())), points.parameters + 1
     if len(set(density)) < needed:
         reasons = "".join(f"\n  density {density:g}: {reason}" for density, reason in left_out.items())
         raise InputError(
             f"the fit needs {needed} usable densities below the threshold, and has {len(set(density))}. "
             f"Add simulated densities{', or mend those that were left out:' if reasons else '.'}{reasons}"
+            + f"\n{mapping.reading}"
+            * bool(mapping.reading)
         )
-
-    def fit_with(values: Array) -> Law:
-        keep = np.isfinite(values)
-        return fit_law(density[keep], values[keep], errors[keep], threshold, mapping.weighted)
-
-    law, rank, third = fit_with(matched), np.arange(len(density)), len(density) // 3
-    others = mapping.others | {
-        f"densities from {density[third]:g}": np.where(rank >= third, matched, np.nan),
-        f"densities up to {density[-2]:g}": np.where(rank < rank[-1], matched, np.nan),
-    }
-    variants = {}
-    for name, values in others.items():
-        if len(set(density[np.isfinite(values)])) >= needed - 1:
-            with contextlib.suppress(InputError), np.errstate(divide="ignore", invalid="ignore"):
-                a, b, _ = fit_with(values).values.tolist()
-                variants[name] = (a, b)
-    a_sys, b_sys = (
-        np.abs(np.array(list(variants.values())) - law.values[:2]).max(axis=0) if variants else (math.nan, math.nan)
-    )
+    law = points.fit()
+    variants = systematics.variants(points, law, mapping.others, known_threshold)
+    shifts = np.abs(np.array(list(variants.values())) - law.values) if variants else np.full((1, 3), np.nan)
+    a_sys, b_sys, density_c_sys = shifts.max(axis=0).tolist()
+    warnings = [*systematics.warnings(points, law, known_threshold), *mapping.warnings]
+    warnings += [f"the measured ρ_c: {threshold.caveat}."] * bool(threshold.caveat)
+    warnings += ["too few points to estimate the systematic errors. Add densities."] * (not variants)
     columns = {"density_PY": matched, "density_PY_err": errors, "residual": law.residuals, "box": boxes}
     (a, b, density_c), (a_err, b_err, density_c_err) = law.values.tolist(), law.errors.tolist()
     return Renormalization(
         shape=mapping.shape,
         A=a,
         A_err=a_err,
-        A_sys=float(a_sys),
+        A_sys=a_sys,
         B=b,
         B_err=b_err,
-        B_sys=float(b_sys),
+        B_sys=b_sys,
         density_c=density_c,
         density_c_err=density_c_err,
-        density_c_source=source,
+        density_c_source=threshold.source,
         rms_residual=float(np.sqrt(np.mean(law.residuals**2))),
         method=mapping.method,
         n_max=mapping.n_max,
         mapping=xr.Dataset({name: ("density", values) for name, values in columns.items()}, {"density": density}),
-        variants=variants,
+        variants={name: (float(values[0]), float(values[1])) for name, values in variants.items()},
         left_out=left_out,
+        density_c_sys=0.0 if threshold.value else density_c_sys,
+        warnings=warnings,
         reading=mapping.reading,
     )

@@ -101,6 +101,17 @@ class Shape:
         """The largest distance between the centres of two particles in contact."""
         return self.diameter * (float(f"{self.sizes.value[-1] + 1e-8:.9g}") if self.sizes else 1.0)
 
+    @functools.cached_property
+    def typical_reach(self) -> float:
+        """That of the sizes which carry the connections, each weighted by the square of its measure."""
+        power = 2 * self.dimension
+        return self.diameter * (self.sizes.moment(power + 1) / self.sizes.moment(power) if self.sizes else 1.0)
+
+    @property
+    def sure_reach(self) -> float:
+        """The distance between centres within which any two particles touch."""
+        return self.width * (float(self.sizes.value[0]) if self.sizes else 1.0)
+
     @property
     def density_scale(self) -> float:
         """The threshold's order of magnitude, from the excluded volume. It sizes steps and costs, never a result."""

@@ -14,10 +14,13 @@ from sweep.geometry.shape import Shape
 from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, whole
 from sweep.methods.base import Cost, Method, MethodSection, shape_of
 from sweep.methods.binning import AngleStep, angle_centres, distance_nodes, distance_settings
-from sweep.methods.table import Entry, Table, group_setting
+from sweep.methods.table import Entry, Estimate, Table, group_setting
+from sweep.theory import truncation
 from sweep.theory.cpy_solver import solver_for
 from sweep.work import Payload, Point, Request, Span
 
+_SIZE_TOLERANCE, _PROFILE_TOLERANCE = 0.02, 0.03
+_BY_ANGLE = "P_angle_with_contact"
 _SUPPORTED = [kind.name for kind in KINDS.values() if kind.isotropic and (kind.dimension == 2 or not kind.oriented)]
 
 
@@ -48,11 +51,22 @@ def _distances(point: Point) -> Array:
     return distance_nodes(settings["r_max"], settings.get("r_step", 1))
 
 
+def _by_angle(point: Point, series: Array) -> Array:
+    return truncation.with_exact_contact(shape_of(point), point.labels[1], _distances(point), series)
+
+
+def _caveat(point: Point, estimate: Estimate) -> str:
+    of_size, of_profile = truncation.truncation_bounds(shape_of(point), point.labels[1], float(estimate["S"]))
+    doubts = [f"S over {_SIZE_TOLERANCE:.0%}"] * (of_size > _SIZE_TOLERANCE)
+    doubts += [f"P_angle over {_PROFILE_TOLERANCE}"] * (of_profile > _PROFILE_TOLERANCE and "P_angle" in estimate)
+    return f"n_max may leave {' and '.join(doubts)} from the converged theory; raise it" if doubts else ""
+
+
 class PercusYevick(Method[CpySection]):
     name = "cpy"
     dims = ("shape", "n_max", "density")
     section = CpySection
-    shown = ("S", "residual", "status", "density_c")
+    shown = ("S", "residual", "status", "density_c", "caveat")
     seeded = False
     shared_settings = ("r_step", "angle_step")
 
@@ -96,11 +110,17 @@ class PercusYevick(Method[CpySection]):
             profiles = solver.equations.profiles(solution.direct, density, _distances(span.point))
             result |= {"P": profiles.by_angle[0], "C": profiles.direct}
             if shape.kind.oriented:
-                orders = 2 * np.arange(len(profiles.by_angle))[:, None]
-                centres = np.radians(angle_centres(settings["angle_step"]))
-                bin_means = np.cos(orders * centres) * np.sinc(orders * settings["angle_step"] / 360)
-                result["P_angle"] = profiles.by_angle.T @ bin_means
+                series = profiles.by_angle.T @ truncation.cosine_means(n_max, round(90 / settings["angle_step"]))
+                result[_BY_ANGLE] = _by_angle(span.point, series)
         return result
+
+    def estimate(self, point: Point, state: Payload) -> Estimate:
+        result: dict[str, Any] = dict(state)
+        if _BY_ANGLE in state:
+            result["P_angle"] = result.pop(_BY_ANGLE)
+        elif "P_angle" in state:  # release 1.0 recorded the bare series
+            result["P_angle"] = _by_angle(point, state["P_angle"])
+        return result | {"caveat": _caveat(point, result)}
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
         table = Table(self.dims, entries)
@@ -111,6 +131,7 @@ class PercusYevick(Method[CpySection]):
         table.gather("P", "pair connectedness", ("r",))
         table.gather("C", "direct connectedness", ("r",))
         table.gather("P_angle", "pair connectedness, averaged over the angle bin", ("r", "angle"))
+        table.gather_caveats()
         solved = {point.labels[0]: entry.estimate["density_c"] for point, entry in entries.items() if entry.estimate}
         thresholds = [solved.get(shape.label, math.nan) for shape in table.shapes]
         table.add("density_c", ("shape",), thresholds, "density at which S diverges; there is none in 2D")

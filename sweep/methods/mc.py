@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -11,16 +11,17 @@ from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
 from sweep.methods import tally
 from sweep.methods.base import Cost, Method, SimulatedSection, check_box, shape_of
 from sweep.methods.binning import AngleStep, angle_centres, distance_settings, steps_within
-from sweep.methods.table import Entry, Estimate, Table, group_setting, regular_grid
+from sweep.methods.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.montecarlo.linker import choose_search
 from sweep.montecarlo.pairs import pair_levels
 from sweep.montecarlo.sizes import SIZE_EDGES, size_bins
 from sweep.montecarlo.trial import Counts, Simulation
+from sweep.theory import finite_box, tails
 from sweep.theory.jackknife import leave_one_out
 from sweep.work import Payload, Point, Request, Span
 
 BATCHES = 32
-MOST_WRAPPING = 0.01  # a box is too small if clusters wrap in more of the trials than this
+_ONE_TRIAL_ERROR = 0.1  # relative; what the bias of P is weighed against where there is no error
 _DEFAULT_BOX = {2: 128.0, 3: 24.0}
 _COUNTS_AT_ONCE = 200_000
 
@@ -63,11 +64,63 @@ def _tally(counts: Counts, trials: range) -> Payload:
     }
 
 
+def _cluster_statistics(state: Payload, trials: int) -> dict[str, Any]:
+    result = {}
+    for name in ("S", "largest_fraction", "wrapping"):
+        result[name], result[f"{name}_err"] = tally.ratio(state[name][:, 0], trials)
+    result["wrapping_err"] = tails.widen_counts(result["wrapping"], result["wrapping_err"], np.array(trials))
+    clusters, errors = tally.ratio(state["n_s"], trials)
+    errors = tails.widen_counts(clusters, errors, state["n_s"][1].astype(float))
+    widths = np.diff(SIZE_EDGES)[: len(clusters)]
+    return result | {"n_s": clusters / widths, "n_s_err": errors / widths}
+
+
+def _judge_size(point: Point, state: Payload, statistics: Estimate, trials: int) -> dict[str, Any]:
+    """Whether S and its error can be trusted."""
+    shape, (_, box, density) = shape_of(point), point.labels
+    size, error, particles = float(statistics["S"]), float(statistics["S_err"]), shape.particles(density, box)
+    counts = state["n_s"][0].astype(float)
+    clusters = finite_box.ClusterSizes((SIZE_EDGES[:-1] + SIZE_EDGES[1:] - 1)[: len(counts)] / 2, counts)
+    bias = finite_box.size_bias(clusters, int(state["wrapping"][0, 0]), particles, shape.dimension)
+    caveat = ""
+    if trials < tails.LEAST_PARTS:
+        caveat = f"errors from under {tails.LEAST_PARTS} trials are rough, and often too small; add trials"
+    elif trials * particles < tails.particles_needed(shape):
+        caveat = "few of the largest particles were drawn, so S may be low and the errors too small; add trials"
+    elif not error < tails.MOST_SIZE_ERROR * (size - 1):
+        caveat = "a few large clusters dominate, so S may be low and the errors too small; add trials"
+    return {"box_bias": bias, "box_too_small": finite_box.is_too_small(bias, error / size), "caveat": caveat}
+
+
+def _profiles(point: Point, state: Payload, statistics: Estimate, trials: int) -> dict[str, Any]:
+    """P as the box has it, and again as far as the box does not bias it."""
+    shape, (_, box, density) = shape_of(point), point.labels
+    bins, step, _ = _pair_bins(point)
+    names, result = ("P", "P_angle") if shape.kind.oriented else ("P",), dict[str, Any]()
+    certain = steps_within(shape.sure_reach, step)
+    for name in names:
+        values, errors = tally.ratio(state[name], trials)
+        errors[certain:] = tails.widen_pairs(values, errors, state[name][1].astype(float))[certain:]
+        result[f"{name}_in_box"], result[f"{name}_in_box_err"] = values, errors
+    scatter = statistics["largest_fraction_err"] / statistics["largest_fraction"] * math.sqrt(trials)
+    sound = bins
+    if bins and not finite_box.percolates_firmly(shape, box, statistics["wrapping"], scatter):
+        values, size = result["P_in_box"], float(statistics["S"])
+        if trials > 1:
+            profile = finite_box.Profile(step, values, result["P_in_box_err"], size, float(statistics["S_err"]))
+        else:
+            profile = finite_box.Profile(step, values, _ONE_TRIAL_ERROR * values, size, _ONE_TRIAL_ERROR * size)
+        sound = max(finite_box.unbiased_bins(profile, shape, box, density), min(certain, bins))
+    for name, suffix in itertools.product(names, ("", "_err")):
+        result[name + suffix] = result[f"{name}_in_box{suffix}"][:sound]
+    return result | {"r_unbiased": round(sound * step, 10) if bins else math.nan}
+
+
 class MonteCarlo(Method[McSection]):
     name = "mc"
     dims = ("shape", "box", "density")
     section = McSection
-    shown = ("S", "largest_fraction", "wrapping", "trials", "box_too_small", "status")
+    shown = ("S", "largest_fraction", "wrapping", "trials", "box_too_small", "status", "caveat")
     shared_settings = ("r_step", "angle_step")
     first_check = 64
 
@@ -104,17 +157,14 @@ class MonteCarlo(Method[McSection]):
         return total
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
-        trials, result = int(state["wrapping"][1, 0]), {}
-        for name in ("S", "largest_fraction", "wrapping"):
-            result[name], result[f"{name}_err"] = tally.ratio(state[name][:, 0], trials)
-        for name in ("P", "P_angle") if shape_of(point).kind.oriented else ("P",):
-            result[name], result[f"{name}_err"] = tally.ratio(state[name], trials)
-        widths = np.diff(SIZE_EDGES)[: state["n_s"].shape[1]]
-        result["n_s"], result["n_s_err"] = (values / widths for values in tally.ratio(state["n_s"], trials))
+        trials = int(state["wrapping"][1, 0])
+        result = _cluster_statistics(state, trials)
+        result |= _judge_size(point, state, result, trials)
+        result |= _profiles(point, state, result, trials)
         others = leave_one_out(state["batches"].astype(float))
         with np.errstate(invalid="ignore"):
             replicates = np.where(state["batches"][:, 1, :1] > 0, others[:, 0] / others[:, 1], np.nan)
-        return result | {"S_jackknife": replicates[:, 0], "P_jackknife": replicates[:, 1:]}
+        return result | {"S_jackknife": replicates[:, 0], "P_jackknife": replicates[:, 1 : 1 + len(result["P"])]}
 
     def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
         return float(estimates[0]["S_err"] / estimates[0]["S"])
@@ -133,11 +183,14 @@ class MonteCarlo(Method[McSection]):
         table.gather_measured("largest_fraction", "fraction of particles in the largest cluster")
         table.gather_measured("wrapping", "probability that a cluster wraps in any direction")
         table.gather_measured("n_s", "clusters of one size per particle, averaged over the bin", ("size",))
-        table.gather_measured("P", "pair connectedness, averaged over the r bin", ("r",))
+        table.gather_measured("P", "pair connectedness, averaged over the r bin; NaN where the box biases it", ("r",))
         table.gather_measured("P_angle", "pair connectedness by the angle between axes", ("r", "angle"))
+        table.gather("r_unbiased", "distance up to which the box does not bias P", units=LENGTH)
+        table.gather_measured("P_in_box", "P of this box, with connections to periodic images", ("r",))
+        table.gather_measured("P_angle_in_box", "P_angle of this box", ("r", "angle"))
         table.gather("S_jackknife", "S without one batch", ("batch",))
         table.gather("P_jackknife", "P without one batch", ("batch", "r"))
-        wrapping = [entry.estimate["wrapping"] if entry.estimate else math.nan for entry in entries.values()]
-        too_small = [value > MOST_WRAPPING for value in wrapping]
-        table.per_point("box_too_small", too_small, f"clusters wrap in over {MOST_WRAPPING:.0%} of trials", False)
+        table.gather("box_bias", "rough estimate of the part of S that the box cuts off")
+        table.gather_each("box_too_small", "box_bias is not small beside the error of S", False)
+        table.gather_caveats()
         return table

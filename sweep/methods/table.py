@@ -14,6 +14,7 @@ from sweep.work import NOT_REQUESTED, Point
 Estimate: TypeAlias = Mapping[str, Any]
 
 LENGTH = "particle lengths"
+CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
     "shape": ("particle shape", "1"),
     "box": ("side of the periodic box", LENGTH),
@@ -107,6 +108,14 @@ class Table:
     def gather_measured(self, name: str, long_name: str, inner: tuple[str, ...] = ()) -> None:
         self.gather(name, long_name, inner)
         self.gather(f"{name}_err", f"standard error of {name}", inner)
+
+    def gather_each(self, name: str, long_name: str, otherwise: Any) -> None:
+        """Like `gather`, for a flag or a text."""
+        values = [(entry.estimate or {}).get(name, otherwise) for entry in self._entries]
+        self.per_point(name, values, long_name, otherwise)
+
+    def gather_caveats(self) -> None:
+        self.gather_each("caveat", CAVEAT, "")
 
     def count_trials(self, name: str = "trials", per_trial: int = 1) -> None:
         self.per_point(name, [entry.trials * per_trial for entry in self._entries], f"number of {name} done", 0)

@@ -13,7 +13,7 @@ from sweep.errors import InputError
 from sweep.geometry.shape import Shape
 from sweep.inputs.fields import PositiveAxis
 from sweep.methods.base import Cost, Method, SimulatedSection, check_box, shape_of
-from sweep.methods.table import Entry, Estimate, Table
+from sweep.methods.table import CAVEAT, Entry, Estimate, Table
 from sweep.montecarlo.linker import choose_search
 from sweep.montecarlo.wrapping import WrappingTrials
 from sweep.theory import scaling
@@ -23,7 +23,14 @@ from sweep.work import Payload, Point, Request, Span
 BATCHES = 128
 DIRECTIONS = ("all", "any", "x", "y", "z")
 _CURVE_STEPS = 41
-_DEFAULT_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}
+_LEAST_TRIALS = 100
+_USUAL_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}  # in rounded reaches
+_USUAL_TRIALS = 10_000
+_MOST_IN_USUAL_BOX = 120_000
+_WANTED_IN_BOX = 30_000
+_LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}
+_PARTICLE_BUDGET = 1e8
+_LEAST_DEFAULT_TRIALS = 200
 _PER_SHAPE = {
     "density_c": "percolation threshold, extrapolated to an infinite box",
     "density_c_along": "threshold from wrapping along the director, x",
@@ -43,8 +50,8 @@ def _curve(point: Point, state: sparse.csr_array, directions: Sequence[str]) -> 
     keep = np.isin(direction, [DIRECTIONS.index(name) for name in directions])
     (_, rows), (counts, columns) = (np.unique(index[keep], return_inverse=True) for index in (batch, entries.col))
     histogram = sparse.csr_array((entries.data[keep].astype(float), (rows, columns)))
-    box = point.labels[1]
-    return scaling.WrappingCurve(box, shape_of(point).particles(1, box), counts.astype(float), histogram)
+    box, trials = point.labels[1], round(histogram.sum() / len(directions))
+    return scaling.WrappingCurve(box, shape_of(point).particles(1, box), counts.astype(float), histogram, trials)
 
 
 def _sample_curves(curves: dict[str, scaling.WrappingCurve]) -> Estimate:
@@ -62,19 +69,53 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
     curves = [estimate["main"] for estimate in estimates]
     main = scaling.extrapolate(shape, curves)
     result: dict[str, Any] = {"density_c": (main.value, main.error), "chi_square": main.chi_square}
+    fits = [main]
     if shape.order:
         across = scaling.extrapolate(shape, [estimate["across"] for estimate in estimates])
+        fits.append(across)
         result = {
             "density_c": scaling.combine(main, across),
             "density_c_along": (main.value, main.error),
             "density_c_across": (across.value, across.error),
             "chi_square": max(main.chi_square, across.chi_square),
         }
-    result["nu"] = scaling.correlation_exponent(curves, main.box_values)
+    result["nu"] = scaling.correlation_exponent(shape, curves, main.box_values)
+    result["caveat"] = _too_few_boxes(shape, len(curves)) or _doubt(shape, curves, fits, *result["density_c"])
     return result | {"boxes": (main.box_values, main.box_errors), "level": main.level}
 
 
-def _caveat(shape: Shape, boxes: int) -> str:
+def _doubt(
+    shape: Shape, curves: list[scaling.WrappingCurve], fits: list[scaling.Extrapolation], value: float, error: float
+) -> str:
+    if min(curve.trials for curve in curves) < _LEAST_TRIALS:
+        return f"errors from under {_LEAST_TRIALS} trials in a box are rough, and often too small; add trials"
+    if not all(fit.curves_cross for fit in fits):
+        return "the boxes' curves do not cross, so nu is biased and density_c may be; both improve with larger boxes"
+    if value * scaling.threshold_bias(shape, curves[0].box) > error / 2:
+        return f"box {curves[0].box:g} is too small for this precision, so density_c may be biased; use larger boxes"
+    if abs(fits[0].value - fits[-1].value) > 3 * math.hypot(fits[0].error, fits[-1].error):
+        return "density_c differs along and across the director, so the boxes bias it; use larger ones"
+    return ""
+
+
+def _defaults(shape: Shape) -> tuple[list[float], int]:
+    """Boxes, and the trials for each. Slender rods and broad sizes would fill the usual boxes with millions."""
+    dimension = shape.dimension
+    usual = [box * round(shape.reach) for box in _USUAL_BOXES[dimension]]
+
+    def particles(box: float) -> float:
+        return shape.particles(shape.density_scale, box)
+
+    if particles(usual[-1]) <= _MOST_IN_USUAL_BOX:
+        return usual, _USUAL_TRIALS
+    affordable = usual[0] * (_WANTED_IN_BOX / particles(usual[-1])) ** (1 / dimension)
+    smallest = max(affordable, 2.2 * shape.reach, _LEAST_TYPICAL_REACHES[dimension] * shape.typical_reach)
+    boxes = [float(f"{smallest * box / usual[0]:.2g}") for box in usual]
+    trials = int(float(f"{_PARTICLE_BUDGET / sum(map(particles, boxes)):.1g}"))
+    return boxes, min(max(trials, _LEAST_DEFAULT_TRIALS), _USUAL_TRIALS)
+
+
+def _too_few_boxes(shape: Shape, boxes: int) -> str:
     if scaling.has_exact_level(shape):
         return "one box: the error leaves out the finite-size shift; add boxes" if boxes == 1 else ""
     return {
@@ -91,16 +132,16 @@ class Threshold(Method[ThresholdSection]):
     first_check = 2048
 
     def requests(self, section: ThresholdSection) -> Iterator[Request]:
-        trials = section.trial_limit(10_000, 2_000_000)
         for shape in section.shape:
-            boxes = section.box or [box * round(shape.reach) for box in _DEFAULT_BOXES[shape.dimension]]
+            boxes, default_trials = (list(section.box), _USUAL_TRIALS) if section.box else _defaults(shape)
+            trials = section.trial_limit(default_trials, 2_000_000)
             for box in boxes:
                 check_box(shape, box, 1.2 * shape.density_scale)
             points = tuple(Point(self.name, (shape.label, box)) for box in boxes)
             if section.target_error is None:
                 yield from (Request((point,), trials) for point in points)
                 continue
-            if caveat := _caveat(shape, len(boxes)):
+            if caveat := _too_few_boxes(shape, len(boxes)):
                 raise InputError(f"box: a target_error for {shape.label} needs more boxes ({caveat}).")
             yield Request(points, trials, section.target_error)
 
@@ -148,12 +189,11 @@ class Threshold(Method[ThresholdSection]):
         for point, entry in sorted(entries.items()):
             if entry.estimate and entry.trials > 1:
                 usable[point.labels[0]][point.labels[1]] = entry.estimate
-        results, caveats = [], []
+        results = []
         by_box = np.full((2, *table.sizes(self.dims)), np.nan)
         for row, shape in enumerate(table.shapes):
             boxes = usable[shape.label]
             results.append(_extrapolate(shape, list(boxes.values())) if boxes else {})
-            caveats.append(_caveat(shape, len(boxes)))
             by_box[:, row, np.isin(table.coordinates["box"].values, list(boxes))] = results[-1].get("boxes", math.nan)
         for name, long_name in _PER_SHAPE.items():
             values, errors = np.transpose([result.get(name, (math.nan, math.nan)) for result in results])
@@ -170,5 +210,5 @@ class Threshold(Method[ThresholdSection]):
             ("chi_square", "χ² per degree of freedom of the extrapolation"),
         ):
             table.add(name, ("shape",), [result.get(name, math.nan) for result in results], long_name)
-        table.add("caveat", ("shape",), caveats, "what density_c_err leaves out")
+        table.add("caveat", ("shape",), [result.get("caveat", "") for result in results], CAVEAT)
         return table

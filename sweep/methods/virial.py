@@ -1,8 +1,9 @@
 """[virial]: connectedness virial coefficients, their truncations and the Padé approximant."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from sweep.inputs.fields import TheoryDensities, checked_by, rounded, whole
 from sweep.methods import tally
 from sweep.methods.base import Cost, Method, MethodSection, shape_of
 from sweep.methods.table import Entry, Estimate, Table
-from sweep.montecarlo.graphs import SAMPLES_PER_TRIAL, integrate_graphs
-from sweep.theory import virial
+from sweep.montecarlo.graphs import GRAPHS, SAMPLES_PER_TRIAL, integrate_graphs
+from sweep.theory import tails, virial
 from sweep.theory.jackknife import leave_one_out, standard_error
 from sweep.work import Payload, Point, Request, Span
 
 BATCHES = 128
 NO_ROOT = "no real root"
+_MOST_LOOP_ERROR = 0.1  # relative; beyond it a handful of samples make up the integral
 _FIXED_POINT = 2**48  # a trial's integrals are summed as integers, so the order of sums does not matter
 
 
@@ -32,21 +34,27 @@ def _default_densities(shape: Shape) -> tuple[float, ...]:
     return tuple(rounded(step * k) for k in range(1, 46))
 
 
-def _measure(function: Callable[[Array], Array], estimate: Estimate) -> Array:
-    """A function of the series, stacked with its standard error."""
-    return np.array(
-        [
-            function(estimate["series"]),
-            standard_error(np.array([function(row) for row in estimate["replicates"]])),
-        ]
-    )
+def _sampling_doubt(shape: Shape, graphs: Array, replicates: Array, samples: int) -> str:
+    """Why none of the errors can be trusted, if that is so."""
+    needed = max(tails.LEAST_PARTS * SAMPLES_PER_TRIAL, tails.chains_needed(shape))
+    cause = "rare large particles dominate" if samples >= tails.LEAST_PARTS * SAMPLES_PER_TRIAL else "too few samples"
+    if samples >= needed:
+        loops = [GRAPHS.index(name) for name in ("triangle", "ring")]
+        shortfall = np.max(standard_error(replicates)[loops] / np.maximum(graphs[loops], 1e-300)) / _MOST_LOOP_ERROR
+        needed, cause = samples * (shortfall**2 if graphs[loops].all() else 100), "few chains closed into loops"
+    return f"{cause}, so the errors may be far too small; use {1.5 * needed:.0e} samples" if samples < needed else ""
+
+
+def _root_doubt(unsettled: Array) -> str:
+    names = ", ".join(name for name, doubtful in zip(virial.APPROXIMATIONS, unsettled, strict=True) if doubtful)
+    return f"more samples could move, add or remove the root of: {names}" if names else ""
 
 
 class Virial(Method[VirialSection]):
     name = "virial"
     dims = ("shape",)
     section = VirialSection
-    shown = ("C", "density_c", "root", "samples", "status")
+    shown = ("C", "density_c", "root", "samples", "status", "caveat")
 
     def requests(self, section: VirialSection) -> Iterator[Request]:
         trials = math.ceil(section.samples / SAMPLES_PER_TRIAL)
@@ -65,17 +73,20 @@ class Virial(Method[VirialSection]):
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         sums = state["batches"][state["batches"][:, 0] > 0]
+        shape = shape_of(point)
 
-        def series(row: Array) -> Array:
-            return virial.size_series(
-                row[1:].astype(float) / (row[0] * float(_FIXED_POINT)), shape_of(point).is_uniform
-            )
+        def integrals(rows: Array) -> Array:
+            return np.asarray(rows[..., 1:].astype(float) / (rows[..., :1].astype(float) * _FIXED_POINT))
 
-        replicates = [series(row) for row in leave_one_out(sums)] if len(sums) > 1 else [np.ones(3)]
-        estimate = {"series": series(sums.sum(axis=0)), "replicates": replicates}
-        for name, function in (("C", virial.coefficients), ("density_c", virial.thresholds)):
-            estimate[name], estimate[f"{name}_err"] = _measure(function, estimate)
-        return estimate
+        graphs = integrals(sums.sum(axis=0))
+        replicates = integrals(leave_one_out(sums)) if len(sums) > 1 else graphs[None]
+        series = virial.size_series(graphs, shape.is_uniform), virial.size_series(replicates.T, shape.is_uniform).T
+        estimate: dict[str, Any] = {"series": series}
+        estimate["C"], estimate["C_err"], _ = tails.propagate(virial.coefficients, *series)
+        estimate["density_c"], estimate["density_c_err"], unsettled = tails.propagate(virial.thresholds, *series)
+        samples = int(sums[:, 0].sum()) * SAMPLES_PER_TRIAL
+        doubts = _sampling_doubt(shape, graphs, replicates, samples), _root_doubt(unsettled)
+        return estimate | {"caveat": "; ".join(filter(None, doubts))}
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
         table = Table(self.dims, entries)
@@ -93,11 +104,13 @@ class Virial(Method[VirialSection]):
         roots = np.full(table.sizes(dims[:2]), "", object)
         for row, (_, entry) in enumerate(sorted(entries.items())):
             if entry.estimate:
-                sizes[:, row] = _measure(lambda series: virial.mean_cluster_sizes(series, densities), entry.estimate)
+                size_of = functools.partial(virial.mean_cluster_sizes, density=densities)
+                sizes[:, row] = tails.propagate(size_of, *entry.estimate["series"])[:2]
                 sizes[:, row, :, ~np.isin(densities, entry.tabulate_at)] = np.nan
                 roots[row] = np.where(np.isnan(entry.estimate["density_c"]), NO_ROOT, "found").tolist()
         table.add_measured(
             "S", dims, sizes[0], sizes[1], "mean cluster size; NaN from the approximation's threshold on"
         )
         table.add("root", dims[:2], roots, f"'found', or '{NO_ROOT}' if S diverges at no positive density")
+        table.gather_caveats()
         return table

@@ -11,6 +11,8 @@ MISSING = "-"
 
 def with_error(value: float, error: float) -> str:
     """The error stands for the last digits. It has one digit, or two if its first is 1."""
+    if math.isfinite(value) and error == math.inf:
+        return f"{value:.3g}(inf)"
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return plain(value)
     place = int(f"{error:.1e}".partition("e")[2])
@@ -79,7 +81,8 @@ def as_text(blocks: Sequence[Grid | str]) -> str:
 
 
 def as_html(blocks: Sequence[Grid | str]) -> str:
-    return "\n".join(
-        "<p>" + html.escape(block).replace("\n", "<br>") + "</p>" if isinstance(block, str) else block.html()
-        for block in blocks
-    )
+    def paragraph(text: str) -> str:
+        opening = '<p class="notice">' if text.startswith(("Warning", "Caveat")) else "<p>"
+        return opening + html.escape(text).replace("\n", "<br>") + "</p>"
+
+    return "\n".join(paragraph(block) if isinstance(block, str) else block.html() for block in blocks)

@@ -28,12 +28,22 @@ def choose_variables(dataset: xr.Dataset, wanted: Sequence[str], selected_dims: 
         if name.lower() not in by_lower_case:
             raise InputError(f"there is no variable '{name}'. {suggest(name, known)}")
     if names:
-        return list(dict.fromkeys(by_lower_case[name.lower()] for name in names))
+        return _with_doubts(dataset, list(dict.fromkeys(by_lower_case[name.lower()] for name in names)))
     names = dataset.attrs["shown"].split()
     if not set(selected_dims) <= {dim for name in names for dim in dataset[name].dims}:
         having = [name for name in known if set(selected_dims) <= set(dataset[name].dims)]
         names = [min(having, key=lambda name: (dataset[name].ndim, name != "P", len(name)))] if having else names
+    names = _with_doubts(dataset, names)
     return [*names, "reason"] if "status" in names and (dataset["reason"] != "").any() else names
+
+
+def _with_doubts(dataset: xr.Dataset, names: list[str]) -> list[str]:
+    """A result is never listed without a flag that is raised against it."""
+    dims = {dim for name in names if name in dataset.data_vars for dim in dataset[name].dims}
+    flags = ["box_too_small"] * bool({"S", "n_s"} & set(names)) + ["caveat"]
+    applying = [flag for flag in flags if flag in dataset and set(dataset[flag].dims) <= dims]
+    raised = [flag for flag in applying if dataset[flag].values.astype(bool).any()]
+    return list(dict.fromkeys([*names, *raised]))
 
 
 def _columns(dataset: xr.Dataset, names: Sequence[str]) -> tuple[list[str], Columns]:
@@ -62,12 +72,17 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
     for name in names:
         by_dims.setdefault(dataset[name].dims, []).append(name)
     blocks: list[Grid | str] = []
+    notes: dict[str, int] = {}
     for own in by_dims.values():
         dims, columns = _columns(dataset, own)
         cells = {dim: [label if isinstance(label, str) else f"{label:.12g}" for label in columns[dim]] for dim in dims}
         for name in own:
             errors = columns.get(f"{name}_err")
             cells[name] = list(map(with_error, columns[name], errors)) if errors else list(map(plain, columns[name]))
+        if "caveat" in cells and len(names) > 1:  # as footnotes, to keep the table narrow
+            cells["caveat"] = [
+                f"[{notes.setdefault(text, len(notes) + 1)}]" if text else "" for text in cells["caveat"]
+            ]
         if "root" in cells and "density_c" in cells:
             cells["density_c"] = [
                 root if value == MISSING and root else value
@@ -80,8 +95,12 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
         }
         if len(cells) > len(dims):
             blocks.append(Grid(list(cells), list(zip(*cells.values(), strict=True))))
+    if notes:
+        blocks.append("\n".join(f"[{number}] {text}" for text, number in notes.items()))
     if "box_too_small" in names and dataset["box_too_small"].any():
         blocks.append(_box_warning(dataset))
+    if {"P", "P_angle"} & set(names) and "P_in_box" in dataset and dataset["P"].count() < dataset["P_in_box"].count():
+        blocks.append("P is left out beyond r_unbiased, where periodic images raise it. P_in_box has those values.")
     return blocks or ["Nothing has been computed for this selection."]
 
 
@@ -91,7 +110,7 @@ def _box_warning(dataset: xr.Dataset) -> str:
     more = f"; and {len(points) - _MOST_NAMED} more" if len(points) > _MOST_NAMED else ""
     return (
         f"The box is too small for {'; '.join(points[:_MOST_NAMED])}{more}.\n"
-        "There, clusters wrap around it in over 1% of trials, so S and P(r) are biased.\n"
+        "There, clusters meet their own images, which biases S by more than its error allows; see box_bias.\n"
         "Use a larger box, unless the density is at or above the threshold."
     )
 

@@ -122,9 +122,16 @@ def _fit_table(fits: dict[str, Renormalization | str | None]) -> str:
         for shape, fit in fits.items()
         if isinstance(fit, Renormalization)
     ]
-    return (
-        Grid(["shape", "A", "systematic", "B", "systematic", "ρ_c used", "rms residual"], rows).html() if rows else ""
-    )
+    if not rows:
+        return ""
+    warnings = [
+        f"Warning for {shape}: {warning}"
+        for shape, fit in fits.items()
+        if isinstance(fit, Renormalization)
+        for warning in fit.warnings
+    ]
+    header = ["shape", "A", "systematic", "B", "systematic", "ρ_c used", "rms residual"]
+    return as_html([Grid(header, rows), *warnings])
 
 
 def _data_tables(tree: xr.DataTree) -> str:

@@ -40,7 +40,9 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
     result = [
         f"A = {with_error(fit.A, fit.A_err)} statistical, ± {fit.A_sys:.2g} systematic",
         f"B = {with_error(fit.B, fit.B_err)} statistical, ± {fit.B_sys:.2g} systematic",
-        f"ρ_c = {with_error(fit.density_c, fit.density_c_err)} ({fit.density_c_source})",
+        f"ρ_c = {with_error(fit.density_c, fit.density_c_err)}"
+        + f" statistical, ± {fit.density_c_sys:.2g} systematic" * bool(fit.density_c_sys)
+        + f" ({fit.density_c_source})",
         f"rms residual {fit.rms_residual:.2g}",
     ]
     if fit.shape == "stick":
@@ -59,7 +61,7 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
                 [[name, f"{a:#.4g}", f"{b:#.4g}"] for name, (a, b) in fit.variants.items()],
             )
         )
-    return [*blocks, "\n".join(result)]
+    return [*blocks, "\n".join(result), *(f"Warning: {warning}" for warning in fit.warnings)]
 
 
 def fit_record(fit: "Renormalization") -> dict[str, Any]:

@@ -52,4 +52,13 @@ def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
             f"Published for {shape}: {with_error(known.value, known.error)} ({known.source})."
             for shape, known in published.items()
         ]
-    return blocks
+    return [*blocks, *_caveats(tree, shapes)]
+
+
+def _caveats(tree: xr.DataTree, shapes: list[str]) -> list[str]:
+    return [
+        f"Caveat for {shape}, {method}: {caveat}."
+        for shape in shapes
+        for group, method in (("threshold", "Monte Carlo"), ("virial", "virial series"))
+        if (data := stored.shape_data(tree, group, shape)) is not None and (caveat := data["caveat"].item())
+    ]

@@ -8,6 +8,7 @@ from sweep.methods.table import Entry, Table
 from sweep.native.threads import single_threaded_blas
 from sweep.store.folder import FORMAT
 from sweep.store.ledger import Ledger, seed_for
+from sweep.version import __version__
 from sweep.work import DONE, FAILED, PENDING, Point, Request
 
 
@@ -65,6 +66,7 @@ def root_attrs(ledger: Ledger) -> dict[str, Any]:
     versions = dict.fromkeys(json.dumps(run.versions) for run in ledger.runs)
     return {
         "created_by": "percolation-sweep",
+        "derived_by": __version__,
         "format_version": FORMAT,
         "seed": seeds[0] if len(seeds) == 1 else seeds,
         "configs": json.dumps(list(dict.fromkeys(run.text for run in ledger.runs))),

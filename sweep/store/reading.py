@@ -9,9 +9,12 @@ import xarray as xr
 from zarr.storage import ZipStore
 
 from sweep.errors import InputError
-from sweep.methods.table import Column, Table
+from sweep.methods.table import CAVEAT, Column, Table
 from sweep.store import archive, folder, labelled, publish
 from sweep.store.ledger import Ledger
+from sweep.work import NOT_REQUESTED
+
+_UNCHECKED = "exported by release 1.0, which missed some biases and understated some errors; export the store again"
 
 
 def as_tree(tables: dict[str, Table], attrs: dict[str, Any]) -> xr.DataTree:
@@ -63,7 +66,20 @@ def _read_export(path: Path) -> xr.DataTree:
     if tree.attrs.get("created_by") != "percolation-sweep":
         raise InputError(f"{path} is neither a store nor an intact export of one. Check the path.")
     folder.check_format(path, tree.attrs["format_version"])
+    _mark_unchecked(tree)
     return tree
+
+
+def _mark_unchecked(tree: xr.DataTree) -> None:
+    """An export has no records to derive today's flags from, so one of release 1.0 says that it lacks them."""
+    if "derived_by" in tree.attrs:
+        return
+    for name in tree.children.keys() & ("mc", "cpy", "threshold", "virial"):
+        group = tree[name].to_dataset()
+        before = group["caveat"] if "caveat" in group else xr.full_like(group["status"], "")
+        asked = (group["status"] != NOT_REQUESTED).any([dim for dim in group["status"].dims if dim not in before.dims])
+        caveat = before.where((before != "") | ~asked, _UNCHECKED).assign_attrs(long_name=CAVEAT, units="1")
+        tree[name] = group.assign(caveat=caveat)
 
 
 def _load(source: Any, engine: str) -> xr.DataTree:

@@ -27,23 +27,35 @@ class _Triangle:
     distance: Array
 
 
-@functools.lru_cache(maxsize=4)
-def _contact_distances(shape: Shape) -> _Triangle:
-    outer, inner = gauss(0, np.pi / 2, 160), gauss(-1, 1, 256)
-    second = np.outer(outer.nodes, inner.nodes)
-    weights = np.outer(outer.weights * outer.nodes, inner.weights)
+def contact_distance(shape: Shape, first: Array, second: Array) -> Array:
+    """σ(θ₁, θ₂), for arrays of angles that broadcast."""
+    first, second = np.broadcast_arrays(first, second)
 
     def bodies(angles: Array) -> Array:
-        angles = np.broadcast_to(angles, second.shape).ravel()
         return np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles), np.ones_like(angles)])
 
-    first_bodies, second_bodies = bodies(outer.nodes[:, None]), bodies(second)
+    first_bodies, second_bodies = bodies(first.ravel()), bodies(second.ravel())
     separation = np.zeros((second.size, 3))
     distance = np.zeros(second.size)
     for halving in range(1, 33):
         separation[:, 0] = distance + shape.reach / 2**halving
         distance = np.where(touching(shape, separation, first_bodies, second_bodies), separation[:, 0], distance)
-    return _Triangle(outer.nodes, second, weights / weights.sum(), distance.reshape(second.shape))
+    return distance.reshape(second.shape)
+
+
+def in_contact(distance: Array, r: Array) -> Array:
+    """f⁺ (r, node) along one row of σ. Each node stands for a stretch over which σ varies, so it counts in part."""
+    inside = np.clip(0.5 + (distance - r[:, None]) / (np.abs(np.gradient(distance)) + 1e-9), 0, 1)
+    return np.where(r[:, None] == 0, 1, inside)
+
+
+@functools.lru_cache(maxsize=4)
+def _contact_distances(shape: Shape) -> _Triangle:
+    outer, inner = gauss(0, np.pi / 2, 160), gauss(-1, 1, 256)
+    second = np.outer(outer.nodes, inner.nodes)
+    weights = np.outer(outer.weights * outer.nodes, inner.weights)
+    distance = contact_distance(shape, outer.nodes[:, None], second)
+    return _Triangle(outer.nodes, second, weights / weights.sum(), distance)
 
 
 def _project(triangle: _Triangle, row: int, values: Array, n_max: int) -> Array:
@@ -83,9 +95,5 @@ def at_distances(shape: Shape, r: Array, n_max: int) -> Array:
     if not shape.kind.oriented:
         return (r <= shape.reach).astype(float)[:, None, None]
     triangle = _contact_distances(shape)
-    rows = []
-    for row, distance in enumerate(triangle.distance):
-        # Each node stands for a stretch of t over which σ varies, so it counts in part.
-        inside = np.clip(0.5 + (distance - r[:, None]) / (np.abs(np.gradient(distance)) + 1e-9), 0, 1)
-        rows.append(_project(triangle, row, np.where(r[:, None] == 0, 1, inside), n_max))
+    rows = [_project(triangle, row, in_contact(distance, r), n_max) for row, distance in enumerate(triangle.distance)]
     return _combine(triangle, rows, n_max)

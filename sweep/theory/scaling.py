@@ -13,23 +13,31 @@ from scipy import sparse
 
 from sweep.arrays import Array
 from sweep.geometry.shape import Shape
+from sweep.theory.finite_box import TOLERATED_BIAS
 from sweep.theory.jackknife import leave_one_out, standard_error
 
 WRAPPING_AT_THRESHOLD = 0.521058289  # exact, for a given direction on a square torus, if isotropic
 _INVERSE_NU = {2: 3 / 4, 3: 1.141}  # 3D exponents: Wang et al., Phys. Rev. E 87, 052107
 _SHIFT_EXPONENT = {2: 11 / 4, 3: 2.3}  # of what remains when the leading shift cancels: 1/ν + ω
+_LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
+
+# What the fits leave out, as a × (box / typical reach)^(-b), by dimension and alignment. These envelop what boxes of
+# 2.5 to 16 reaches gave against known thresholds and exponents; `scripts/calibrate` checks what comes of them.
+_THRESHOLD_CORRECTION = {(2, False): (0.2, 4.75), (2, True): (0.4, 3), (3, False): (0.15, 3.3), (3, True): (0.4, 3)}
+_SLOPE_CORRECTION = {(2, False): (0.06, 2), (2, True): (0.3, 2), (3, False): (0.15, 1.2), (3, True): (0.3, 1.2)}
 
 
 class WrappingCurve:
     """R_L(density) of one box, from a histogram (batch × count) whose entries are numbers of trials."""
 
-    def __init__(self, box: float, per_density: float, counts: Array, histogram: sparse.csr_array) -> None:
+    def __init__(self, box: float, per_density: float, counts: Array, histogram: sparse.csr_array, trials: int) -> None:
         self.box = box
         self._per_density = per_density
         self._counts = counts
         self._histogram = histogram
         self._trials = histogram.sum(axis=1)
         self._pooled = histogram.sum(axis=0) / self._trials.sum()
+        self.trials = trials
 
     def _wrapped(self, density: float) -> Array:
         return scipy.special.gammainc(self._counts, density * self._per_density)
@@ -71,6 +79,11 @@ class Extrapolation:
     box_values: Array
     box_errors: Array
     level: float
+
+    @property
+    def curves_cross(self) -> bool:
+        """False if the level is only the nearest that is allowed."""
+        return self.level not in _LEVELS
 
     @property
     def error(self) -> float:
@@ -125,7 +138,7 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve]) -> Extrapolation:
     def drift(level: float) -> float:
         return float(_extrapolate(curves, level, [leading])[1][1])
 
-    low, high = 0.03, 0.97
+    low, high = _LEVELS
     level = low if drift(low) >= 0 else high if drift(high) <= 0 else scipy.optimize.brentq(drift, low, high, xtol=1e-4)
     # Away from the crossing, the square of the leading shift outweighs the correction to scaling.
     second = next_shift if low < level < high else 2 * leading
@@ -140,8 +153,24 @@ def combine(along: Extrapolation, across: Extrapolation) -> tuple[float, float]:
     return weight * along.value + (1 - weight) * across.value, _total_error(deviations) * widening
 
 
-def correlation_exponent(curves: list[WrappingCurve], densities: Array) -> tuple[float, float]:
-    """ν and its statistical error, from the growth of the slopes at the given densities as L^(1/ν)."""
+def threshold_bias(shape: Shape, smallest_box: float) -> float:
+    """The relative shift of ρ_c that terms beyond those of the fit may cause."""
+    factor, power = _THRESHOLD_CORRECTION[shape.dimension, bool(shape.order)]
+    return float(factor * (smallest_box / shape.typical_reach) ** -power)
+
+
+def _exponent_bias(shape: Shape, smallest_box: float, largest_box: float) -> float:
+    """The same for 1/ν, in absolute terms."""
+    factor, power = _SLOPE_CORRECTION[shape.dimension, bool(shape.order)]
+    small, large = ((box / shape.typical_reach) ** -power for box in (smallest_box, largest_box))
+    return float(factor * (small - large) / math.log(largest_box / smallest_box))
+
+
+def correlation_exponent(shape: Shape, curves: list[WrappingCurve], densities: Array) -> tuple[float, float]:
+    """ν, from the growth of the slopes at the given densities as L^(1/ν).
+
+    Its error includes corrections to scaling where they are not small beside the statistical one.
+    """
     if len(curves) < 2:
         return math.nan, math.nan
     slopes = [curve.slope(density) for curve, density in zip(curves, densities, strict=True)]
@@ -149,4 +178,6 @@ def correlation_exponent(curves: list[WrappingCurve], densities: Array) -> tuple
     logs = np.log([slope for slope, _ in slopes])
     solve, chi_square = _linear_fit(np.array([[1, math.log(curve.box)] for curve in curves]), logs, errors)
     nu = 1 / float(solve[1] @ logs)
-    return nu, nu**2 * float(np.linalg.norm(solve[1] * errors)) * math.sqrt(max(1.0, chi_square))
+    error = float(np.linalg.norm(solve[1] * errors)) * math.sqrt(max(1.0, chi_square))
+    bias = _exponent_bias(shape, curves[0].box, curves[-1].box)
+    return nu, nu**2 * (math.hypot(error, bias) if bias > TOLERATED_BIAS * error else error)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from sweep.analysis.renormalization import Renormalization
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
-from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, density_label
+from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.grid import with_error
 
 _NEAR = 4.0
@@ -61,7 +61,10 @@ def pair_connectedness(tree: xr.DataTree, shape: str) -> Plot | None:
             near.set(title=f"{density_label(shape)} = {density:g}", ylabel="$P(r)$")
             far.set(ylabel="$P(r)$")
 
-    caption = "Pair connectedness, with simulation and theory at the same density. Lower panels show every third bin."
+    caption = (
+        "Pair connectedness, with simulation and theory at the same density. Lower panels show every third bin. "
+        "Bins that the box biases are left out."
+    )
     return Plot("pair-connectedness", caption, (PAGE * len(densities) / 2, 4.4), draw)
 
 
@@ -97,7 +100,10 @@ def density_map(fit: Renormalization) -> Plot:
         mapping, density = fit.mapping, fit.mapping["density"].values
         errors = mapping["density_PY_err"].fillna(0)
         smooth = np.linspace(0.5 * density.min(), (2 * density.max() + fit.density_c) / 3, 300)
-        law = f"$A$ = {with_error(fit.A, fit.A_err)}, $B$ = {with_error(fit.B, fit.B_err)}"
+        law = (
+            f"$A$ = {with_error(fit.A, fit.A_err)} ± {fit.A_sys:.2g} syst.\n"
+            f"$B$ = {with_error(fit.B, fit.B_err)} ± {fit.B_sys:.2g} syst."
+        )
         top.plot(
             smooth,
             fit.density_py(smooth),
@@ -112,11 +118,12 @@ def density_map(fit: Renormalization) -> Plot:
         bottom.errorbar(density, mapping["residual"], errors, **POINTS)
         bottom.set(xlabel=density_label(fit.shape, "MC"), ylabel="residual")
         bottom.margins(y=0.2)
+        add_warnings(figure, fit.warnings)
 
     return Plot(
         "density-map",
-        "The density map and its fit. Errors are statistical; the grey line is the threshold.",
-        (COLUMN, 3.1),
+        "The density map and its fit. Error bars are statistical; the grey line is the threshold.",
+        (COLUMN, 3.1 + 0.35 * len(fit.warnings)),
         draw,
     )
 

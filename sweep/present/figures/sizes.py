@@ -69,18 +69,16 @@ def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
 
 
 def _draw_simulations(axes: Any, mc: xr.Dataset) -> None:
-    for too_small, label in ((False, "Monte Carlo"), (True, "box too small")):
-        points = mc.isel(density=(mc["box_too_small"] == too_small).values)
-        if points.sizes["density"]:
-            face = "white" if too_small else "black"
+    too_small, doubtful = mc["box_too_small"].values, mc["caveat"].values != ""
+    for chosen, label, face in (
+        (~too_small & ~doubtful, "Monte Carlo", "black"),
+        (~too_small & doubtful, "has a caveat", "silver"),
+        (too_small, "box too small", "white"),
+    ):
+        if chosen.any():
+            points = mc.isel(density=chosen)
             axes.errorbar(
-                points["density"],
-                points["S"],
-                points["S_err"],
-                label=label,
-                markerfacecolor=face,
-                zorder=5,
-                **POINTS,
+                points["density"], points["S"], points["S_err"], label=label, markerfacecolor=face, zorder=5, **POINTS
             )
 
 
@@ -124,7 +122,8 @@ def size_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
             point = point.isel(size=(point["n_s"] > 0).values)
             centres = np.sqrt(point["size"] * (point["size"] + point["size_width"] - 1.0))
             style: dict[str, Any] = POINTS | {"color": color, "markersize": 1.8}
-            axes.errorbar(centres, point["n_s"], point["n_s_err"], label=f"{float(point['density']):g}", **style)
+            label = f"{float(point['density']):g}" + " (box too small)" * bool(point["box_too_small"])
+            axes.errorbar(centres, point["n_s"], point["n_s_err"], label=label, **style)
         axes.set(xlabel="cluster size $s$", ylabel="clusters per particle $n_s$", xscale="log", yscale="log")
         axes.set_ylim(float(mc["n_s"].isel(density=shown).where(lambda values: values > 0).min()) / 5, 2)
         axes.legend(title=density_label(shape))

@@ -1,7 +1,8 @@
 """The look that all figures share, and the ways to make one."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -88,6 +89,14 @@ class Plot:
         if "inline" in matplotlib.get_backend():  # a notebook would show both the open figure and the returned one
             pyplot.close(figure)
         return figure
+
+
+def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
+    """Below the axes, since a figure travels without its page."""
+    if warnings:
+        columns = int(19 * figure.get_figwidth())
+        text = "\n".join(textwrap.fill(f"Warning: {warning}", columns) for warning in warnings)
+        figure.supxlabel(text, x=0.01, ha="left", fontsize=6, color=COLORS[1], parse_math=False)
 
 
 def density_label(shape: str | None, subscript: str = "") -> str:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
-from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, density_label
+from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
 
 _AXES = {
     "aspect": "aspect (length over width)",
@@ -25,6 +26,7 @@ def wrapping_curves(tree: xr.DataTree, shape: str) -> Plot | None:
     if data is None:
         return None
     aligned = bool(parse_shape(shape).order)
+    caveats = [f"{caveat}." for caveat in [data["caveat"].item()] if caveat]
 
     def draw(figure: Figure) -> None:
         curves, scaling = figure.subplots(1, 2)
@@ -50,12 +52,13 @@ def wrapping_curves(tree: xr.DataTree, shape: str) -> Plot | None:
         scaling.set(xlabel="$1 / L$", ylabel=density_label(shape), xlim=(0, 1.1 / float(data["box"][0])))
         scaling.ticklabel_format(axis="y", useOffset=False)
         scaling.set_title(f"density at which $R_L$ = {float(data['level']):.3f}")
+        add_warnings(figure, caveats)
 
     ways = "along (solid) and across (dashed) the director" if aligned else "in one direction"
     return Plot(
         "wrapping",
         f"Wrapping probability {ways}, and each box's estimate with the extrapolated threshold (band).",
-        (PAGE, 2.5),
+        (PAGE, 2.5 + 0.15 * len(caveats)),
         draw,
     )
 
@@ -94,6 +97,13 @@ def _parameter_plot(data: xr.Dataset, parameter: str, lines: dict[str, list[tupl
                 markersize=2.6,
                 label=name,
             )
+        doubtful = [
+            member for members in lines.values() for member in members if data["caveat"].sel(shape=member[1]) != ""
+        ]
+        if doubtful:
+            values, labels = zip(*doubtful, strict=True)
+            marks: dict[str, Any] = {"marker": "o", "markersize": 6, "markerfacecolor": "none", "color": "black"}
+            axes.plot(values, data["density_c"].sel(shape=list(labels)), linestyle="", label="has a caveat", **marks)
         scale = "log" if parameter == "aspect" else "linear"
         axes.set(xlabel=_AXES[parameter], ylabel="threshold (reduced density)", xscale=scale, yscale=scale)
         axes.legend()

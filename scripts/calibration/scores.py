@@ -1,0 +1,101 @@
+"""The z-scores of one case against its reference, and whether many of them look normal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from sweep.arrays import Array
+from sweep.geometry.shape import parse_shape
+
+_NU = {2: (4 / 3, 0.0), 3: (0.8764, 0.0012)}  # exact; Wang et al., Phys. Rev. E 87, 052107
+_RARE = 0.1  # above this relative error a count is small, and its error is widened on purpose
+RARE = "rare events"
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The values of one quantity in one case: one for each bin, and so not independent."""
+
+    quantity: str
+    z: Array
+    flagged: bool
+
+
+def _z(case: xr.Dataset, reference: xr.Dataset, name: str) -> xr.DataArray:
+    """NaN where either lacks the value, or where it is exact in both."""
+    error = np.hypot(case[f"{name}_err"], reference[f"{name}_err"])
+    return ((case[name] - reference[name]) / error).where((error > 1e-7 * abs(reference[name])) & np.isfinite(error))
+
+
+def _scores(quantity: str, z: xr.DataArray | Array | float, flagged: bool) -> Iterator[Scores]:
+    values = np.ravel(z)
+    if np.isfinite(values).any():
+        yield Scores(quantity, values[np.isfinite(values)], flagged)
+
+
+def of_simulation(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> Iterator[Scores]:
+    case, reference = xr.align(case, reference)
+    doubtful = bool(case["caveat"].item())
+    too_small = not same_box and bool(case["box_too_small"])
+    names = ["wrapping", "largest_fraction", "P_in_box"] if same_box else ["P", "P_angle"]
+    if not same_box and not reference["box_too_small"]:
+        yield from _scores("S", _z(case, reference, "S"), doubtful or too_small)
+        names.append("n_s")
+    for name in names:
+        z, flagged = _z(case, reference, name), doubtful or (too_small and name == "n_s")
+        rare = case[f"{name}_err"] > _RARE * np.minimum(reference[name], 1 - reference[name])
+        yield from _scores(name, z.where(~rare), flagged)
+        yield from _scores(RARE, z.where(rare), flagged)
+        if name == "P":
+            masked = case["P"].isnull()
+            in_box = case.assign(P=case["P_in_box"], P_err=case["P_in_box_err"])
+            yield from _scores(name, _z(in_box, reference, name).where(masked), True)
+            if (masked & case["P_in_box"].notnull()).any():
+                yield from _scores("P, last bin kept", z.where(~rare).dropna("r")[-1:], flagged)
+
+
+def of_threshold(case: xr.Dataset, reference: xr.Dataset | float) -> Iterator[Scores]:
+    flagged = bool(case["caveat"].item())
+    if isinstance(reference, float):
+        yield from _scores("threshold", (case["density_c"] - reference) / case["density_c_err"], flagged)
+    elif not reference["caveat"].item():
+        yield from _scores("threshold", _z(case, reference, "density_c"), flagged)
+    nu, nu_error = _NU[parse_shape(case["shape"].item()).dimension]
+    yield from _scores("nu", (case["nu"] - nu) / np.hypot(case["nu_err"], nu_error), flagged)
+
+
+def of_virial(case: xr.Dataset, reference: xr.Dataset) -> Iterator[Scores]:
+    if "errors" not in reference["caveat"].item():
+        for name, quantity in (("C", "virial C"), ("density_c", "virial root"), ("S", "virial S")):
+            yield from _scores(quantity, _z(case, reference, name), bool(case["caveat"].item()))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    cases: int
+    mean: float
+    deviation: float
+    normality: float
+    """The p-value of a Kolmogorov-Smirnov test against the standard normal."""
+    beyond_three: float
+    passed: bool
+
+
+def judge(scores: list[Scores], random: np.random.Generator, normal: bool = True) -> Verdict:
+    """Every case has the same weight. The test takes one bin from each, since a case's bins move together.
+
+    Flags let a bias of a third of an error pass, and so may the mean. Widened errors need not be `normal`.
+    """
+    count = len(scores)
+    mean = float(np.mean([own.z.mean() for own in scores]))
+    deviation = float(np.sqrt(np.mean([np.mean((own.z - mean) ** 2) for own in scores])))
+    beyond = float(np.mean([np.mean(np.abs(own.z) > 3) for own in scores]))
+    normality = float(stats.kstest([random.choice(own.z) for own in scores], "norm").pvalue)
+    slack = 3 / np.sqrt(2 * count)
+    passed = deviation < 1.05 + slack and beyond * count <= stats.binom.ppf(0.999, count, 0.005)
+    if normal:
+        passed = passed and deviation > 0.85 - slack and abs(mean) < max(1 / 3, 3.5 / np.sqrt(count))
+    return Verdict(count, mean, deviation, normality, beyond, bool(passed))
