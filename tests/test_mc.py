@@ -91,7 +91,7 @@ def test_small_boxes_are_flagged_and_measure_p_within_half_the_box(study):
     mc = sweep.open(study)["mc"].to_dataset().sel(shape="stick")
     assert mc.box_too_small.sel(box=16, density=5.5)
     assert not mc.box_too_small.sel(box=100).any()
-    assert float(mc.P.sel(box=16, density=5.5).dropna("r").r.max()) == 7.95
+    assert float(mc.P_in_box.sel(box=16, density=5.5).dropna("r").r.max()) == 7.95
 
 
 def test_target_error_is_met_or_capped():

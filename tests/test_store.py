@@ -281,6 +281,25 @@ def test_without_flock_the_heartbeat_decides(tmp_path, monkeypatch, alive):
             assert lock.recent_writer(tmp_path)
 
 
+def assert_kept(group, name, variable, released):
+    """Every number of release 1.0 is still there, but for those that were wrong."""
+    if name == "mc" and variable in ("P", "P_err", "P_angle", "P_angle_err"):
+        variable = variable.removesuffix("_err") + "_in_box" + "_err" * variable.endswith("_err")
+    now = group[variable]
+    if variable == "P_jackknife":
+        released = released.where(group["P"].notnull())
+    if (name, variable) == ("cpy", "P_angle"):
+        now, released = (xr.where(group["r"] > 1, values, values.mean("angle")) for values in (now, released))
+    widened = {
+        "mc": ("P_in_box_err", "P_angle_in_box_err", "n_s_err", "wrapping_err"),
+        "virial": ("density_c_err", "S_err"),
+    }
+    if variable in widened.get(name, ()):
+        assert not (now < released * (1 - 1e-7)).any()
+    else:
+        np.testing.assert_allclose(now, released, rtol=1e-7, atol=1e-12, err_msg=variable)
+
+
 def test_a_store_of_format_1_opens_and_extends(run, tmp_path):
     shutil.unpack_archive(ROOT / "tests/data/format1.zip", store := tmp_path / "format1.zarr")
     published = xr.open_datatree(store).load()
@@ -290,7 +309,7 @@ def test_a_store_of_format_1_opens_and_extends(run, tmp_path):
     for name, group in published.children.items():
         for variable, values in group.data_vars.items():
             if values.dtype.kind == "f":
-                np.testing.assert_allclose(derived[name][variable], values, rtol=1e-7, atol=1e-12, err_msg=variable)
+                assert_kept(derived[name].to_dataset(), name, variable, values)
     before = recorded_trials(store)
     more = {"mc": {"shape": "stick", "density": [2, 4], "box": 8, "trials": 50, "r_max": 2, "r_step": 0.5}}
     extended = run(more, store)

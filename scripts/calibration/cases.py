@@ -17,6 +17,7 @@ Section = dict[str, Any]
 Random = np.random.Generator
 
 _KINDS = ("stick", "stick", "disk", "square", "rectangle", "ellipse", "discorectangle", "sphere", "spherocylinder")
+_REFERENCE_TRIALS = 40
 _BETTER = 20  # the least ratio of a reference's work to a case's
 
 
@@ -71,7 +72,10 @@ def _simulated(random: Random, seconds: float, of_threshold: tuple[float, float]
     shape, share = _shape(random), random.uniform(*of_threshold)
     ample = (12 if shape.dimension == 2 else 5) * shape.typical_reach * max(abs(1 - share), 0.3) ** -1.1
     ample = round(max(ample, 4 * shape.reach))
-    common = {"shape": shape.label, "density": float(f"{share * _rough_threshold(shape):.3g}"), **_bins(shape, ample)}
+    common = {"shape": shape.label, "density": float(f"{share * _rough_threshold(shape):.3g}")}
+    while ample > 3 * shape.reach and _trials_in(seconds, "mc", common | {"box": 2.5 * ample}) < 2 * _REFERENCE_TRIALS:
+        ample = round(0.8 * ample, 1)
+    common |= _bins(shape, ample)
     cases = []
     for _ in range(12):
         case = common | {"box": _between(random, max(2.1 * shape.reach, ample / 6), ample)}
@@ -83,7 +87,7 @@ def _simulated(random: Random, seconds: float, of_threshold: tuple[float, float]
         else:
             cases.append(case | {"trials": round(_between(random, max(2, most / 30), most))})
     reference = common | {"box": 2.5 * ample}
-    return System("mc", cases, reference | {"trials": max(100, _trials_in(seconds, "mc", reference))})
+    return System("mc", cases, reference | {"trials": max(_REFERENCE_TRIALS, _trials_in(seconds, "mc", reference))})
 
 
 def _in_one_box(random: Random, seconds: float) -> System:

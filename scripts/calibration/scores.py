@@ -37,6 +37,8 @@ def _scores(quantity: str, z: xr.DataArray | Array | float, flagged: bool) -> It
 
 
 def of_simulation(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> Iterator[Scores]:
+    if reference["caveat"].item():
+        return
     case, reference = xr.align(case, reference)
     doubtful = bool(case["caveat"].item())
     too_small = not same_box and bool(case["box_too_small"])

@@ -15,7 +15,7 @@ _FULL_RANGE = 0.95
 _NEARLY_FULL_RANGE = 0.9
 _SHORT_RANGE = 0.85
 _MOST_ADDED_POINTS = 1000
-_GROSS_MISFIT = 0.05  # rms residual over B; slender shapes reach 0.015
+_GROSS_MISFIT = 0.025  # rms residual over the range of ρ_PY; slender shapes reach 0.006
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def warnings(points: Points, law: Law, known_threshold: float | None) -> list[st
             "a free ρ_c absorbs the law's misfit, and misses by far more than its statistical error. It is no "
             f"measurement of the threshold{known}; use [threshold] for that."
         )
-    if b <= 0 or np.sqrt(np.mean(law.residuals**2)) > _GROSS_MISFIT * b:
+    if b <= 0 or np.sqrt(np.mean(law.residuals**2)) > _GROSS_MISFIT * np.ptp(points.matched):
         found.append("the law does not describe these points. Check ρ_c, the shape and the units of density.")
     if np.median(points.matched / density) < 0.95:
         found.append("ρ_PY lies below ρ_MC, where cPY always needs a higher density. Are the two swapped?")

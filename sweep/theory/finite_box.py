@@ -17,6 +17,7 @@ from sweep.theory.quadrature import gauss, shell
 TOLERATED_BIAS = 1 / 3  # of the reported error; it adds 5% to the rms error
 _MOST_SIZE_BIAS = 0.02  # relative, however large the error
 _UNSEEN_WRAPS = 3  # a count is rarely further below its mean while it is small
+_UNSEEN_SIZE = 1.5  # over the largest cluster seen
 _BIAS_BY_ROOM = {2: (0.12, 3.2), 3: (0.25, 2.3)}  # a and b in a K^(-b)
 _MEASURED = 3.0  # errors above zero
 _CLEAN = 0.38  # of the box; further out, the images themselves flatten P
@@ -54,7 +55,10 @@ def size_bias(clusters: ClusterSizes, wraps: int, particles: float, dimension: i
         return min(1.0, share * (0.6 + share))
 
     factor, power = _BIAS_BY_ROOM[dimension]
-    room = particles * clusters.moment(2) ** 3 / clusters.moment(3) ** 2
+    # A small sample usually lacks the largest clusters, which would make the box look roomy.
+    unseen = _UNSEEN_SIZE * clusters.sizes[clusters.counts > 0][-1]
+    padded = ClusterSizes(np.append(clusters.sizes, unseen), np.append(clusters.counts, 1))
+    room = particles * padded.moment(2) ** 3 / padded.moment(3) ** 2
     return max(from_wraps(wraps), min(factor * room**-power, from_wraps(wraps + _UNSEEN_WRAPS)))
 
 
