@@ -17,6 +17,7 @@ from sweep.methods.table import CAVEAT, Entry, Estimate, Table
 from sweep.montecarlo.linker import choose_search
 from sweep.montecarlo.wrapping import WrappingTrials
 from sweep.theory import scaling
+from sweep.theory.finite_box import TOLERATED_BIAS
 from sweep.theory.jackknife import standard_error
 from sweep.work import Payload, Point, Request, Span
 
@@ -91,7 +92,7 @@ def _doubt(
         return f"errors from under {_LEAST_TRIALS} trials in a box are rough, and often too small; add trials"
     if not all(fit.curves_cross for fit in fits):
         return "the boxes' curves do not cross, so nu is biased and density_c may be; both improve with larger boxes"
-    if value * scaling.threshold_bias(shape, curves[0].box) > error / 2:
+    if value * scaling.threshold_bias(shape, curves[0].box) > TOLERATED_BIAS * error:
         return f"box {curves[0].box:g} is too small for this precision, so density_c may be biased; use larger boxes"
     if abs(fits[0].value - fits[-1].value) > 3 * math.hypot(fits[0].error, fits[-1].error):
         return "density_c differs along and across the director, so the boxes bias it; use larger ones"

@@ -13,7 +13,6 @@ from scipy import sparse
 
 from sweep.arrays import Array
 from sweep.geometry.shape import Shape
-from sweep.theory.finite_box import TOLERATED_BIAS
 from sweep.theory.jackknife import leave_one_out, standard_error
 
 WRAPPING_AT_THRESHOLD = 0.521058289  # exact, for a given direction on a square torus, if isotropic
@@ -180,4 +179,4 @@ def correlation_exponent(shape: Shape, curves: list[WrappingCurve], densities: A
     nu = 1 / float(solve[1] @ logs)
     error = float(np.linalg.norm(solve[1] * errors)) * math.sqrt(max(1.0, chi_square))
     bias = _exponent_bias(shape, curves[0].box, curves[-1].box)
-    return nu, nu**2 * (math.hypot(error, bias) if bias > TOLERATED_BIAS * error else error)
+    return nu, nu**2 * (math.hypot(error, bias) if bias > error / 3 else error)

@@ -67,5 +67,5 @@ def truncation_bounds(shape: Shape, n_max: int, size: float) -> tuple[float, flo
         return 0.0, 0.0
     slenderness = 1 - shape.width
     misses_corners = shape.kind.corners and n_max < 4  # a square's first order above 0 is 4
-    size_rate = max(0.05 * slenderness / (n_max + 1) ** 2, 0.002 * misses_corners)
+    size_rate = max(0.05 * slenderness / (n_max + 1) ** 2, 0.002 * misses_corners, 1e-5)
     return size_rate * math.log(size), max(0.11 * slenderness / (n_max + 1), 0.004)
