@@ -35,6 +35,7 @@ def test_urls_are_refused(study, here, url):
         assert (output.code, "is a URL" in output.err) == (2, True), arguments
     with pytest.raises(sweep.InputError, match="is a URL"):
         sweep.run(CONFIG, type(here)(url))
+    assert "Windows path" in cli("run", QUICKSTART, "-o", r"C:\data\a.zarr").err
     assert not any(here.iterdir())
 
 

@@ -9,7 +9,8 @@ from sweep.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_URL = re.compile(r"([a-z][a-z0-9+.-]+)(::.*:)?:(/|$)", re.IGNORECASE)  # one slash, as pathlib leaves it
+_URL = re.compile(r"([a-z][a-z0-9+.-]*::)*[a-z][a-z0-9+.-]+:/", re.IGNORECASE)  # one slash, as pathlib leaves it
+_DRIVE = re.compile(r"[a-z]:[/\\]", re.IGNORECASE)
 _VARIABLE = re.compile(r"\$(\w+|\{\w+\})")
 
 
@@ -19,11 +20,14 @@ def local_path(given: PathLike) -> Path:
         raise InputError(f"expected a path, not {type(given).__name__}.")
     text = os.fspath(given)
     first, slash, rest = text.partition("/")
-    if (url := _URL.match(text)) and slash and ("://" in text or not os.path.lexists(first)):
+    if _URL.match(text) and ("://" in text or not os.path.lexists(first)):
+        url = text if "://" in text else text.replace(":/", "://", 1)
         raise InputError(
-            f"{re.sub(':/+', '://', text, count=1)} is a URL ({url[1]}), and only paths in a file system work: a store "
+            f"{url} is a URL, and only paths in a file system work: a store "
             "needs locks, appends and atomic renames. Use a local path, and copy the result or its export from there."
         )
+    if _DRIVE.match(text) and not os.path.lexists(first):
+        raise InputError(f"{text} is a Windows path. Under WSL, write it as /mnt/{text[0].lower()}/…, with slashes.")
     if _VARIABLE.fullmatch(first) and not os.path.lexists(first):
         text = expand_variables(first) + slash + rest
     return Path(os.path.expanduser(text))  # noqa: PTH111  (pathlib raises on a name like ~draft)

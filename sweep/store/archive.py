@@ -39,6 +39,8 @@ def _members(path: Path) -> Iterator[_Members]:
                 yield usable({named(item.name): functools.partial(tar.extractfile, item) for item in items})
         else:
             yield {}
+    except InputError:  # a RuntimeError too, as zipfile raises for a password
+        raise
     except _DAMAGE as error:
         raise InputError(f"cannot unpack {path}: {error}. Pack or copy it again.") from None
 

@@ -39,9 +39,9 @@ def widen_pairs(share: Array, error: Array, pairs: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = np.nan_to_num(error / np.minimum(share, 1 - share), nan=0, posinf=0)
         error = np.maximum(error * (1 + 4 * np.clip(relative - MOST_SIZE_ERROR, 0, 1)), 1 / pairs)
-    for k in range(1, len(error)):
-        error[k] = np.where(share[k] == 0, np.maximum(error[k], np.nan_to_num(error[k - 1])), error[k])
-    return error
+    bins = np.indices(share.shape)[0]
+    last_connected = np.maximum.accumulate(np.where(share > 0, bins, 0), axis=0)
+    return np.maximum(error, np.nan_to_num(np.take_along_axis(error, last_connected, axis=0)))
 
 
 def _size_classes(shape: Shape) -> tuple[Array, Array]:

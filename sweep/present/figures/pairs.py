@@ -99,7 +99,8 @@ def density_map(fit: Renormalization) -> Plot:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
         mapping, density = fit.mapping, fit.mapping["density"].values
         errors = mapping["density_PY_err"].fillna(0)
-        smooth = np.linspace(0.5 * density.min(), (2 * density.max() + fit.density_c) / 3, 300)
+        end = max((2 * density.max() + fit.density_c) / 3, 0.95 * fit.density_c)
+        smooth = np.linspace(0.5 * density.min(), end, 300)
         law = (
             f"$A$ = {with_error(fit.A, fit.A_err)} ± {fit.A_sys:.2g} syst.\n"
             f"$B$ = {with_error(fit.B, fit.B_err)} ± {fit.B_sys:.2g} syst."
