@@ -13,11 +13,11 @@ from sweep.errors import InputError
 from sweep.inputs.columns import Role, read_columns
 from sweep.inputs.table import read_table
 
-_SIMULATED = r"\bmc\b|\bsim|monte"
+_SIMULATED = r"\b[nxy]?mc\b|\bsim|monte"
 _DENSITY = r"^(reduced |number )?(dens\w*|rho|ρ|eta|η|phi|φ)"
 _PAIR_ROLES = (
     Role("ρ_MC", (_SIMULATED, rf"{_DENSITY}( l)?$")),
-    Role("ρ_PY", (r"\bc?py\b|theor|percus",)),
+    Role("ρ_PY", (r"\b[nxy]?c?py\b|theor|percus|\bth\b",)),
 )
 _PROFILE_ROLES = (
     Role("density", (rf"{_DENSITY}(?!.*py)", rf"^(?!p\b).*({_SIMULATED})")),

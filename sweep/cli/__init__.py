@@ -64,7 +64,8 @@ def main() -> None:
     # The libraries create a million objects that live to the end. Scanning them for garbage costs a second or two.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    os.environ["NUMBA_DISABLE_JIT"] = "0"  # it is meant for the user's own code, and none runs in this process
+    # These are meant for the user's own numba code, and none runs in this process.
+    os.environ.update(NUMBA_DISABLE_JIT="0", NUMBA_NUM_THREADS="1")
     invoke()
 
 

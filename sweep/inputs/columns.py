@@ -12,14 +12,15 @@ from sweep.errors import InputError, suggest
 from sweep.inputs.table import Row, UserTable, counts_rows
 
 _ERROR = re.compile(
-    r"err|(?<!size )sigma|σ|\bst(an)?d|\bunc|\bs[de]\b|\bsem\b|fehler|delta|δ|±|^d ?(y|p|rho|ρ)\b|^[eu] (y|p|rho|ρ)\b"
+    r"err|(?<!size )sigma|σ|\bst(an)?d|\bunc|\bs[de]\b|\bsem\b|fehler|delta|δ|±"
+    r"|^d ?(y|p|py|rho|ρ)\b|^[eu] (y|p|rho|ρ)\b|^e$"
 )
 _NOT_STANDARD_ERROR = re.compile(r"\brel|%|percent|\bci\b|\bsys")
 _INDEX = re.compile(r"|index|idx|id|i|no|nr|row|run|point|unnamed|#")
 _BYSTANDER = re.compile(
     r"l|n|n max|nmax|size|weights?|w|.*\b(box|trials?|samples?|seed|residuals?|units?|var|variance|ci|chi|shape)\b.*"
 )
-_DERIVED = re.compile(r"\b(ln|log|diff\w*|ratio|minus|c|crit\w*)\b")
+_DERIVED = re.compile(r"\b(ln|log|diff\w*|ratio|minus|crit\w*)\b|\w c$")
 
 
 @dataclass(frozen=True)
@@ -62,16 +63,17 @@ def read_columns(
 
 def _plain(name: str) -> str:
     """'$\\rho_{MC}$' and 'rhoMC' both become 'rho mc'."""
-    name = re.sub(r"\\(math|text)\w*", "", name.replace("+/-", "±").replace("+-", "±")).lower()
-    name = re.sub(r"(rho|ρ|\beta|η|density)(?=mc|c?py)", r"\1 ", name)
-    return " ".join(re.findall(r"[^\W\d_]+|[±%#]", name))
+    name = re.sub(r"\\(math|text)\w*|\(r\)", "", name.replace("+/-", "±").replace("+-", "±").lower())
+    name = re.sub(r"(rho|ρ|eta|η|density|err|error)(?=mc|c?py|sim)|(mc|py)(?=rho|ρ|eta|η|dens|err)", r"\g<0> ", name)
+    return " ".join(re.findall(r"[^\W\d_]+|[±%#]|\*$", name))
 
 
 class _Chooser:
     def __init__(self, table: UserTable, roles: Sequence[Role]) -> None:
         self._table, self._roles = table, roles
+        self._headers = table.headers + [row for row in table.possible_headers if len(self._named(row)) == len(roles)]
         # Of names, units and titles, the header is the line that names the most roles, and then the earliest.
-        self._header = max(table.headers, key=self._rank, default=Row(0, []))
+        self._header = max(self._headers, key=self._rank, default=Row(0, []))
 
     def describe(self, column: int) -> str:
         name = self._header.cell(column)
@@ -102,7 +104,7 @@ class _Chooser:
         for role, columns in named.items():
             if len(columns) > 1:
                 raise self.unclear(f"{' and '.join(map(self.describe, columns))} could each be {role.name}")
-        for other in self._table.headers:
+        for other in self._headers:
             if len(theirs := self._named(other)) == len(named) and theirs != named:
                 raise self.unclear(f"lines {self._header.line} and {other.line} name the columns differently")
         if len(named) == len(self._roles):
@@ -115,14 +117,14 @@ class _Chooser:
 
     def check_one_shape(self) -> None:
         for column in (k for k, name in enumerate(self._header.cells) if _plain(name) == "shape"):
-            if len(shapes := sorted({row.cell(column) for row in self._table.rows})) > 1:
+            if len(shapes := sorted({row.cell(column).lower() for row in self._table.rows})) > 1:
                 raise InputError(f"{self._table.source} mixes the shapes {', '.join(shapes)}. Keep the rows of one.")
 
     def _find(self, word: str) -> int:
         if word.isdecimal() and 1 <= int(word) <= max(len(row.cells) for row in self._table.rows):
             return int(word) - 1
         for spelling in (str, str.lower):
-            for header in (self._header, *self._table.headers):
+            for header in (self._header, *self._table.headers, *self._table.possible_headers):
                 found = [k for k, name in enumerate(header.cells) if name and spelling(name) == spelling(word)]
                 if len(found) > 1:
                     raise self.unclear(f"{len(found)} columns are called '{word}'")
@@ -173,7 +175,9 @@ class _Chooser:
         """The columns in their usual order. Whatever the header does say must agree with that."""
         table, count = self._table, len(self._roles)
         names = {column: _plain(self._header.cell(column)) for column in table.numeric}
-        columns = [k for k, name in names.items() if not (_ERROR.search(name) or _BYSTANDER.fullmatch(name))]
+        # In the first column, n is a number density.
+        bystanders = [k for k, name in names.items() if _BYSTANDER.fullmatch(name) and (k, name) != (0, "n")]
+        columns = [k for k, name in names.items() if not _ERROR.search(name) and k not in bystanders]
         if columns and self._is_index(columns[0], spare=len(columns) > count + 1):
             columns = columns[1:]
         for column in range(columns[-1] if columns else 0):
@@ -186,7 +190,8 @@ class _Chooser:
             says_more = self._roles_named_by(names[column]) or _DERIVED.search(names[column])
             if named.get(role, [column]) != [column] or (role not in named and says_more):
                 raise self.unclear(f"line {self._header.line} does not say which column is {self._lacking(named)}")
-        if named and len(columns) > count:
+        error_comes_early = any(error < columns[count - 1] for error in self._error_column())
+        if (named and len(columns) > count) or error_comes_early:
             raise self.unclear(f"line {self._header.line} does not say which column is {self._lacking(named)}")
         return columns
 
@@ -217,7 +222,7 @@ class _Chooser:
         ]
         first_lines = dict(reversed(mentions))
         places = list(dict.fromkeys(place for place, _ in mentions))
-        if places != sorted(places):
+        if len(places) >= len(self._roles) and places != sorted(places):
             raise self.unclear(
                 f"line {first_lines[places[0]]} seems to name the columns in an unusual order, but not one by one"
             )

@@ -41,9 +41,11 @@ class UserTable:
     numeric: list[int]
     """The columns that hold any number."""
     headers: list[Row]
-    """The lines above the rows that can be split into one cell per column."""
+    """The lines above the rows that split, as the rows do, into one cell per column."""
+    possible_headers: list[Row]
+    """Those that split so in another way, or hold a setting like L=256. They may as well be titles."""
     other_text: list[tuple[int, str]]
-    """The other lines above the rows, with their numbers."""
+    """The lines above the rows that are not in `headers`, with their numbers."""
     comma_separated: bool
 
     def is_absent(self, row: Row, column: int) -> bool:
@@ -103,14 +105,18 @@ def _parse(source: str, text: list[str], is_sheet: bool) -> UserTable:
     rows = [row for row in rows[first : last + 1] if row.cells not in above]  # joined files repeat their header
     numeric = sorted({column for row in rows for column in _numeric_columns(row.cells)})
     _check_rows(source, rows, max(usual) + 1 if delimiter is None else 0)
-    headers, other_text = [], []
+    headers: list[Row] = []
+    possible_headers: list[Row] = []
+    other_text = []
     for number, raw in enumerate(text[: rows[0].line - 1], 1):
         if raw.strip(_FILLER) and not _FIGURE_TITLE.search(raw):
-            if cells := _as_header(raw, delimiter, rows, range(max(usual) + 1, width + 1)):
-                headers.append(Row(number, cells))
-            else:
+            cells = _as_header(raw, delimiter, rows, range(max(usual) + 1, width + 1))
+            is_plain = cells is not None and (delimiter is None or delimiter in raw) and "=" not in raw
+            if cells:
+                (headers if is_plain else possible_headers).append(Row(number, cells))
+            if not is_plain:
                 other_text.append((number, raw.strip()))
-    return UserTable(source, rows, numeric, headers, other_text, delimiter == ",")
+    return UserTable(source, rows, numeric, headers, possible_headers, other_text, delimiter == ",")
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
