@@ -79,9 +79,9 @@ def test_cluster_distribution_accounts_for_every_particle():
 
 
 def test_errors_match_the_scatter_over_seeds():
-    runs = [simulate(seed, shape="stick", density=5, box=12, trials=40, r_max=3, r_step=0.5) for seed in range(120)]
+    runs = [simulate(seed, shape="stick", density=5.4, box=10, trials=100, r_max=3, r_step=0.5) for seed in range(120)]
     points = [run.sel(r=1.75, angle=40.5, size=3) for run in runs]
-    names = ["S", "largest_fraction", "wrapping", "n_s", "P", "P_angle"]
+    names = ["S", "largest_fraction", "wrapping", "n_s", "P_in_box", "P_angle_in_box"]
     assert_honest_errors(
         *([[float(point[name + suffix]) for name in names] for point in points] for suffix in ("", "_err"))
     )

@@ -97,8 +97,8 @@ def _in_one_box(random: Random, seconds: float) -> System:
     density = float(f"{random.uniform(0.7, 1.2) * _rough_threshold(shape):.3g}")
     common = {"shape": shape.label, "density": density, "box": box, **_bins(shape, box)}
     most = _trials_in(seconds / _BETTER, "mc", common)
-    cases = [common | {"trials": round(_between(random, 5, max(most, 50)))} for _ in range(12)]
-    return System("mc", cases, common | {"trials": _BETTER * max(most, 50)}, same_box=True)
+    cases = [common | {"trials": round(_between(random, max(most, 200) / 10, max(most, 200)))} for _ in range(12)]
+    return System("mc", cases, common | {"trials": _BETTER * max(most, 200)}, same_box=True)
 
 
 def _threshold(random: Random, seconds: float, published: bool) -> System:
@@ -138,7 +138,7 @@ def systems(seed: int, rounds: int, seconds: float) -> Iterator[System]:
     for number in range(rounds):
         random = np.random.default_rng([seed, number])
         yield from (_simulated(random, seconds, shares) for shares in ((0.1, 0.5), (0.4, 0.7), (0.6, 0.85)))
-        yield _in_one_box(random, seconds / 8) if number % 2 else _simulated(random, seconds / 2, (1.1, 1.6))
+        yield _in_one_box(random, seconds / 2) if number % 2 else _simulated(random, seconds / 2, (1.1, 1.6))
         yield from (_threshold(random, seconds, published=True) for _ in range(2))
         if number % 2:
             yield _threshold(random, seconds, published=False)

@@ -89,7 +89,7 @@ class Verdict:
 def judge(scores: list[Scores], random: np.random.Generator, normal: bool = True) -> Verdict:
     """Every case has the same weight. The test takes one bin from each, since a case's bins move together.
 
-    Flags let a bias of a third of an error pass, and so may the mean. Widened errors need not be `normal`.
+    Flags let a small bias pass, so the mean may be off by a third. Widened errors need not be `normal`.
     """
     count = len(scores)
     mean = float(np.mean([own.z.mean() for own in scores]))
