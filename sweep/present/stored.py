@@ -56,6 +56,11 @@ def theory(tree: xr.DataTree, shape: str, variable: str, highest_order: bool = F
     return with_values(cpy.isel(n_max=max(range(len(solved)), key=lambda k: (solved[k], k))), variable)
 
 
+def marked(label: str, data: xr.Dataset | None) -> str:
+    """A legend's entry, which says if a caveat holds for any of its points."""
+    return label + " (has a caveat)" * bool(data is not None and "caveat" in data and (data["caveat"] != "").any())
+
+
 def at_density(dataset: xr.Dataset | None, density: float) -> xr.Dataset | None:
     return dataset.sel(density=density) if dataset is not None and density in dataset["density"].values else None
 
@@ -63,8 +68,9 @@ def at_density(dataset: xr.Dataset | None, density: float) -> xr.Dataset | None:
 def showcase_densities(dataset: xr.Dataset, shape: str) -> list[float]:
     """Two densities to show: the paper's if they are there, otherwise the middle and the top of the sound ones."""
     densities = dataset["density"].values
-    if "box_too_small" in dataset and not dataset["box_too_small"].all():
-        densities = densities[~dataset["box_too_small"].values]
+    if "box_too_small" in dataset:
+        small, doubtful = dataset["box_too_small"].values, dataset["caveat"].values != ""
+        densities = next((densities[keep] for keep in (~small & ~doubtful, ~small) if keep.any()), densities)
     if shape == "stick" and {2.5, 5.0} <= set(densities):
         return [2.5, 5.0]
     return sorted({float(densities[(len(densities) - 1) // 2]), float(densities[-1])})

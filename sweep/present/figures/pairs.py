@@ -56,8 +56,9 @@ def pair_connectedness(tree: xr.DataTree, shape: str) -> Plot | None:
     def draw(figure: Figure) -> None:
         for (near, far), density in zip(figure.subplots(2, len(densities), squeeze=False).T, densities, strict=True):
             theories = {"cPY": stored.at_density(cpy, density), "NNCPT": stored.at_density(nncpt, density)}
-            lines = {name: data["P"] for name, data in theories.items() if data is not None}
-            _near_and_far(near, far, stored.at_density(mc, density), lines, "P", "Monte Carlo")
+            lines = {stored.marked(name, data): data["P"] for name, data in theories.items() if data is not None}
+            point = stored.at_density(mc, density)
+            _near_and_far(near, far, point, lines, "P", stored.marked("Monte Carlo", point))
             near.set(title=f"{density_label(shape)} = {density:g}", ylabel="$P(r)$")
             far.set(ylabel="$P(r)$")
 
@@ -78,12 +79,14 @@ def pair_connectedness_by_angle(tree: xr.DataTree, shape: str) -> Plot | None:
     if cpy is not None and np.array_equal(cpy["angle"], mc["angle"]):
         misfit = ((cpy["P"].interp(r=point["r"].values) - point["P"].values) ** 2).sum("r")
         best = cpy.isel(density=int(np.argmin(misfit.values))).sel(angle=float(point["angle"]))
-        lines[rf"cPY at {float(best['density']):g}, $n_\mathrm{{max}} = {int(best['n_max'])}$"] = best["P_angle"]
+        label = rf"cPY at {float(best['density']):g}, $n_\mathrm{{max}} = {int(best['n_max'])}$"
+        lines[stored.marked(label, best)] = best["P_angle"]
     angles = f"{float(point['angle']) - half_bin:g}°–{float(point['angle']) + half_bin:g}°"
 
     def draw(figure: Figure) -> None:
         near, far = figure.subplots(1, 2)
-        _near_and_far(near, far, point, lines, "P_angle", f"Monte Carlo at {float(point['density']):g}")
+        simulated = stored.marked(f"Monte Carlo at {float(point['density']):g}", point)
+        _near_and_far(near, far, point, lines, "P_angle", simulated)
         for axes in (near, far):
             axes.set_ylabel(rf"$P(r, \vartheta)$ for $\vartheta$ = {angles}")
 

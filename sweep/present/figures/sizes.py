@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from sweep.present import stored
-from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, density_label
+from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, add_warnings, density_label
 
 _VIRIAL_LINES = {
     "second": ("second virial", ":"),
@@ -23,6 +23,11 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
     nncpt, virial = (stored.with_values(stored.shape_data(tree, group, shape), "S") for group in ("nncpt", "virial"))
     if all(data is None for data in (mc, cpy, nncpt, virial)):
         return None
+    caveats = [
+        f"{name}: {caveat}."
+        for name, data in (("cPY", cpy), ("virial series", virial))
+        if data is not None and (caveat := data["caveat"].values.flat[-1])
+    ]
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -55,8 +60,9 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
         sizes = [data["S"].values for data in (mc, cpy, nncpt) if data is not None]
         axes.set_ylim(0.1 if virial is not None else 0.8, 2 * max(map(np.max, sizes), default=50))
         figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handlelength=1.8, fontsize=6.5)
+        add_warnings(figure, caveats)
 
-    return Plot("size", "Mean cluster size by every method in the store.", (COLUMN, 3.1), draw)
+    return Plot("size", "Mean cluster size by every method in the store.", (COLUMN, 3.1 + 0.25 * len(caveats)), draw)
 
 
 def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
@@ -122,10 +128,11 @@ def size_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
             point = point.isel(size=(point["n_s"] > 0).values)
             centres = np.sqrt(point["size"] * (point["size"] + point["size_width"] - 1.0))
             style: dict[str, Any] = POINTS | {"color": color, "markersize": 1.8}
-            label = f"{float(point['density']):g}" + " (box too small)" * bool(point["box_too_small"])
+            label = f"{float(point['density']):g}"
+            label = f"{label} (box too small)" if point["box_too_small"] else stored.marked(label, point)
             axes.errorbar(centres, point["n_s"], point["n_s_err"], label=label, **style)
         axes.set(xlabel="cluster size $s$", ylabel="clusters per particle $n_s$", xscale="log", yscale="log")
         axes.set_ylim(float(mc["n_s"].isel(density=shown).where(lambda values: values > 0).min()) / 5, 2)
-        axes.legend(title=density_label(shape))
+        axes.legend(title=density_label(shape), loc="lower left")
 
     return Plot("size-distribution", "Cluster-size distribution from simulation.", (COLUMN, 3.1), draw)
