@@ -260,6 +260,10 @@ def test_other_warnings_of_the_fit(tmp_path, text, options, words):
 def test_the_fit_passes_on_the_caveats_of_its_inputs(study):
     assert any(warning.startswith("cPY: n_max") for warning in sweep.fit(study, "stick", n_max=0).warnings)
     few = sweep.compute({"mc": {"shape": "stick", "density": [1, 2, 3], "box": 60, "trials": 10}})["mc"].to_dataset()
+    cut = sweep.open(study)["mc"].to_dataset().sel(shape=["stick"])
+    cut["P"] = cut["P"].where((cut["r"] < 3) | (cut["density"] < 5))
+    tree = xr.DataTree.from_dict({"mc": cut, "cpy": sweep.open(study)["cpy"].to_dataset()})
+    assert "simulation at 5: the box biases P before it has faded" in " ".join(sweep.fit(tree).warnings)
     tree = xr.DataTree.from_dict({"mc": few, "cpy": sweep.open(study)["cpy"].to_dataset()})
     assert "simulation at 1, 2, 3: errors from under 30 trials" in " ".join(sweep.fit(tree).warnings)
 

@@ -317,3 +317,11 @@ def test_a_store_of_format_1_opens_and_extends(run, tmp_path):
     # Equality with a fresh run also shows that the random streams have not changed.
     assert (extended["mc"]["S"] == sweep.compute(more)["mc"]["S"]).all()
     assert_agrees(extended["threshold"]["density_c"], extended["threshold"]["density_c_err"], 1.12808737)
+
+
+def test_cpy_records_of_release_1_1_open(tmp_path):
+    shutil.unpack_archive(ROOT / "tests/data/format1-cpy.zip", store := tmp_path / "sample.zarr")
+    published, derived = xr.open_zarr(store, group="cpy"), sweep.merge([store], tmp_path / "derived")["cpy"]
+    assert published["P_angle"].notnull().all()
+    for variable in ("S", "P", "C", "P_angle"):
+        np.testing.assert_array_equal(derived[variable], published[variable])

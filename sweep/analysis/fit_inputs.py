@@ -16,6 +16,7 @@ from sweep.geometry.shape import Shape
 from sweep.work import DONE, NOT_REQUESTED
 
 _LEAST_CPY_DENSITIES = 4
+_FADED_P = 0.05
 
 
 @dataclass
@@ -72,6 +73,16 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
     return None
 
 
+def _caveat(point: xr.Dataset, needs_profile: bool) -> str:
+    if caveat := point["caveat"].item():
+        return str(caveat)
+    if point["status"] != DONE:
+        return f"it is {point['status'].item()}, and has only part of its trials"
+    if needs_profile and point["P"].count() < point["P_in_box"].count() and point["P"].min() > _FADED_P:
+        return "the box biases P before it has faded, so only its start is matched; add a larger box"
+    return ""
+
+
 def stored_simulations(tree: xr.DataTree, shape: Shape, box: float | None, needs_profile: bool) -> Simulations:
     """By default, each density in the largest box that is usable."""
     mc = requested(_shape_in(tree, "mc", shape, "densities below the threshold"), "box")
@@ -91,10 +102,7 @@ def stored_simulations(tree: xr.DataTree, shape: Shape, box: float | None, needs
         rows = [np.concatenate([point[name].values[None], point[f"{name}_jackknife"].values[batches]]) for name in "SP"]
         result.points.append(Simulated(density, *rows))
         result.boxes[density] = float(point["box"])
-        unfinished = (
-            "" if point["status"] == DONE else f"it is {point['status'].item()}, and has only part of its trials"
-        )
-        result.caveats[density] = point["caveat"].item() or unfinished
+        result.caveats[density] = _caveat(point, needs_profile)
     return result
 
 

@@ -176,7 +176,7 @@ def _security(value: Any) -> Any:
     if isinstance(value, dict):
         files = [key for key in value if key.endswith(("_file", "_key", "_cert"))]
         value = value | {key: _path(value[key]) for key in files if "\n" not in str(value[key])}
-    elif not isinstance(value, bool):
+    elif not isinstance(value, int):
         raise InputError(f"must be true, false or a [security] table, not {value!r}.")
     encrypted = value.get("require_encryption", True) if isinstance(value, dict) else value
     if not encrypted and requires_encryption():
