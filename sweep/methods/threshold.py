@@ -81,18 +81,16 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
             "chi_square": max(main.chi_square, across.chi_square),
         }
     result["nu"] = scaling.correlation_exponent(shape, curves, main.box_values)
-    result["caveat"] = _too_few_boxes(shape, len(curves)) or _doubt(shape, curves, fits, *result["density_c"])
+    result["caveat"] = _too_few_boxes(shape, len(curves)) or _doubt(shape, curves, fits, result["density_c"][1])
     return result | {"boxes": (main.box_values, main.box_errors), "level": main.level}
 
 
-def _doubt(
-    shape: Shape, curves: list[scaling.WrappingCurve], fits: list[scaling.Extrapolation], value: float, error: float
-) -> str:
+def _doubt(shape: Shape, curves: list[scaling.WrappingCurve], fits: list[scaling.Extrapolation], error: float) -> str:
     if min(curve.trials for curve in curves) < _LEAST_TRIALS:
         return f"errors from under {_LEAST_TRIALS} trials in a box are rough, and often too small; add trials"
     if not all(fit.curves_cross for fit in fits):
         return "the boxes' curves do not cross, so nu is biased and density_c may be; both improve with larger boxes"
-    if value * scaling.threshold_bias(shape, curves[0].box) > TOLERATED_BIAS * error:
+    if scaling.threshold_bias(shape, curves[0]) > TOLERATED_BIAS * error:
         return f"box {curves[0].box:g} is too small for this precision, so density_c may be biased; use larger boxes"
     if abs(fits[0].value - fits[-1].value) > 3 * math.hypot(fits[0].error, fits[-1].error):
         return "density_c differs along and across the director, so the boxes bias it; use larger ones"

@@ -14,7 +14,7 @@ from sweep.arrays import Array
 from sweep.geometry.shape import Shape
 from sweep.theory.quadrature import gauss, shell
 
-TOLERATED_BIAS = 0.5  # of the reported error. The estimates below err on the high side, typically by half.
+TOLERATED_BIAS = 0.5  # of the reported error; the estimates below err on the high side
 _MOST_SIZE_BIAS = 0.02  # relative, however large the error
 _UNSEEN_WRAPS = 3  # a count is rarely further below its mean while it is small
 _UNSEEN_SIZE = 1.5  # over the largest cluster seen

@@ -22,7 +22,7 @@ _LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
 
 # What the fits leave out, as a × (box / typical reach)^(-b), by dimension and alignment. These envelop what boxes of
 # 2.5 to 16 reaches gave against known thresholds and exponents; `scripts/calibrate` checks what comes of them.
-_THRESHOLD_CORRECTION = {(2, False): (0.2, 4.75), (2, True): (0.4, 3), (3, False): (0.15, 3.3), (3, True): (0.4, 3)}
+_LEVEL_CORRECTION = {(2, False): (0.08, 4), (2, True): (0.28, 2.25), (3, False): (0.04, 2.15), (3, True): (0.2, 2)}
 _SLOPE_CORRECTION = {(2, False): (0.06, 2), (2, True): (0.3, 2), (3, False): (0.15, 1.2), (3, True): (0.3, 1.2)}
 
 
@@ -152,14 +152,15 @@ def combine(along: Extrapolation, across: Extrapolation) -> tuple[float, float]:
     return weight * along.value + (1 - weight) * across.value, _total_error(deviations) * widening
 
 
-def threshold_bias(shape: Shape, smallest_box: float) -> float:
-    """The relative shift of ρ_c that terms beyond those of the fit may cause."""
-    factor, power = _THRESHOLD_CORRECTION[shape.dimension, bool(shape.order)]
-    return float(factor * (smallest_box / shape.typical_reach) ** -power)
+def threshold_bias(shape: Shape, smallest: WrappingCurve) -> float:
+    """The shift of ρ_c that terms beyond those of the fit may cause: one in wrapping probability, over the slope."""
+    factor, power = _LEVEL_CORRECTION[shape.dimension, bool(shape.order)]
+    slope, _ = smallest.slope(smallest.density_at(0.5)[0])
+    return float(factor * (smallest.box / shape.typical_reach) ** -power / slope)
 
 
 def _exponent_bias(shape: Shape, smallest_box: float, largest_box: float) -> float:
-    """The same for 1/ν, in absolute terms."""
+    """The same for 1/ν, from the relative shifts of the slopes."""
     factor, power = _SLOPE_CORRECTION[shape.dimension, bool(shape.order)]
     small, large = ((box / shape.typical_reach) ** -power for box in (smallest_box, largest_box))
     return float(factor * (small - large) / math.log(largest_box / smallest_box))
