@@ -224,11 +224,10 @@ def _conclude(mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshol
     left_out, needed = dict(sorted(mapping.left_out.items())), points.parameters + 1
     if len(set(density)) < needed:
         reasons = "".join(f"\n  density {density:g}: {reason}" for density, reason in left_out.items())
+        reading = f"\n{mapping.reading}" if mapping.reading else ""
         raise InputError(
             f"the fit needs {needed} usable densities below the threshold, and has {len(set(density))}. "
-            f"Add simulated densities{', or mend those that were left out:' if reasons else '.'}{reasons}"
-            + f"\n{mapping.reading}"
-            * bool(mapping.reading)
+            f"Add simulated densities{', or mend those that were left out:' if reasons else '.'}{reasons}{reading}"
         )
     law = points.fit()
     variants = systematics.variants(points, law, mapping.others, known_threshold)

@@ -80,11 +80,11 @@ def local_security() -> Security:
         return Security()
     if not all(dask.config.get(key, None) for key in _TLS_FILES if not key.endswith("key")):
         return Security.temporary()
-    check_tls_files()
+    _check_tls_files()
     return Security()
 
 
-def check_tls_files() -> None:
+def _check_tls_files() -> None:
     for key in _TLS_FILES:
         value = dask.config.get(key, None)
         if value and "\n" not in str(value) and not Path(str(value)).is_file():

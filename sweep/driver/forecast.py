@@ -28,12 +28,14 @@ class Forecast:
 
 def describe_work(plan: Plan, cores: int | None) -> str:
     """`cores` is the most that may work on it, if that is known."""
+    cores = cores or 1
+    soonest = max([1.0, *map(plan.longest_task, plan.lacking)])  # however many cores there are
 
     def wall_time(seconds: float) -> str:
-        return duration(max(seconds / (cores or 1), plan.longest_task_seconds if cores else 0, 1))
+        return duration(max(seconds / cores, soonest))
 
     text = f"{counted(len(plan.lacking), 'point')} to compute, estimated at {wall_time(plan.total_seconds)}"
-    text += f" on {counted(cores or 1, 'core')}"
+    text += f" on {counted(cores, 'core')}"
     if plan.open_ended:
         text += f"; a target_error may need more, up to {wall_time(plan.most_seconds)} at max_trials"
     return text

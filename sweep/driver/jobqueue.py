@@ -45,7 +45,7 @@ class _Job:
 def check_fits(plan: Plan, cluster: ClusterFile) -> None:
     check_memory(plan, cluster.memory_per_core, f"Raise memory or lower cores in {cluster.path}")
     for point in plan.lacking:
-        seconds = METHODS[point.method].cost(point).seconds_per_trial * min(plan.block(point), plan.lacking[point])
+        seconds = plan.longest_task(point)
         if cluster.lifetime and seconds > cluster.lifetime:
             raise InputError(
                 f"a task for {METHODS[point.method].describe(point)} takes about {seconds:.0f} s, longer than a worker "

@@ -109,13 +109,9 @@ class Plan:
             seconds += (most - self.lacking[point]) * self._seconds_per_trial[point]
         return seconds
 
-    @property
-    def longest_task_seconds(self) -> float:
-        """No number of cores ends the work sooner."""
-        return max(
-            (self._seconds_per_trial[point] * min(self.block(point), trials) for point, trials in self.lacking.items()),
-            default=0.0,
-        )
+    def longest_task(self, point: Point) -> float:
+        """In seconds, for a point that is lacking."""
+        return self._seconds_per_trial[point] * min(self.block(point), self.lacking[point])
 
     @property
     def remaining_seconds(self) -> float:

@@ -82,12 +82,12 @@ class _Chooser:
     def unclear(self, cause: str) -> InputError:
         listed = ", ".join(map(self.describe, self._table.numeric[:12]))
         wanted = ",".join(role.name for role in self._roles)
-        commas = self._table.comma_separated and not any("." in cell for row in self._table.rows for cell in row.cells)
+        hint = ""
+        if self._table.comma_separated and not any("." in cell for row in self._table.rows for cell in row.cells):
+            hint = " If the commas are decimal marks, separate the columns by semicolons."
         return InputError(
             f"{self._table.source}: {cause}. It has numbers in {listed}. Choose with --columns {wanted}[,error], "
-            "giving each a header or a number from 1."
-            + " If the commas are decimal marks, separate the columns by semicolons."
-            * commas
+            f"giving each a header or a number from 1.{hint}"
         )
 
     def as_told(self, chosen: str | Sequence[str | int]) -> list[int]:
@@ -111,9 +111,8 @@ class _Chooser:
             return [*(named[role][0] for role in self._roles), *self._error_column()], "by name"
         self._check_other_text()
         columns = self._by_position(named)
-        if named or self._error_column():
-            return [*columns, *self._error_column()], "by name and position"
-        return columns, "by position"
+        error = self._error_column()
+        return [*columns, *error], "by name and position" if named or error else "by position"
 
     def check_one_shape(self) -> None:
         for column in (k for k, name in enumerate(self._header.cells) if _plain(name) == "shape"):
@@ -183,15 +182,18 @@ class _Chooser:
         for column in range(columns[-1] if columns else 0):
             if column not in names and any(re.search(r"\d", row.cell(column)) for row in table.rows):
                 raise self.unclear(f"{self.describe(column)} has digits, but no plain numbers")
-        most = count if self._error_column() else count + 1
+        error = self._error_column()
+        most = count if error else count + 1
         if not count <= len(columns) <= most:
             raise self.unclear(f"no header names {self._lacking(named)}, and {len(columns)} column(s) could hold data")
-        for role, column in zip(self._roles, columns, strict=False):
-            says_more = self._roles_named_by(names[column]) or _DERIVED.search(names[column])
-            if named.get(role, [column]) != [column] or (role not in named and says_more):
-                raise self.unclear(f"line {self._header.line} does not say which column is {self._lacking(named)}")
-        error_comes_early = any(error < columns[count - 1] for error in self._error_column())
-        if (named and len(columns) > count) or error_comes_early:
+
+        def contradicts(role: Role, column: int) -> bool:
+            if role in named:
+                return named[role] != [column]
+            return bool(self._roles_named_by(names[column]) or _DERIVED.search(names[column]))
+
+        error_comes_early = bool(error) and error[0] < columns[count - 1]
+        if any(map(contradicts, self._roles, columns)) or (named and len(columns) > count) or error_comes_early:
             raise self.unclear(f"line {self._header.line} does not say which column is {self._lacking(named)}")
         return columns
 

@@ -93,14 +93,15 @@ def _parse(source: str, text: list[str], is_sheet: bool) -> UserTable:
     with_numbers = [line for line in lines.values() if len(_numbers_in(_words(line))) > 1]
     sample = with_numbers[len(with_numbers) // 3 :]  # titles, which may hold numbers too, stand at the top
     delimiter = "\t" if is_sheet else _delimiter(sample)
-    counts = Counter(column for line in sample for column in _numeric_columns(_split(line, delimiter)))
+    sampled = [_split(line, delimiter) for line in sample]
+    counts = Counter(column for cells in sampled for column in _numeric_columns(cells))
     usual = {column for column, count in counts.items() if count > len(sample) / 2}
     if len(usual) < 2:
         raise InputError(f"{source} has no rows of numbers. Give each number a cell of its own, with no unit.")
-    width = Counter(len(_split(line, delimiter)) for line in sample).most_common(1)[0][0]
+    width = Counter(map(len, sampled)).most_common(1)[0][0]
     rows = [Row(number, _split(line, delimiter)) for number, line in lines.items()]
     first = next((k for k, row in enumerate(rows) if _is_data(row.cells, usual, width)), 0)
-    last = max(k for k, row in enumerate(rows) if _numbers_in(_words(lines[row.line])))
+    last = next(k for k in reversed(range(len(rows))) if _numbers_in(_words(lines[rows[k].line])))
     above = [row.cells for row in rows[:first]]
     rows = [row for row in rows[first : last + 1] if row.cells not in above]  # joined files repeat their header
     numeric = sorted({column for row in rows for column in _numeric_columns(row.cells)})
@@ -180,8 +181,8 @@ def _check_rows(source: str, rows: list[Row], least_cells: int) -> None:
             raise InputError(
                 f"{source}, line {row.line}: '&' starts another data set. Keep one set, or delete that line to use all."
             )
-        if summary := next(filter(_SUMMARY.fullmatch, row.cells[:1]), None):
-            raise InputError(f"{source}, line {row.line}: the row '{summary}' is not a data point. {_MEND}")
+        if _SUMMARY.fullmatch(row.cells[0]):
+            raise InputError(f"{source}, line {row.line}: the row '{row.cells[0]}' is not a data point. {_MEND}")
         if len(row.cells) < least_cells:  # with nothing but spaces between them, the other cells have moved up
             raise InputError(f"{source}, line {row.line}: a cell is missing. {_MEND}")
 

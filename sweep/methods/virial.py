@@ -36,13 +36,20 @@ def _default_densities(shape: Shape) -> tuple[float, ...]:
 
 def _sampling_doubt(shape: Shape, graphs: Array, replicates: Array, samples: int) -> str:
     """Why none of the errors can be trusted, if that is so."""
-    needed = max(tails.LEAST_PARTS * SAMPLES_PER_TRIAL, tails.chains_needed(shape))
-    cause = "rare large particles dominate" if samples >= tails.LEAST_PARTS * SAMPLES_PER_TRIAL else "too few samples"
-    if samples >= needed:
-        loops = [GRAPHS.index(name) for name in ("triangle", "ring")]
-        shortfall = np.max(standard_error(replicates)[loops] / np.maximum(graphs[loops], 1e-300)) / _MOST_LOOP_ERROR
-        needed, cause = samples * (shortfall**2 if graphs[loops].all() else 100), "few chains closed into loops"
-    return f"{cause}, so the errors may be far too small; use {1.5 * needed:.0e} samples" if samples < needed else ""
+
+    def doubt(cause: str, needed: float) -> str:
+        return f"{cause}, so the errors may be far too small; use {1.5 * needed:.0e} samples"
+
+    least, for_sizes = tails.LEAST_PARTS * SAMPLES_PER_TRIAL, tails.chains_needed(shape)
+    if samples < least:
+        return doubt("too few samples", max(least, for_sizes))
+    if samples < for_sizes:
+        return doubt("rare large particles dominate", for_sizes)
+    loops = [GRAPHS.index(name) for name in ("triangle", "ring")]
+    if not graphs[loops].all():
+        return doubt("few chains closed into loops", 100 * samples)
+    shortfall = np.max(standard_error(replicates)[loops] / graphs[loops]) / _MOST_LOOP_ERROR
+    return doubt("few chains closed into loops", samples * shortfall**2) if shortfall > 1 else ""
 
 
 def _root_doubt(unsettled: Array) -> str:

@@ -21,13 +21,19 @@ _PROBE = 3.0  # standard errors
 _NONLINEAR = 1.25
 
 
+def _relative_error(share: Array, error: Array) -> Array:
+    """Against the rarer of the two outcomes; 0 where that never occurred."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.nan_to_num(error / np.minimum(share, 1 - share), nan=0, posinf=0))
+
+
 def widen_counts(share: Array, error: Array, attempts: Array) -> Array:
     """The error of a share of independent events. A small count underestimates its own mean, and so its error.
 
     The widening is that of a Poisson count's upper limit. No event at all gets the error of one.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.nan_to_num(error / np.minimum(share, 1 - share), nan=0, posinf=0)
+    relative = _relative_error(share, error)
+    with np.errstate(divide="ignore"):
         return np.maximum(error * (1 + np.clip(relative - 0.1, 0, 1)), 1 / attempts)
 
 
@@ -36,8 +42,8 @@ def widen_pairs(share: Array, error: Array, pairs: Array) -> Array:
 
     That skews them as it does S. Beyond the last connected pair, the last error holds as a bound.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.nan_to_num(error / np.minimum(share, 1 - share), nan=0, posinf=0)
+    relative = _relative_error(share, error)
+    with np.errstate(divide="ignore"):
         error = np.maximum(error * (1 + 4 * np.clip(relative - MOST_SIZE_ERROR, 0, 1)), 1 / pairs)
     bins = np.indices(share.shape)[0]
     last_connected = np.maximum.accumulate(np.where(share > 0, bins, 0), axis=0)
