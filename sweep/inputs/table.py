@@ -110,7 +110,9 @@ def _parse(source: str, text: list[str], is_sheet: bool) -> UserTable:
     possible_headers: list[Row] = []
     other_text = []
     for number, raw in enumerate(text[: rows[0].line - 1], 1):
-        if raw.strip(_FILLER) and not _FIGURE_TITLE.search(raw):
+        if _is_figure_title(raw, delimiter):  # the words before its "against" may still list the columns
+            other_text.append((number, _FIGURE_TITLE.split(raw)[0]))
+        elif raw.strip(_FILLER):
             cells = _as_header(raw, delimiter, rows, range(max(usual) + 1, width + 1))
             is_plain = cells is not None and (delimiter is None or delimiter in raw) and "=" not in raw
             if cells:
@@ -187,13 +189,31 @@ def _check_rows(source: str, rows: list[Row], least_cells: int) -> None:
             raise InputError(f"{source}, line {row.line}: a cell is missing. {_MEND}")
 
 
+def _is_figure_title(line: str, delimiter: str | None) -> bool:
+    """Such as "PY against MC", which tells nothing of the columns' order. One name in a header may read so too."""
+    parts = re.split(r"\s{2,}|[,;\t]", line.strip()) if delimiter is None else _split(line, delimiter)
+    return sum(map(bool, parts)) < 2 and bool(_FIGURE_TITLE.search(line))
+
+
+def _over_aligned_columns(cells: list[str], rows: list[Row]) -> list[str]:
+    """Where runs of tabs only align the columns, a header has other runs than its rows. Put its names over them."""
+    filled = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+    names = [cell for cell in cells if cell]
+    has_runs = len(filled) <= filled[-1] or "" in cells[:-1]
+    if has_runs and cells[0] and filled[0] == 0 and len(names) == len(filled) and len(cells) != len(rows[0].cells):
+        placed = dict(zip(filled, names, strict=True))
+        return [placed.get(column, "") for column in range(filled[-1] + 1)]
+    return cells
+
+
 def _as_header(line: str, delimiter: str | None, rows: list[Row], widths: range) -> list[str] | None:
     """A line's cells, if there is one for each column. Headers are often separated in another way than their rows."""
     line = re.sub(r"^ *(#+(?![\t,;])|%+|!|//) *((columns?|fields?) *[:=] *)?", "", line, flags=re.IGNORECASE)
     with_units = re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)
     ways = [_split(line, other) for other in ",;\t" if other in line] + [re.split(r"\s{2,}", line.strip()), with_units]
     if delimiter is not None and delimiter in line:
-        ways = [_split(line, delimiter)]
+        cells = _split(line, delimiter)
+        ways = [_over_aligned_columns(cells, rows) if delimiter == "\t" else cells]
     elif delimiter is None:
         ways.append(_split(line, None))
     for cells in ways:
