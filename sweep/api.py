@@ -11,15 +11,15 @@ from sweep.analysis import renormalization
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.select import parse_range
 from sweep.analysis.user_data import TableFile
+from sweep.batch import tracking
 from sweep.driver.in_process import compute_here
-from sweep.errors import InputError
+from sweep.errors import DamageWarning, InputError
 from sweep.inputs.paths import PathLike, local_path
 from sweep.methods.requests import ConfigSource, load_config
 from sweep.results import Fit, Results, Snapshot
 from sweep.store.export import export_tree
 from sweep.store.merging import merge_stores
 from sweep.store.reading import derive_tree, read_tree
-from sweep.store.status import store_status
 from sweep.work import FAILED
 
 StoreSource: TypeAlias = PathLike | xr.DataTree
@@ -47,6 +47,7 @@ def run(
     cluster: PathLike | None = None,
     part: str | None = None,
     progress: bool = True,
+    discard_lost: bool = False,
 ) -> Results:
     """Compute what the store lacks, and return all that it holds.
 
@@ -54,12 +55,13 @@ def run(
     client: a `distributed.Client`, which is left running. Or `cluster`, a cluster file; or `workers`, the size of
         a LocalCluster, which is the default.
     part: "K/N", to compute one of N independent shares.
+    discard_lost: give up the results whose records are lost, of which the store's arrays are the last copy.
     Points that fail raise no error: they give a warning, and have the status "failed" and a reason.
     """
-    from sweep.driver.launch import Launch, run_sweep
-    from sweep.driver.plan import Part
+    from sweep.batch.running import batch_cluster, launch_for
+    from sweep.driver.launch import run_sweep
 
-    launch = Launch(client, cluster=local_path(cluster) if cluster else None, workers=workers, part=Part.parse(part))
+    launch = launch_for(part, client=client, cluster=batch_cluster(cluster), workers=workers, discard_lost=discard_lost)
     outcome = run_sweep(load_config(config), local_path(store), launch, quiet=not progress)
     return _warn_of_failures(outcome.tree)
 
@@ -70,21 +72,23 @@ def compute(config: ConfigSource) -> Results:
 
 
 def open(store: PathLike) -> Results:
-    """A store or an export, loaded into memory. A sweep may be writing to it."""
+    """A store or an export, read into memory. A sweep may be writing to it.
+
+    In a group of over 150 MB, the largest variables stay compressed until they are used, so select first.
+    """
     return Results._of(_tree(store))
 
 
 def status(store: PathLike) -> dict[str, Any]:
-    """What is done, pending, failed and damaged, as `sweep status --json` prints it."""
-    return store_status(local_path(store))
+    """What is done, pending, failed, damaged and queued, as `sweep status --json` prints it."""
+    return tracking.status(local_path(store))
 
 
 def merge(stores: Sequence[PathLike], output: PathLike) -> Results:
     """Add the stores' results to `output`. Trials of one seed count once; those of different seeds are pooled."""
-    merge_stores(
-        [local_path(store) for store in ([stores] if isinstance(stores, str | os.PathLike) else stores)],
-        local_path(output),
-    )
+    sources = [stores] if isinstance(stores, str | os.PathLike) else stores
+    for remark in merge_stores(list(map(local_path, sources)), local_path(output)):
+        warnings.warn(remark, DamageWarning, stacklevel=2)
     return open(output)
 
 

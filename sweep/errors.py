@@ -15,6 +15,12 @@ class InputError(SweepError, ValueError):
 class Interrupted(KeyboardInterrupt):
     """A signal ended the run, after finished work was saved."""
 
+    made_progress = False
+
+
+class DamageWarning(UserWarning):
+    """Results were read from a store that has lost records."""
+
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence with the closest choice, if one is close, and the list of choices."""

@@ -64,4 +64,4 @@ class Sweep:
     seed: int
     requests: tuple[Request, ...]
     text: str
-    task_seconds: float = 2.0
+    task_seconds: float | None = None

@@ -10,7 +10,7 @@ import sweep
 # Each layer may import only those before it.
 LAYERS = [
     "version", "errors", "arrays", "references", "work", "native", "geometry", "montecarlo", "theory", "inputs",
-    "methods", "store", "driver", "analysis", "present", "results", "api", "cli",
+    "methods", "store", "driver", "batch", "analysis", "present", "results", "api", "cli",
 ]  # fmt: skip
 PHYSICS = {"geometry", "montecarlo", "theory"}
 
@@ -32,7 +32,7 @@ def test_layers(layer):
     if layer in (*PHYSICS, "methods"):
         assert not foreign & {"dask", "distributed", "zarr", "xarray", "typer", "matplotlib"}
         assert "references" not in own
-    if layer in ("store", "driver"):
+    if layer in ("store", "driver", "batch"):
         assert not own & PHYSICS
 
 

@@ -1,4 +1,4 @@
-"""Job scripts for every scheduler. Only SLURM's are also run, in test_slurm.py."""
+"""Job scripts for every scheduler. They are run in test_queues.py and test_slurm.py."""
 
 import re
 import shlex
@@ -7,8 +7,8 @@ import dask
 import pytest
 from support import ROOT, cli, write
 
-from sweep.driver import queues
-from sweep.driver.cluster_file import read_cluster_file
+from sweep.batch import queues
+from sweep.batch.cluster_file import read_cluster_file
 
 CONFIG = ROOT / "configs/quickstart.toml"
 SLURM = 'kind = "slurm"\ncores = 4\nmemory = "8GB"\n'
@@ -113,12 +113,8 @@ def test_arrays_need_slurm(tmp_path):
     assert "--part K/3" in dry_run(tmp_path, SLURM.replace("slurm", "pbs"), "--array", 3, command="submit").err
 
 
-def test_queue_listings(tmp_path, monkeypatch):
+def test_a_missing_submit_command(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    assert queues.list_jobs("pbs") is None
-    listing = "Job ID  Username Queue S Time\n12.server me workq R 00:01\n13.server me workq C 00:09\n"
-    write(tmp_path / "qstat", f"#!/bin/sh\nprintf '{listing}'").chmod(0o755)
-    assert list(queues.list_jobs("pbs")) == ["12"]
     output = cli("run", CONFIG, "-o", tmp_path / "store", "--cluster", write(tmp_path / "cluster.toml", SLURM))
     assert "'sbatch' is not on the PATH" in output.err
 

@@ -14,7 +14,7 @@ from support import ROOT, assert_agrees, assert_same_results, cli, recorded_span
 import sweep
 from sweep.driver.plan import Part, Plan
 from sweep.methods.requests import load_config
-from sweep.store import lock, log, publish
+from sweep.store import lock, log, receipt
 from sweep.store.ledger import Ledger
 from sweep.work import Point, Span
 
@@ -86,7 +86,7 @@ def test_layout(study):
         assert all({"long_name", "units"} <= variable.attrs.keys() for variable in group.variables.values())
         assert all(index.is_monotonic_increasing for dim, index in group.indexes.items() if dim != "approximation")
     assert set(tree["mc"]["status"].values.flat) == {"done", "not requested"}
-    assert (tree.attrs["format_version"], tree.attrs["seed"]) == (1, 1)
+    assert (tree.attrs["format_version"], tree.attrs["seed"]) == (2, 1)
     assert json.loads(tree.attrs["versions"])[0]["percolation-sweep"] == sweep.__version__
     assert "rectangle(aspect=4)" in json.loads(tree.attrs["configs"])[0]
 
@@ -184,17 +184,18 @@ def flip_a_bit(path, position):
 def test_damaged_records_are_detected_and_redone(run, tmp_path, position):
     expected = run(SMALL, tmp_path)
     flip_a_bit(log.segments(tmp_path)[0], position)
-    assert sweep.status(tmp_path)["damaged"] == ["sweep-records/000001.log"]
+    assert sweep.status(tmp_path)["damaged"] == ["sweep-records/000001.records"]
     assert_same_results(run(SMALL, tmp_path), expected)
     assert sweep.status(tmp_path)["complete"]
 
 
-def test_a_torn_record_is_redone(run, tmp_path):
-    expected, segment = run(SMALL, tmp_path), log.segments(tmp_path)[0]
-    segment.write_bytes(segment.read_bytes()[:-50])
-    assert not sweep.status(tmp_path)["complete"]
-    assert not sweep.status(tmp_path)["damaged"]
-    assert_same_results(run(SMALL, tmp_path), expected)
+def test_the_torn_record_of_a_killed_writer_is_no_damage(run, tmp_path):
+    run(SMALL, tmp_path)
+    segment = log.segments(tmp_path)[0]
+    segment.write_bytes(segment.read_bytes() + segment.read_bytes()[:50])
+    assert sweep.status(tmp_path)["complete"]
+    assert_same_results(run(LARGE, tmp_path), sweep.compute(LARGE))
+    assert sweep.status(tmp_path)["complete"]
 
 
 @pytest.mark.parametrize("name", ["mc/S/c.0.0.0", "mc/S/zarr.json", "zarr.json"])
@@ -220,9 +221,9 @@ def test_plain_xarray_notices_a_damaged_chunk(run, tmp_path):
 
 def test_groups_that_another_release_derived_are_derived_again(run, tmp_path, monkeypatch):
     run({"mc": SMALL["mc"]}, tmp_path)
-    assert publish.is_current(tmp_path)
-    monkeypatch.setattr(publish, "source_digest", lambda: "later")
-    assert not publish.is_current(tmp_path)
+    assert receipt.Receipt.read(tmp_path).is_current(tmp_path)
+    monkeypatch.setattr(receipt, "source_digest", lambda: "later")
+    assert not receipt.Receipt.read(tmp_path).is_current(tmp_path)
     assert sweep.status(tmp_path)["complete"]
 
 
@@ -250,13 +251,13 @@ def test_other_things_are_never_overwritten(run, study, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "old", "new"),
-    [("zarr.json", '"format_version": 1', '"format_version": 2'), ("sweep-records/format", "1", "2")],
+    [("zarr.json", '"format_version": 2', '"format_version": 3'), ("sweep-records/format", "2", "3")],
 )
 def test_a_newer_format_is_refused(run, tmp_path, name, old, new):
     run({"mc": SMALL["mc"]}, tmp_path)
     write(tmp_path / name, (tmp_path / name).read_text().replace(old, new))
     for use in (sweep.open, sweep.status, lambda store: run(SMALL, store)):
-        with pytest.raises(sweep.InputError, match=r"format 2.*Upgrade"):
+        with pytest.raises(sweep.InputError, match=r"format 3.*Upgrade"):
             use(tmp_path)
 
 

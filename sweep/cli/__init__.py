@@ -5,12 +5,13 @@ import gc
 import os
 import sys
 import traceback
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
 
-from sweep.cli import computing, reading
-from sweep.errors import InputError, SweepError
+from sweep.cli import computing, jobs, reading
+from sweep.errors import DamageWarning, InputError, SweepError
 from sweep.version import __version__
 
 _SETTINGS_READERS = {
@@ -30,9 +31,10 @@ app = typer.Typer(
 for _command in (
     computing.init,
     computing.run,
-    computing.submit,
+    jobs.submit,
     computing.merge,
-    reading.status,
+    jobs.status,
+    jobs.cancel,
     reading.show,
     reading.export,
     reading.fit,
@@ -75,7 +77,9 @@ def invoke() -> None:
         if hasattr(stream, "reconfigure"):  # an ASCII locale cannot print ρ
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="sweep")
+        with warnings.catch_warnings():
+            _print_our_warnings_plainly()
+            app(prog_name="sweep")
     except SystemExit as ending:
         sys.exit(1 if ending.code == 130 else ending.code)  # typer's status for Ctrl-C
     except BrokenPipeError:
@@ -91,6 +95,19 @@ def invoke() -> None:
             f"error: {library} cannot read its settings, so mend them: {' '.join(str(error).split())}", file=sys.stderr
         )
         sys.exit(2)
+
+
+def _print_our_warnings_plainly() -> None:
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is DamageWarning:
+            print(f"warning: {message}", file=sys.stderr)
+        else:
+            show_others(message, category, *place, **more)
+
+    warnings.simplefilter("always", DamageWarning)
+    warnings.showwarning = show
 
 
 def _settings_at_fault(error: Exception) -> str | None:

@@ -11,6 +11,7 @@ from sweep.errors import InputError, Interrupted, SweepError, suggest
 from sweep.inputs.paths import local_path
 
 if TYPE_CHECKING:
+    from sweep.batch.job_pool import BatchCluster
     from sweep.driver.launch import Launch, Outcome
     from sweep.driver.plan import Plan
     from sweep.work import Sweep
@@ -18,7 +19,12 @@ if TYPE_CHECKING:
 Config = Annotated[str, typer.Argument(help="The sweep's TOML file.")]
 Output = Annotated[str, typer.Option("--output", "-o", metavar="STORE", help="The store to create or extend.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the work, its cost and the job script; start nothing.")]
+InSubmission = Annotated[Path | None, typer.Option(hidden=True)]  # the folder, in the jobs that 'submit' queues
 _SUMMARY_ROWS = 12
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def _examples() -> dict[str, Path]:
@@ -63,7 +69,11 @@ def run(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")] = None,
     part: Annotated[str | None, typer.Option(metavar="K/N", help="Compute one of N independent shares.")] = None,
     without: Annotated[str | None, typer.Option(metavar="STORE", help="Skip what this other store holds.")] = None,
+    discard_lost: Annotated[
+        bool, typer.Option("--discard-lost", help="Give up the results whose records are lost.")
+    ] = False,
     dry_run: DryRun = False,
+    submission: InSubmission = None,
 ) -> None:
     """Compute what the store lacks."""
     from sweep.methods.requests import load_config
@@ -74,55 +84,57 @@ def run(
 
         forkserver.warm_up()
 
-    from sweep.driver.launch import Launch, run_sweep
-    from sweep.driver.plan import Part
+    from sweep.batch.running import batch_cluster, launch_for
+    from sweep.driver.launch import run_sweep
 
-    launch = Launch(
+    jobs = batch_cluster(cluster)
+    launch = launch_for(
+        part,
         scheduler=scheduler,
-        cluster=local_path(cluster) if cluster else None,
+        cluster=jobs,
         workers=workers,
-        part=Part.parse(part),
         without=local_path(without) if without else None,
+        discard_lost=discard_lost,
     )
     if dry_run:
-        _print_dry_run(sweep, store, launch)
+        _print_dry_run(sweep, store, launch, jobs)
         return
     try:
-        outcome = run_sweep(sweep, store, launch, quiet=False)
+        if submission and jobs:
+            from sweep.batch import as_job
+
+            outcome = as_job.drive(sweep, store, launch, jobs.file, submission, say)
+        else:
+            outcome = run_sweep(sweep, store, launch, quiet=False)
     except Interrupted as stop:
         raise SweepError(str(stop)) from None
     _print_outcome(outcome, shlex.quote(str(store)), launch.part.of > 1)
 
 
-def _print_forecast(sweep: "Sweep", plan: "Plan") -> None:
-    from sweep.driver.forecast import forecast
+def print_forecast(plan: "Plan", cores: int) -> None:
+    from sweep.driver.forecast import driver_memory, forecast
     from sweep.present.grid import as_text
     from sweep.present.summaries import forecast_blocks
 
-    print(as_text(forecast_blocks(forecast(sweep, plan), plan.open_ended)))
+    print(as_text(forecast_blocks(forecast(plan, cores), driver_memory(plan, cores), plan.open_ended)))
 
 
-def _print_dry_run(sweep: "Sweep", store: Path, launch: "Launch") -> None:
+def _print_dry_run(sweep: "Sweep", store: Path, launch: "Launch", jobs: "BatchCluster | None") -> None:
     from sweep.driver.launch import preview
     from sweep.driver.pools import local_workers
 
-    if launch.cluster is None:
-        plan = preview(sweep, store, launch)
-        _print_forecast(sweep, plan)
+    plan = preview(sweep, store, launch)
+    if jobs is None:
+        print_forecast(plan, launch.workers or 1)
         if launch.scheduler is None:
             print(f"\nLocal workers: {local_workers(plan, launch.workers)}")
         return
-    from sweep.driver.cluster_file import read_cluster_file
-    from sweep.driver.jobqueue import check_fits
-
-    file = read_cluster_file(launch.cluster)
-    script = file.make_job(store).job_script()
-    plan = preview(sweep, store, launch)
-    _print_forecast(sweep, plan)
+    file, script = jobs.file, jobs.file.worker_script(store).text
+    print_forecast(plan, file.cores * file.max_jobs)
     print(
         f"\nUp to {file.max_jobs} jobs of this form, with the scheduler's address and TLS keys filled in:\n\n{script}"
     )
-    check_fits(plan, file)
+    jobs.check_fits(plan)
 
 
 def _print_outcome(outcome: "Outcome", store: str, partial: bool) -> None:
@@ -151,43 +163,24 @@ def _print_outcome(outcome: "Outcome", store: str, partial: bool) -> None:
         )
 
 
-def submit(
-    config: Config,
+def merge(
     output: Output,
-    cluster: Annotated[str, typer.Option(metavar="FILE", help="The cluster file.")],
-    array: Annotated[
-        int | None, typer.Option(metavar="N", help="Queue N independent parts and their merge (SLURM).")
-    ] = None,
-    dry_run: DryRun = False,
+    stores: Annotated[list[str] | None, typer.Argument(help="The stores to read.")] = None,
+    submission: InSubmission = None,
 ) -> None:
-    """Queue the driver itself, or an array of parts."""
-    from sweep.methods.requests import load_config
-
-    sweep, store = load_config(config), local_path(output)
-
-    from sweep.driver.forecast import describe_work
-    from sweep.driver.submit import Submission
-
-    submission = Submission.checked(sweep, store, local_path(cluster), array)
-    if dry_run:
-        _print_forecast(sweep, submission.plan)
-        print("", *submission.scripts(), sep="\n")
-        return
-    print(f"{describe_work(submission.plan, submission.most_cores)}.")
-    for role, job in submission.send().items():
-        print(f"Submitted the {role} as job {job}.")
-    print(f"Logs: {submission.folder.parent}")
-    print(f"Next{', once the merge has run' if array else ''}:\n  sweep status {shlex.quote(str(store))}")
-
-
-def merge(stores: Annotated[list[str], typer.Argument(help="The stores to read.")], output: Output) -> None:
     """Join stores without counting a trial twice."""
     from sweep.present.grid import as_text
-    from sweep.present.summaries import status_blocks
+    from sweep.present.status import status_blocks
     from sweep.store.merging import merge_stores
     from sweep.store.status import store_status
 
     store = local_path(output)
-    for segment in dict.fromkeys(merge_stores(list(map(local_path, stores)), store).corrupt):
-        print(f"warning: skipped damaged records in {segment}", file=sys.stderr)
+    if submission:
+        from sweep.batch import as_job
+
+        remarks = as_job.merge(submission, store)
+    else:
+        remarks = merge_stores(list(map(local_path, stores or [])), store)
+    for remark in remarks:
+        say(f"warning: {remark}")
     print(as_text(status_blocks(store_status(store))))

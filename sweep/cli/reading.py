@@ -19,15 +19,6 @@ class Format(enum.StrEnum):
     JSON = "json"
 
 
-def status(store: Annotated[str, typer.Argument(help="The store.")], as_json: Json = False) -> None:
-    """Show what is done, missing and failed, and why."""
-    from sweep.present import grid, listing, summaries
-    from sweep.store.status import store_status
-
-    state = store_status(local_path(store))
-    print(listing.as_json(state) if as_json else grid.as_text(summaries.status_blocks(state)))
-
-
 def show(
     store: Store,
     group: Annotated[str, typer.Argument(help="mc, cpy, threshold, nncpt or virial.")],

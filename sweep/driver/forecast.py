@@ -3,13 +3,24 @@
 import math
 from dataclasses import dataclass
 
-from sweep.driver.plan import Plan
+from sweep.driver.plan import Plan, trials_within
 from sweep.driver.pools import WORKER_BYTES
 from sweep.driver.progress import counted, duration
+from sweep.driver.sizing import USUAL_SECONDS, pool_seconds
 from sweep.methods import METHODS
+from sweep.methods.requests import group_sizes
 from sweep.methods.table import Entry
+from sweep.store.chunks import MOST_VALUES
 from sweep.store.log import SEGMENT_BYTES
-from sweep.work import PENDING, Sweep
+from sweep.work import PENDING
+
+# What the driver holds, as measured by `scripts/benchmark memory scale`. Results count three times: as sums, as
+# estimates, and in the summary at the end.
+_DRIVER_BYTES = 450e6
+_BYTES_PER_POINT = 10e3
+_BYTES_PER_CELL = 40
+_BYTES_PER_RECORD = 700
+_BYTES_PER_CORE = 300e3
 
 
 @dataclass(frozen=True)
@@ -29,7 +40,7 @@ class Forecast:
 def describe_work(plan: Plan, cores: int | None) -> str:
     """`cores` is the most that may work on it, if that is known."""
     cores = cores or 1
-    soonest = max([1.0, *map(plan.longest_task, plan.lacking)])  # however many cores there are
+    soonest = max([1.0, *map(plan.shortest_task, plan.lacking)])  # however many cores there are
 
     def wall_time(seconds: float) -> str:
         return duration(max(seconds / cores, soonest))
@@ -41,27 +52,41 @@ def describe_work(plan: Plan, cores: int | None) -> str:
     return text
 
 
-def forecast(sweep: Sweep, plan: Plan) -> list[Forecast]:
-    result = []
+def driver_memory(plan: Plan, cores: int) -> float:
+    """The most bytes that the driver holds, once the store has this run's results too."""
+    sizes = group_sizes({*plan.ledger.points(), *plan.costs}).values()
+    records = sum(1 for _ in plan.ledger.all_records()) + plan.total_seconds / _task_seconds(plan, cores) * 2
+    grids = sum(3 * size.result_bytes + _BYTES_PER_POINT * size.points + _BYTES_PER_CELL * size.cells for size in sizes)
+    return _DRIVER_BYTES + grids + _BYTES_PER_RECORD * records + _BYTES_PER_CORE * cores
+
+
+def _task_seconds(plan: Plan, cores: int) -> float:
+    return plan.sweep.task_seconds or max(USUAL_SECONDS, pool_seconds(cores, plan.total_seconds))
+
+
+def forecast(plan: Plan, cores: int) -> list[Forecast]:
+    result, task_seconds = [], _task_seconds(plan, cores)
     for name, method in METHODS.items():
-        points = [point for request in sweep.requests for point in request.points if point.method == name]
+        points = [point for point in plan.costs if point.method == name]
         if not points:
             continue
         lacking = [point for point in points if point in plan.lacking]
         seconds = short_seconds = size = memory = 0.0
         tasks = 0
         for point in lacking:
-            cost, trials = method.cost(point), plan.lacking[point]
+            cost, trials = plan.costs[point], plan.lacking[point]
+            block = trials_within(task_seconds, cost.seconds_per_trial)
             seconds += trials * cost.seconds_per_trial
-            blocks, rest = divmod(trials, plan.block(point))
+            blocks, rest = divmod(trials, block)
             tasks += int(blocks)
             short_seconds += rest * cost.seconds_per_trial  # these are bundled
-            size += math.ceil(trials / plan.block(point)) * cost.record_bytes + trials * cost.bytes_per_trial
+            size += math.ceil(trials / block) * cost.record_bytes + trials * cost.bytes_per_trial
             size += 6 * cost.result_values
             memory = max(memory, WORKER_BYTES + cost.memory)
-        tasks += math.ceil(short_seconds / sweep.task_seconds)
+        tasks += math.ceil(short_seconds / task_seconds)
         table = method.tabulate({points[0]: Entry(PENDING, "", 0, None)})
         files = 3 * (len(table.coordinates) + len(table.variables) + 1) + math.ceil(size / SEGMENT_BYTES)
+        files += int(sum(plan.costs[point].result_values for point in lacking) / MOST_VALUES)
         result.append(
             Forecast(name, len(points), len(points) - len(lacking), tasks, seconds / 3600, memory, size, files)
         )

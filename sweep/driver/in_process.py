@@ -2,7 +2,8 @@
 
 from sweep.driver.plan import Part, Plan
 from sweep.driver.worker import compute_span
-from sweep.store.ledger import Ledger, Run
+from sweep.store.ledger import Ledger
+from sweep.store.runs import Run
 from sweep.work import Sweep
 
 

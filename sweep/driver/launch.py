@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from sweep.driver import allocation
 from sweep.driver.collect import Collector, stop_on_signals
@@ -16,15 +16,25 @@ from sweep.driver.forecast import describe_work
 from sweep.driver.plan import Part, Plan
 from sweep.driver.pools import Pool, borrowed_pool, local_pool, local_workers
 from sweep.driver.progress import Progress, counted, duration
-from sweep.errors import InputError, Interrupted
+from sweep.errors import InputError, Interrupted, SweepError
 from sweep.methods.requests import check_compatible
 from sweep.store import folder, labelled
-from sweep.store.ledger import Ledger, Run
+from sweep.store.ledger import Ledger
+from sweep.store.lock import is_asked_to_stop
+from sweep.store.runs import Run
+from sweep.store.survey import LOSS_ADVICE, Survey, refusal, survey
 from sweep.store.writer import Writer, open_writer
 from sweep.work import Point, Span, Sweep
 
 if TYPE_CHECKING:
     import xarray as xr
+
+Say: TypeAlias = Callable[[str], None]
+
+
+class Cluster(Protocol):
+    def prepare(self, plan: Plan, store: Path, say: Say) -> contextlib.AbstractContextManager[Pool]:
+        """Refuse what cannot work. The workers start only when the result is entered."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +43,15 @@ class Launch:
 
     client: Any = None
     scheduler: str | None = None
-    cluster: Path | None = None
+    cluster: Cluster | None = None
     workers: int | None = None
     part: Part = field(default_factory=Part)
     without: Path | None = None
     """A store whose results count as done."""
+    discard_lost: bool = False
+    once_locked: Callable[[Path, Say], None] = lambda store, say: None
+    stop: threading.Event = field(default_factory=threading.Event)
+    """Ends the run as a signal does."""
 
     def __post_init__(self) -> None:
         given = [name for name in ("client", "scheduler", "cluster", "workers") if getattr(self, name) is not None]
@@ -53,7 +67,7 @@ class Outcome:
     failed: dict[Point, str]
 
 
-def _checked_plan(sweep: Sweep, ledger: Ledger, store: Path, launch: Launch) -> Plan:
+def _check_fits_store(sweep: Sweep, ledger: Ledger, store: Path) -> None:
     seeds = ledger.seeds()
     if seeds and sweep.seed not in seeds:
         raise InputError(
@@ -62,32 +76,35 @@ def _checked_plan(sweep: Sweep, ledger: Ledger, store: Path, launch: Launch) -> 
         )
     points = [*ledger.points(), *(point for request in sweep.requests for point in request.points)]
     check_compatible(points, f"Keep the value that {store} has, or write to a new store.")
-    return Plan(sweep, ledger, launch.part)
 
 
-def _stores_to_read(store: Path, launch: Launch) -> list[Path]:
-    stores = [store] if launch.without is None else [store, launch.without]
-    for path in stores:
-        folder.check_output(path)
-    return stores
+def _admit(sweep: Sweep, found: Survey, store: Path, launch: Launch) -> None:
+    _check_fits_store(sweep, found.ledger, store)
+    if found.loss and not launch.discard_lost and not found.loss.is_lessened_by(sweep):
+        raise refusal(store, found.loss)
+
+
+def _plan(sweep: Sweep, own: Ledger, launch: Launch) -> Plan:
+    if launch.without is None:
+        return Plan(sweep, own, launch.part)
+    folder.check_output(launch.without)
+    known = Ledger.read(launch.without)
+    _check_fits_store(sweep, known, launch.without)
+    known.take_over(own)
+    return Plan(sweep, known, launch.part)
 
 
 def preview(sweep: Sweep, store: Path, launch: Launch) -> Plan:
     """The plan as the store now stands. Nothing is written."""
-    return _checked_plan(sweep, Ledger.read(*_stores_to_read(store, launch)), store, launch)
+    folder.check_output(store)
+    found = survey(store)
+    _admit(sweep, found, store, launch)
+    return _plan(sweep, found.ledger, launch)
 
 
-def prepare_pool(
-    plan: Plan, store: Path, launch: Launch, progress: Progress
-) -> contextlib.AbstractContextManager[Pool]:
-    """Refuse what cannot work. The workers start only when the result is entered."""
+def _prepare_pool(plan: Plan, store: Path, launch: Launch, say: Say) -> contextlib.AbstractContextManager[Pool]:
     if launch.cluster is not None:
-        from sweep.driver import cluster_file, jobqueue, queues
-
-        file = cluster_file.read_cluster_file(launch.cluster)
-        jobqueue.check_fits(plan, file)
-        queues.require_submit_command(file.make_job(store))
-        return jobqueue.job_pool(file, store, progress.say)
+        return launch.cluster.prepare(plan, store, say)
     if launch.client is not None or launch.scheduler is not None:
         return borrowed_pool(launch.client, launch.scheduler)
     return local_pool(local_workers(plan, launch.workers))
@@ -95,34 +112,74 @@ def prepare_pool(
 
 def run_sweep(sweep: Sweep, store: Path, launch: Launch, quiet: bool) -> Outcome:
     started = time.monotonic()
-    with contextlib.closing(Progress(quiet)) as progress, stop_on_signals() as stop:
+
+    def admit(found: Survey) -> None:
+        _admit(sweep, found, store, launch)
+        if found.damaged:
+            progress.say(f"found damage in {', '.join(found.damaged)}; this config's lost work will be done again")
+
+    with contextlib.closing(Progress(quiet)) as progress, stop_on_signals(launch.stop):
         if not folder.is_store(store):  # a refusal must not leave an empty store behind
-            prepare_pool(preview(sweep, store, launch), store, launch, progress)
-        with open_writer(store) as writer:
-            if writer.repaired:
-                progress.say(f"found damage in {writer.repaired} place(s) of the log; that work will be done again")
-            known = writer.ledger if launch.without is None else Ledger.read(*_stores_to_read(store, launch))
-            plan = _checked_plan(sweep, known, store, launch)
+            _prepare_pool(preview(sweep, store, launch), store, launch, progress.say)
+        with open_writer(store, admit) as writer:
+            launch.once_locked(store, progress.say)
+            if launch.discard_lost:
+                writer.discard_loss()
+            plan = _plan(sweep, writer.ledger, launch)
             tasks = 0
             if plan.has_work:
-                prepared = prepare_pool(plan, store, launch, progress)
-                labelled.entries(writer.ledger)  # reads a large store now, and not while workers wait
-                with prepared as pool:
-                    pool.check(plan)
-                    writer.add_run(Run.of(sweep))
-                    _announce(plan, pool, launch, progress)
-                    tasks = _collect(Collector(plan, pool, _recorder(writer, known)), writer, progress, stop)
+                tasks = _compute(plan, writer, store, launch, progress)
             else:
                 writer.add_run(Run.of(sweep))
             tables = writer.publish()
         progress.close()
-        if stop.is_set():
-            raise Interrupted(f"stopped. Finished work is saved in {store}; run the same command to go on.")
+        if launch.stop.is_set():
+            stopped = Interrupted(f"stopped. Finished work is saved in {store}; run the same command to go on.")
+            stopped.made_progress = plan.results > 0
+            raise stopped
         elapsed = duration(time.monotonic() - started)
         progress.say(
             f"{counted(tasks, 'task')} done in {elapsed}" if tasks else f"nothing to compute: {store} has it all"
         )
-    return Outcome(_reading().as_tree(tables, labelled.root_attrs(writer.ledger)), plan.failed)
+    if writer.loss:
+        raise SweepError(f"this run's work is saved, but in {store}, {writer.loss.describe()}. {LOSS_ADVICE}")
+    return Outcome(_reading().as_tree(tables, labelled.root_attrs(writer.ledger, writer.format_version)), plan.failed)
+
+
+def _compute(plan: Plan, writer: Writer, store: Path, launch: Launch, progress: Progress) -> int:
+    """Returns the number of tasks done."""
+
+    def record(span: Span, result: bytes | str) -> None:
+        if isinstance(result, str):
+            writer.add_failure(span, result)
+            return
+        place = writer.add_record(span, result)
+        writer.ledger.fold_now(span, result)
+        if plan.ledger is not writer.ledger:
+            plan.ledger.add_record(span, place)
+
+    def checkpoint() -> None:
+        writer.checkpoint()
+        if is_asked_to_stop(store):
+            progress.say("stopping, as 'sweep cancel' asks")
+            launch.stop.set()
+
+    prepared = _prepare_pool(plan, store, launch, progress.say)
+    labelled.entries(writer.ledger)  # reads a large store now, and not while workers wait
+    with prepared as pool:
+        pool.check(plan)
+        writer.add_run(Run.of(plan.sweep))
+        _announce(plan, pool, launch, progress)
+        collector = Collector(plan, pool, record, progress)
+        try:
+            collector.start()
+            _reading()
+            collector.run(checkpoint, launch.stop)
+        except BaseException:
+            with contextlib.suppress(OSError):  # the first error is the one to report
+                writer.publish()
+            raise
+    return collector.tasks_done
 
 
 def _announce(plan: Plan, pool: Pool, launch: Launch, progress: Progress) -> None:
@@ -135,28 +192,3 @@ def _announce(plan: Plan, pool: Pool, launch: Launch, progress: Progress) -> Non
 def _reading() -> Any:
     """It brings in xarray, which takes most of a second: better spent while the workers are busy than before."""
     return importlib.import_module("sweep.store.reading")
-
-
-def _collect(collector: Collector, writer: Writer, progress: Progress, stop: threading.Event) -> int:
-    try:
-        collector.start()
-        _reading()
-        collector.run(writer.checkpoint, progress, stop)
-    except BaseException:
-        with contextlib.suppress(OSError):  # the first error is the one to report
-            writer.publish()
-        raise
-    return collector.tasks_done
-
-
-def _recorder(writer: Writer, known: Ledger) -> Callable[[Span, bytes | str], None]:
-    def record(span: Span, result: bytes | str) -> None:
-        if isinstance(result, str):
-            writer.add_failure(span, result)
-            return
-        place = writer.add_record(span, result)
-        writer.ledger.fold_now(span, result)
-        if known is not writer.ledger:
-            known.add_record(span, place)
-
-    return record

@@ -1,5 +1,6 @@
 """Which tasks a sweep still needs. They are made on demand, so waiting tasks take no memory."""
 
+import itertools
 import math
 import re
 from collections import deque
@@ -7,12 +8,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from sweep.driver.sizing import USUAL_SECONDS, Sizer
 from sweep.errors import InputError
 from sweep.methods import METHODS
-from sweep.store.ledger import Ledger, seed_for
+from sweep.store.ledger import Ledger
+from sweep.store.runs import seed_for
 from sweep.work import Point, Request, Span, Sweep
 
 _MOST_SPANS_PER_TASK = 256
+_PIECES = 8  # of a span that proved too long
 
 
 class Part(NamedTuple):
@@ -55,16 +59,24 @@ def next_rung(trials: int) -> int:
     return (trials // step + 1) * step
 
 
+def trials_within(seconds: float, seconds_per_trial: float) -> int:
+    """A power of two, so that blocks of different sizes nest, and stores that overlap merge without loss."""
+    return 1 << max(0, int(seconds / seconds_per_trial).bit_length() - 1)
+
+
 class Plan:
-    """Hands out the missing trials in blocks, whose edges depend on the point and `task_seconds` alone."""
+    """Hands out the missing trials in blocks. All its times are those of the cost model, unless it says otherwise."""
 
     def __init__(self, sweep: Sweep, ledger: Ledger, part: Part) -> None:
-        self._sweep, self._ledger, self._part = sweep, ledger, part
-        self._seconds_per_trial = {
-            point: METHODS[point.method].cost(point).seconds_per_trial
-            for request in sweep.requests
-            for point in request.points
+        self.sweep, self.ledger, self._part = sweep, ledger, part
+        self.costs = {
+            point: METHODS[point.method].cost(point) for request in sweep.requests for point in request.points
         }
+        self._seconds_per_trial = {point: cost.seconds_per_trial for point, cost in self.costs.items()}
+        self.sizer = Sizer(sweep.task_seconds)
+        self.results = 0
+        """The spans that have succeeded."""
+        self._open_seconds = 0.0  # of the work that waits for nothing but a worker
         self.failed: dict[Point, str] = {}
         self.done_seconds = 0.0
         self.total_seconds = 0.0
@@ -76,17 +88,13 @@ class Plan:
         for index, request in enumerate(sweep.requests):
             if request.target_error is None:
                 counted.append((index, request))
-                self._note_lacking(request, request.trials, 1 / part.of)
+                self._open_seconds += self._note_lacking(request, request.trials, 1 / part.of)
             elif part.owns(index):  # only a part that sees all of a point's trials can judge its error
                 self._add_goal(request)
         self._counted_spans = (
             span for index, request in counted for span in self._missing(request, request.trials, index)
         )
         self._held = self._next_span()
-
-    def block(self, point: Point) -> int:
-        """Trials per task: a power of two, so that the blocks of different settings nest."""
-        return 1 << max(0, int(self._sweep.task_seconds / self._seconds_per_trial[point]).bit_length() - 1)
 
     def seconds(self, span: Span) -> float:
         return self._seconds_per_trial[span.point] * len(span.trials)
@@ -109,20 +117,22 @@ class Plan:
             seconds += (most - self.lacking[point]) * self._seconds_per_trial[point]
         return seconds
 
-    def longest_task(self, point: Point) -> float:
-        """In seconds, for a point that is lacking."""
-        return self._seconds_per_trial[point] * min(self.block(point), self.lacking[point])
+    def shortest_task(self, point: Point) -> float:
+        """What the point's first trial takes on a new worker. No task can be shorter."""
+        return self.costs[point].setup_seconds + self._seconds_per_trial[point]
 
     @property
     def remaining_seconds(self) -> float:
-        return max(0.0, self.total_seconds - self.done_seconds)
+        """Corrected by the times measured so far."""
+        return max(0.0, self.total_seconds - self.done_seconds) * self.sizer.slowness()
 
     def next_task(self) -> Task | None:
         """None if all is handed out, for now. Short spans are bundled: a cPY task is a run of densities."""
         spans: list[Span] = []
-        seconds = 0.0
+        seconds = filled = 0.0
         while span := self._held or self._next_span():
-            too_long = seconds + self.seconds(span) > self._sweep.task_seconds or len(spans) == _MOST_SPANS_PER_TASK
+            filled += self.seconds(span) / self._task_seconds(span.point)
+            too_long = filled > 1 or len(spans) == _MOST_SPANS_PER_TASK
             # A goal's next rung waits for its slowest task, so its spans travel alone.
             if spans and (too_long or span.point.method != spans[0].point.method or span.point in self._goals):
                 self._held = span
@@ -132,9 +142,18 @@ class Plan:
             seconds += self.seconds(span)
         return Task(tuple(spans), seconds) if spans else None
 
+    def split(self, span: Span) -> list[Span]:
+        """Shorter spans, to run in place of one that was handed out."""
+        block = trials_within(len(span.trials) / _PIECES, 1)
+        edges = [span.start, *range((span.start // block + 1) * block, span.stop, block), span.stop]
+        if goal := self._goals.get(span.point):
+            goal.running += len(edges) - 2
+        return [span._replace(start=start, stop=stop) for start, stop in itertools.pairwise(edges)]
+
     def finish(self, span: Span, failure: str | None) -> None:
         """Call once the span's record is in the ledger. A failure ends the work on its point."""
         self.done_seconds += self.seconds(span)
+        self.results += failure is None
         if failure is not None:
             self.failed[span.point] = failure
         if goal := self._goals.get(span.point):
@@ -143,8 +162,11 @@ class Plan:
                 goal.set_aside = False
                 self._ready.append(goal)
 
+    def _task_seconds(self, point: Point) -> float:
+        return self.sizer.modelled_seconds(point, self._open_seconds)
+
     def _gaps(self, point: Point, trials: int) -> list[range]:
-        return self._ledger.gaps(point, seed_for(point, self._sweep.seed), trials)
+        return self.ledger.gaps(point, seed_for(point, self.sweep.seed), trials)
 
     def _note_lacking(self, request: Request, trials: int, share: float = 1.0) -> float:
         seconds = 0.0
@@ -158,22 +180,38 @@ class Plan:
     def _missing(self, request: Request, trials: int, index: int | None = None) -> Iterator[Span]:
         """With an index, only this part's blocks."""
         for point in request.points:
-            block, seed = self.block(point), seed_for(point, self._sweep.seed)
-            for gap in self._gaps(point, trials):
-                for number in range(gap.start // block, -(-gap.stop // block)):
-                    if point in self.failed:
-                        break
-                    if index is None or self._part.owns(index + number):
-                        yield Span(point, seed, max(gap.start, number * block), min(gap.stop, (number + 1) * block))
+            seed = seed_for(point, self.sweep.seed)
+            for share in (share for gap in self._gaps(point, trials) for share in self._shares(point, gap, index)):
+                start = share.start
+                while start < share.stop and point not in self.failed:
+                    block = trials_within(self._task_seconds(point), self._seconds_per_trial[point])
+                    if start > share.start:
+                        block = min(block, start & -start)  # a larger block waits for its own edge
+                    span = Span(point, seed, start, min(share.stop, (start // block + 1) * block))
+                    self._open_seconds -= self.seconds(span)
+                    yield span
+                    start = span.stop
+                if point in self.failed:
+                    break
+
+    def _shares(self, point: Point, gap: range, index: int | None) -> Iterator[range]:
+        """What this part owns of a gap. Parts have no contact, so that must depend on the config alone."""
+        if index is None or self._part.of == 1:
+            yield gap
+            return
+        block = trials_within(self.sweep.task_seconds or USUAL_SECONDS, self._seconds_per_trial[point])
+        for number in range(gap.start // block, -(-gap.stop // block)):
+            if self._part.owns(index + number):
+                yield range(max(gap.start, number * block), min(gap.stop, (number + 1) * block))
 
     def _add_goal(self, request: Request) -> None:
         """Earlier runs went beyond a rung only if it fell short, so resume at the first one that nothing passes."""
-        records = (self._ledger.counted(point).get(self._sweep.seed, []) for point in request.points)
+        records = (self.ledger.counted(point).get(self.sweep.seed, []) for point in request.points)
         reached = max(own[-1].stop if own else 0 for own in records)
         first = max(METHODS[request.points[0].method].first_check, next_rung(reached - 1) if reached else 0)
         goal = _Goal(request, min(first, request.trials), 0.0)
         goal.forecast_seconds = self._note_lacking(request, goal.trials)
-        goal.spans = self._missing(request, goal.trials)
+        self._open_rung(goal)
         self._goals.update(dict.fromkeys(request.points, goal))
         if any(point in self.lacking for point in request.points) or self._advance(goal):
             self._ready.append(goal)
@@ -181,7 +219,7 @@ class Plan:
     def _advance(self, goal: _Goal) -> bool:
         request = goal.request
         assert request.target_error is not None
-        shortfall = self._ledger.achieved_error(request) / request.target_error
+        shortfall = self.ledger.achieved_error(request) / request.target_error
         self.total_seconds -= goal.forecast_seconds
         goal.forecast_seconds = 0.0
         if shortfall <= 1 or goal.trials >= request.trials or any(point in self.failed for point in request.points):
@@ -189,8 +227,13 @@ class Plan:
         needed = goal.trials * shortfall**2 if math.isfinite(shortfall) else 0
         goal.trials = min(next_rung(goal.trials), request.trials)
         goal.forecast_seconds = self._note_lacking(request, int(min(max(needed, goal.trials), request.trials)))
-        goal.spans = self._missing(request, goal.trials)
+        self._open_rung(goal)
         return True
+
+    def _open_rung(self, goal: _Goal) -> None:
+        goal.spans = self._missing(goal.request, goal.trials)
+        for point in goal.request.points:
+            self._open_seconds += sum(map(len, self._gaps(point, goal.trials))) * self._seconds_per_trial[point]
 
     def _next_span(self) -> Span | None:
         while self._ready:

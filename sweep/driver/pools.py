@@ -2,11 +2,12 @@
 
 import contextlib
 import logging
+import math
 import os
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 from dask.utils import format_bytes
@@ -25,7 +26,7 @@ CONNECT_SECONDS = 10
 
 def task_memory(plan: Plan) -> tuple[float, str]:
     """The most memory that a worker needs, and for which point."""
-    needs = ((METHODS[point.method].cost(point).memory, point) for point in plan.lacking)
+    needs = ((plan.costs[point].memory, point) for point in plan.lacking)
     memory, point = max(needs, default=(0, None))
     return WORKER_BYTES + memory, METHODS[point.method].describe(point) if point else ""
 
@@ -49,10 +50,20 @@ def local_workers(plan: Plan, requested: int | None) -> int:
     return workers
 
 
+class Supervision(NamedTuple):
+    threads: int
+    state: str
+    """A few words on the workers."""
+    cut_short: tuple[tuple[str, float], ...] = ()
+    """The tasks whose workers have left since the last call, with the seconds for which each had run."""
+
+
 class Pool:
     """A client, and whatever keeps its workers alive."""
 
     logs = "the workers' logs"
+    lifetime = math.inf
+    """The seconds after which a worker retires."""
 
     def __init__(self, client: Any) -> None:
         self.client = client
@@ -64,10 +75,10 @@ class Pool:
     def check(self, plan: Plan) -> None:
         """Refuse a plan that the present workers cannot hold."""
 
-    def supervise(self, plan: Plan) -> tuple[int, str]:
-        """Called every second or so. Returns the number of threads, and a few words on the workers."""
+    def supervise(self, plan: Plan) -> Supervision:
+        """Called every second or so. It must not block."""
         threads = sum(self.client.nthreads().values())
-        return threads, counted(threads, "core") if threads else "waiting for workers"
+        return Supervision(threads, counted(threads, "core") if threads else "waiting for workers")
 
 
 class _BorrowedPool(Pool):
@@ -75,12 +86,12 @@ class _BorrowedPool(Pool):
         super().__init__(client)
         self._checked_threads = 0
 
-    def supervise(self, plan: Plan) -> tuple[int, str]:
-        threads, state = super().supervise(plan)
-        if threads > self._checked_threads:
-            self._checked_threads = threads
+    def supervise(self, plan: Plan) -> Supervision:
+        seen = super().supervise(plan)
+        if seen.threads > self._checked_threads:
+            self._checked_threads = seen.threads
             self.check(plan)
-        return threads, state
+        return seen
 
     def check(self, plan: Plan) -> None:
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()

@@ -1,11 +1,15 @@
 """What runs on a worker. It needs no file system: spans come in, and encoded records go out."""
 
 import pickle
+import time
 from collections.abc import Callable
 from typing import Any
 
+from numba import NumbaError
+
 from sweep.errors import SweepError
 from sweep.methods import METHODS, payload
+from sweep.native.compile import unfamiliar_numba
 from sweep.native.threads import single_threaded_blas
 from sweep.version import __version__, source_digest
 from sweep.work import Span
@@ -18,14 +22,21 @@ def compute_span(span: Span) -> bytes | str:
             return payload.encode(METHODS[span.point.method].compute(span))
     except SweepError as error:
         return str(error)
+    except NumbaError as error:
+        return str(unfamiliar_numba(error))
     except MemoryError:
         return "the worker ran out of memory. Give it more, or use a smaller box."
     except Exception as error:  # one bad point must not end the others
         return f"{type(error).__name__}: {error}"
 
 
-def compute_pickled(spans: bytes) -> list[bytes | str]:
-    return [compute_span(span) for span in pickle.loads(spans)]
+def compute_pickled(spans: bytes) -> list[tuple[bytes | str, float]]:
+    """Each span's outcome, with the seconds that it took."""
+    outcomes = []
+    for span in pickle.loads(spans):
+        started = time.monotonic()
+        outcomes.append((compute_span(span), time.monotonic() - started))
+    return outcomes
 
 
 def portable_task() -> Callable[[bytes], Any]:

@@ -167,7 +167,7 @@ class Section(pydantic.BaseModel):
 
 class TopLevel(Section):
     seed: Annotated[int, checked_by(whole(0, 9e18))] = 1
-    task_seconds: Annotated[float, checked_by(bounded(1e-6, 3600))] = 2.0
+    task_seconds: Annotated[float, checked_by(bounded(1e-6, 3600))] | None = None
 
 
 TOP_KEYS = tuple(TopLevel.model_fields)

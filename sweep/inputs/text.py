@@ -57,11 +57,15 @@ def plain_characters(text: str) -> str:
     return re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text)).replace("\u2212", "-")
 
 
+def parse_toml(text: str) -> dict[str, Any]:
+    return tomllib.loads(_BARE_WALLTIME.sub(r'\1"\2"', text))
+
+
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """A file's tables, and its text."""
     text, certain = decode_text(path, read_bytes(path))
     try:
-        tables = tomllib.loads(_BARE_WALLTIME.sub(r'\1"\2"', text))
+        tables = parse_toml(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_explain(text, str(error))}") from None
     if not certain and not repr(tables).isascii():

@@ -47,13 +47,15 @@ class SimulatedSection(MethodSection):
 
 @dataclass(frozen=True)
 class Cost:
-    """Rough needs of one point. They depend on no machine, so every run cuts the same tasks."""
+    """Rough needs of one point. They depend on no machine, so all parts of a sweep agree on their shares."""
 
     seconds_per_trial: float
     memory: float
     record_bytes: float
     bytes_per_trial: float = 0.0
     result_values: float = 100.0
+    setup_seconds: float = 0.0
+    """What a worker spends before its first trial of this point or of one like it."""
 
 
 Config = TypeVar("Config", bound=MethodSection)
@@ -68,6 +70,8 @@ class Method(abc.ABC, Generic[Config]):
     seeded: ClassVar[bool] = True
     shared_settings: ClassVar[tuple[str, ...]] = ()
     """Settings that fix a coordinate, and so must be the same at every point."""
+    counter: ClassVar[tuple[str, int] | None] = ("trials", 1)
+    """The variable that counts a point's work, and what one trial adds to it. None where a point is one solve."""
     first_check: ClassVar[int] = 0
     """The number of trials after which a target error is first checked."""
 

@@ -20,6 +20,7 @@ from sweep.theory.cpy_solver import solver_for
 from sweep.work import Payload, Point, Request, Span
 
 _SIZE_TOLERANCE, _PROFILE_TOLERANCE = 0.02, 0.03
+_SOLVES_TO_SET_UP = 12  # the tables, and the ladder of solutions up from density 0
 _BY_ANGLE = "P_angle_with_contact"
 _SUPPORTED = [kind.name for kind in KINDS.values() if kind.isotropic and (kind.dimension == 2 or not kind.oriented)]
 
@@ -68,6 +69,7 @@ class PercusYevick(Method[CpySection]):
     section = CpySection
     shown = ("S", "residual", "status", "density_c", "caveat")
     seeded = False
+    counter = None
     shared_settings = ("r_step", "angle_step")
 
     def requests(self, section: CpySection) -> Iterator[Request]:
@@ -87,8 +89,10 @@ class PercusYevick(Method[CpySection]):
         wave_numbers = 120 * settings["resolution"] * (settings["r_max"] + 3)
         near = min(distances, 1.5 / settings.get("r_step", 1)) + 100 * settings["resolution"]
         values = distances * (2 + 90 / settings.get("angle_step", 90))
+        seconds = (0.03 + 7e-4 * projections + 1e-6 * projections**2) * settings["resolution"] ** 2
         return Cost(
-            seconds_per_trial=(0.03 + 7e-4 * projections + 1e-6 * projections**2) * settings["resolution"] ** 2,
+            seconds_per_trial=seconds,
+            setup_seconds=_SOLVES_TO_SET_UP * seconds,
             memory=1e8 + 24 * wave_numbers * (distances + near * projections**0.5) + 16 * near * projections**2,
             record_bytes=300 + 7 * values,
             result_values=5 + values,

@@ -30,6 +30,7 @@ class NearestNeighbor(Method[NncptSection]):
     section = NncptSection
     shown = ("density_c", "origin", "S", "status")
     seeded = False
+    counter = None
     shared_settings = ("r_step",)
 
     def requests(self, section: NncptSection) -> Iterator[Request]:

@@ -3,20 +3,22 @@
 import json
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import MOST_POINTS, TOP_KEYS, TopLevel
 from sweep.inputs.paths import local_path
-from sweep.inputs.text import normalize_keys, read_toml
+from sweep.inputs.text import normalize_keys, parse_toml, read_toml
 from sweep.methods import METHODS
 from sweep.work import Point, Request, Sweep
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
-_LARGEST_GROUP = 8e9  # bytes of labelled arrays, which the driver holds in memory
+_LARGEST_GROUP = 8e9  # bytes of results, which the driver holds in memory
+_MOST_CELLS = 2e8
 
 
 def load_config(config: ConfigSource) -> Sweep:
@@ -30,6 +32,14 @@ def load_config(config: ConfigSource) -> Sweep:
         return _build(tables, text)
     except InputError as error:
         raise InputError(f"{config}: {error}") from None
+
+
+def load_recorded(text: str) -> Sweep:
+    """A config from the text that a store keeps of it: TOML, or the JSON of a dict."""
+    try:
+        return _build(json.loads(text) if text.startswith("{") else parse_toml(text), text)
+    except ValueError as error:
+        raise InputError(f"a stored config cannot be read: {error}") from None
 
 
 def _build(given: Mapping[str, Any], text: str | None) -> Sweep:
@@ -100,14 +110,37 @@ def check_compatible(points: Iterable[Point], advice: str) -> None:
                     f"[{point.method}] {key} = {value:g} cannot be mixed with {key} = {expected:g} "
                     f"({method.describe(point)}). {advice}"
                 )
-    for name, method in METHODS.items():
-        own = [point for point in by_labels.values() if point.method == name]
-        cells = math.prod(len(set(labels)) for labels in zip(*(point.labels for point in own), strict=True))
-        largest = {(point.labels[:2], point.settings): point for point in own}.values()
-        size = 8 * cells * max((method.cost(point).result_values for point in largest), default=0)
-        if size > _LARGEST_GROUP:
+    for name, size in group_sizes(by_labels.values()).items():
+        if size.result_bytes > _LARGEST_GROUP:
             raise InputError(
-                f"[{name}] the labelled arrays over {' × '.join(method.dims)} would take {size / 1e9:.0f} GB; "
-                f"the limit is {_LARGEST_GROUP / 1e9:.0f} GB. Lower r_max, use fewer values, or split the sweep "
-                "over several stores."
+                f"[{name}] the results would take {size.result_bytes / 1e9:.0f} GB; the limit is "
+                f"{_LARGEST_GROUP / 1e9:.0f} GB. Lower r_max, use fewer values, or split the sweep over several stores."
             )
+        if size.cells > _MOST_CELLS:
+            raise InputError(
+                f"[{name}] all values of {' × '.join(METHODS[name].dims)} together span {size.cells:,} combinations; "
+                f"the limit is {_MOST_CELLS:,.0f}. Let sections share values, or split the sweep over several stores."
+            )
+
+
+class GroupSize(NamedTuple):
+    points: int
+    cells: int
+    """Combinations of its labels, requested or not."""
+    result_bytes: float
+
+
+def group_sizes(points: Iterable[Point]) -> dict[str, GroupSize]:
+    """By method, for distinct points."""
+    by_method: dict[str, list[Point]] = {}
+    for point in points:
+        by_method.setdefault(point.method, []).append(point)
+    sizes = {}
+    for name, own in by_method.items():
+        cells = math.prod(len(set(labels)) for labels in zip(*(point.labels for point in own), strict=True))
+        # The size of a result depends on the first two labels and the settings alone.
+        alike = Counter((point.labels[:2], point.settings) for point in own)
+        examples = {(point.labels[:2], point.settings): point for point in own}
+        values = sum(count * METHODS[name].cost(examples[kind]).result_values for kind, count in alike.items())
+        sizes[name] = GroupSize(len(own), cells, 8 * values)
+    return sizes

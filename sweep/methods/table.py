@@ -1,4 +1,4 @@
-"""A labelled group under construction: plain arrays with their dimensions and attributes."""
+"""A labelled group under construction: arrays with their dimensions and attributes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.geometry.shape import parse_shape
+from sweep.methods.scattered import Scattered
 from sweep.work import NOT_REQUESTED, Point
 
 Estimate: TypeAlias = Mapping[str, Any]
@@ -49,7 +50,7 @@ class Entry:
 @dataclass(frozen=True)
 class Column:
     dims: tuple[str, ...]
-    values: Array
+    values: Array | Scattered
     attrs: dict[str, str]
 
 
@@ -67,8 +68,8 @@ class Table:
             labels, positions = np.unique([point.labels[axis] for point in entries], return_inverse=True)
             self.coordinate(dim, labels)
             index.append(positions)
-        self._index = tuple(index)
-        self.shapes = [parse_shape(label) for label in self.coordinates["shape"].values]
+        self._index = np.column_stack(index)
+        self.shapes = [parse_shape(label) for label in self.labels("shape")]
         parameters = [shape.parameters for shape in self.shapes]
         for name, long_name in _SHAPE_PARAMETERS.items():
             # `order` alone is the virial series' dimension.
@@ -93,17 +94,14 @@ class Table:
         self.add(f"{name}_err", dims, errors, f"standard error of {name}")
 
     def per_point(self, name: str, values: Sequence[Any], long_name: str, elsewhere: Any) -> None:
-        array = np.full(self.sizes(self._dims), elsewhere, object if isinstance(elsewhere, str) else None)
-        array[self._index] = values
-        self.add(name, self._dims, array, long_name)
+        array = np.array(values, object if isinstance(elsewhere, str) else type(elsewhere))
+        self._scatter(name, (), array, elsewhere, {"long_name": long_name, "units": "1"})
 
     def gather(self, name: str, long_name: str, inner: tuple[str, ...] = (), units: str = "1") -> None:
         """Collect each point's estimate of this name. Where it is missing or shorter, NaN fills in."""
-        array = np.full(self.sizes(self._dims + inner), np.nan)
-        for entry, *position in zip(self._entries, *self._index, strict=True):
-            if entry.estimate and name in entry.estimate:
-                array[(*position, *map(slice, np.shape(entry.estimate[name])))] = entry.estimate[name]
-        self.add(name, self._dims + inner, array, long_name, units)
+        found = [(entry.estimate or {}).get(name) for entry in self._entries]
+        values = found if inner else np.array([np.nan if value is None else value for value in found], float)
+        self._scatter(name, inner, values, np.nan, {"long_name": long_name, "units": units})
 
     def gather_measured(self, name: str, long_name: str, inner: tuple[str, ...] = ()) -> None:
         self.gather(name, long_name, inner)
@@ -121,7 +119,17 @@ class Table:
         self.per_point(name, [entry.trials * per_trial for entry in self._entries], f"number of {name} done", 0)
 
     def sizes(self, dims: Sequence[str]) -> tuple[int, ...]:
-        return tuple(len(self.coordinates[dim].values) for dim in dims)
+        return tuple(len(self.labels(dim)) for dim in dims)
+
+    def labels(self, dim: str) -> Array:
+        return np.asarray(self.coordinates[dim].values)
+
+    def _scatter(
+        self, name: str, inner: tuple[str, ...], values: Array | list[Any], fill: Any, attrs: dict[str, str]
+    ) -> None:
+        dims = self._dims + inner
+        dtype = values.dtype if isinstance(values, np.ndarray) else np.dtype(float)
+        self.variables[name] = Column(dims, Scattered(self.sizes(dims), dtype, fill, self._index, values), attrs)
 
 
 def _column(dims: Sequence[str], values: ArrayLike, long_name: str, units: str) -> Column:

@@ -15,7 +15,7 @@ from sweep.inputs.fields import PositiveAxis
 from sweep.methods.base import Cost, Method, SimulatedSection, check_box, shape_of
 from sweep.methods.table import CAVEAT, Entry, Estimate, Table
 from sweep.montecarlo.linker import choose_search
-from sweep.montecarlo.wrapping import WrappingTrials
+from sweep.montecarlo.wrapping import WrappingTrials, pilot_work
 from sweep.theory import scaling
 from sweep.theory.finite_box import TOLERATED_BIAS
 from sweep.theory.jackknife import standard_error
@@ -149,7 +149,8 @@ class Threshold(Method[ThresholdSection]):
         density = 1.2 * shape.density_scale
         search, particles = choose_search(shape, density), shape.particles(density, point.labels[1])
         seconds = 1e-9 * (particles * (search.nanoseconds + 25) + 15_000)
-        return Cost(seconds, particles * (search.bytes + 20), 300, 2 * shape.dimension, 12 * _CURVE_STEPS)
+        memory, pilot = particles * (search.bytes + 20), seconds * pilot_work(shape, point.labels[1])
+        return Cost(seconds, memory, 300, 2 * shape.dimension, 12 * _CURVE_STEPS, setup_seconds=pilot)
 
     def compute(self, span: Span) -> Payload:
         trials = WrappingTrials.of_seed(shape_of(span.point), span.point.labels[1], span.seed)
@@ -193,7 +194,7 @@ class Threshold(Method[ThresholdSection]):
         for row, shape in enumerate(table.shapes):
             boxes = usable[shape.label]
             results.append(_extrapolate(shape, list(boxes.values())) if boxes else {})
-            by_box[:, row, np.isin(table.coordinates["box"].values, list(boxes))] = results[-1].get("boxes", math.nan)
+            by_box[:, row, np.isin(table.labels("box"), list(boxes))] = results[-1].get("boxes", math.nan)
         for name, long_name in _PER_SHAPE.items():
             values, errors = np.transpose([result.get(name, (math.nan, math.nan)) for result in results])
             table.add_measured(name, ("shape",), values, errors, long_name)

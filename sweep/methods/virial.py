@@ -62,6 +62,7 @@ class Virial(Method[VirialSection]):
     dims = ("shape",)
     section = VirialSection
     shown = ("C", "density_c", "root", "samples", "status", "caveat")
+    counter = ("samples", SAMPLES_PER_TRIAL)
 
     def requests(self, section: VirialSection) -> Iterator[Request]:
         trials = math.ceil(section.samples / SAMPLES_PER_TRIAL)
@@ -103,7 +104,7 @@ class Virial(Method[VirialSection]):
             "approximation", virial.APPROXIMATIONS, "truncation of 1/S, or the [2,1] Padé approximant of S"
         )
         table.coordinate("density", densities)
-        table.count_trials("samples", SAMPLES_PER_TRIAL)
+        table.count_trials(*self.counter)
         table.gather_measured("C", "connectedness virial coefficient C⁺, in reduced units", ("order",))
         table.gather_measured("density_c", "least positive density at which S diverges", ("approximation",))
         dims = ("shape", "approximation", "density")

@@ -33,11 +33,20 @@ class Window:
     high: float
 
 
+def _has_smaller_pilot(shape: Shape, box: float) -> bool:
+    return shape.particles(shape.density_scale, box) > _PILOT_PARTICLES and box > 12 * shape.reach
+
+
+def pilot_work(shape: Shape, box: float) -> float:
+    """About what `pilot_window` costs, in trials of this box."""
+    return _PILOT_TRIALS / (3**shape.dimension - 1 if _has_smaller_pilot(shape, box) else 1)
+
+
 @functools.lru_cache(maxsize=256)
 def pilot_window(shape: Shape, box: float) -> Window:
     """A window from trials of their own, in a smaller box if this one is large. It depends on no seed."""
     pilot_box = box
-    if shape.particles(shape.density_scale, box) > _PILOT_PARTICLES and box > 12 * shape.reach:
+    if _has_smaller_pilot(shape, box):
         pilot_box = box / 3
         guess = pilot_window(shape, pilot_box)
     else:

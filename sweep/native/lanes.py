@@ -11,8 +11,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from sweep.native.compile import unfamiliar_numba
+
+try:
+    from numba.core.cgutils import get_item_pointer, get_or_insert_function, unpack_tuple
+except ImportError as error:
+    raise unfamiliar_numba(error) from None
 
 LANES = 8
 
@@ -67,7 +73,7 @@ def _is_float(vector: Any) -> bool:
 def _call_llvm(builder: Any, name: str, vector: Any) -> Any:
     suffix = f"v{LANES}{vector.type.element.intrinsic_name}"
     function_type = ir.FunctionType(vector.type, [vector.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, f"{name}.{suffix}"), [vector])
+    return builder.call(get_or_insert_function(builder.module, function_type, f"{name}.{suffix}"), [vector])
 
 
 _MASK = Lanes(types.boolean)
@@ -97,11 +103,11 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     if isinstance(index_type, types.BaseTuple):
-        parts = zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
+        parts = zip(unpack_tuple(builder, values[1]), index_type, strict=True)
     else:
         parts = zip([values[1]], [index_type], strict=True)
     index = [context.cast(builder, value, given, types.intp) for value, given in parts]
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index, wraparound=False)
+    pointer = get_item_pointer(context, builder, array_type, array, index, wraparound=False)
     return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
 
 

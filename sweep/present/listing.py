@@ -9,8 +9,10 @@ from typing import Any
 
 import xarray as xr
 
+from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.present.grid import MISSING, Grid, plain, with_error
+from sweep.store import chunks
 from sweep.work import NOT_REQUESTED
 
 _MOST_ROWS = 5_000_000
@@ -55,15 +57,29 @@ def _columns(dataset: xr.Dataset, names: Sequence[str]) -> tuple[list[str], Colu
     dims = [dim for dim in dict.fromkeys([*grid_dims, *(dim for name in names for dim in dataset[name].dims)])
             if any(dim in dataset[name].dims for name in names)]  # fmt: skip
     sizes = {dim: dataset.sizes[dim] for dim in dims}
-    if math.prod(sizes.values()) > _MOST_ROWS:
-        raise InputError(
-            f"that is a table of {math.prod(sizes.values()):,} rows. Narrow it with --sel, or use 'sweep export'."
-        )
+    own_grid = [dim for dim in dims if dim in grid_dims]
     asked = (dataset["status"] != NOT_REQUESTED).any([dim for dim in grid_dims if dim not in dims])
-    keep = asked.variable.set_dims(sizes).values
-    return list(map(str, dims)), {
-        str(name): dataset[name].variable.set_dims(sizes).values[keep].tolist() for name in (*dims, *names)
-    }
+    keep = asked.variable.set_dims({dim: sizes[dim] for dim in own_grid}).values
+    rows = int(keep.sum()) * math.prod(sizes[dim] for dim in dims if dim not in own_grid)
+    if rows > _MOST_ROWS:
+        raise InputError(f"that is a table of {rows:,} rows. Narrow it with --sel, or use 'sweep export'.")
+    return list(map(str, dims)), {str(name): _kept(dataset[name].variable, sizes, keep) for name in (*dims, *names)}
+
+
+def _kept(variable: xr.Variable, sizes: dict[Any, int], keep: Array) -> list[Any]:
+    """Its values in the rows of the requested points. `keep` spans the first dimensions of `sizes`.
+
+    A sparse grid may be far too large to hold, so it is read in blocks, and only where it has points.
+    """
+    shape, values = tuple(sizes.values()), []
+    chunk = chunks.block_shape(shape)
+    for block in chunks.all_blocks(shape, chunk):
+        region = dict(zip(sizes, chunks.region(block, chunk, shape), strict=True))
+        if (wanted := keep[tuple(region.values())[: keep.ndim]]).any():
+            part = variable.isel(region, missing_dims="ignore").load()
+            spread = part.set_dims({dim: where.stop - where.start for dim, where in region.items()})
+            values += spread.values[wanted].ravel().tolist()
+    return values
 
 
 def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
@@ -99,9 +115,15 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
         blocks.append("\n".join(f"[{number}] {text}" for text, number in notes.items()))
     if "box_too_small" in names and dataset["box_too_small"].any():
         blocks.append(_box_warning(dataset))
-    if {"P", "P_angle"} & set(names) and "P_in_box" in dataset and dataset["P"].count() < dataset["P_in_box"].count():
+    if {"P", "P_angle"} & set(names) and "P_in_box" in dataset and _count(dataset["P"]) < _count(dataset["P_in_box"]):
         blocks.append("P is left out beyond r_unbiased, where periodic images raise it. P_in_box has those values.")
     return blocks or ["Nothing has been computed for this selection."]
+
+
+def _count(array: xr.DataArray) -> int:
+    chunk = chunks.block_shape(array.shape)
+    regions = (chunks.region(block, chunk, array.shape) for block in chunks.all_blocks(array.shape, chunk))
+    return sum(int(array.variable[region].count()) for region in regions)
 
 
 def _box_warning(dataset: xr.Dataset) -> str:

@@ -24,6 +24,7 @@ from sweep.present.grid import MISSING, Grid, as_html, plain, with_error
 from sweep.present.summaries import fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
 from sweep.store.export import replacing
+from sweep.store.reading import DAMAGE
 from sweep.work import DONE, FAILED, PENDING
 
 _SIGNATURE = '<meta name="generator" content="percolation-sweep">'
@@ -102,6 +103,8 @@ def _progress(tree: xr.DataTree) -> str:
         status: sum(int((group["status"] == status).sum()) for group in tree.children.values())
         for status in (DONE, PENDING, FAILED)
     }
+    if DAMAGE in tree.attrs:
+        return f'<p class="notice">This store is damaged: {html.escape(tree.attrs[DAMAGE])}.</p>'
     if counts[PENDING] or counts[FAILED]:
         tally = f"{counts[DONE]} points are done, {counts[PENDING]} pending and {counts[FAILED]} failed"
         return f'<p class="notice">This store is partial: {tally}.</p>'

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from sweep import references
 from sweep.present.grid import Grid, plain, with_error
-from sweep.work import DONE, FAILED, PENDING
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,44 +72,12 @@ def fit_record(fit: "Renormalization") -> dict[str, Any]:
     }
 
 
-def status_blocks(status: dict[str, Any]) -> Blocks:
-    groups = status["groups"]
-    state = (
-        f"being written by {status['writer']}"
-        if status["writer"]
-        else "complete"
-        if status["complete"]
-        else "not complete"
-    )
-    blocks: Blocks = [
-        f"{status['store']}: {state} (seed {', '.join(map(str, status['seeds'])) or 'not yet set'})",
-        Grid(
-            ["group", DONE, "missing", FAILED],
-            [[name, *(str(group[key]) for key in (DONE, PENDING, FAILED))] for name, group in groups.items()],
-        ),
-    ]
-    for name, group in groups.items():
-        points = sorted(group["points"], key=lambda point: point["status"] != FAILED)
-        if points:
-            header = [key for key in points[0] if key != "reason" or any(point["reason"] for point in points)]
-            more = f", the first {_MOST_LISTED} of {len(points)} (--json lists all)" * (len(points) > _MOST_LISTED)
-            blocks += [
-                f"[{name}]{more}",
-                Grid(header, [[plain(point[key]) for key in header] for point in points[:_MOST_LISTED]]),
-            ]
-    if status["damaged"]:
-        blocks.append(f"Found damage in: {', '.join(status['damaged'][:_MOST_LISTED])}")
-    if not status["complete"] and not status["writer"]:
-        blocks.append("Run the same 'sweep run' command again to compute what is missing, failed or damaged.")
-    return blocks
-
-
 def _size(count: float) -> str:
     power = min(4, int(math.log(max(count, 1), 1000)))
     return f"{count / 1000**power:.3g} {['B', 'kB', 'MB', 'GB', 'TB'][power]}"
 
 
-def forecast_blocks(forecasts: Sequence["Forecast"], open_ended: bool) -> Blocks:
+def forecast_blocks(forecasts: Sequence["Forecast"], driver_bytes: float, open_ended: bool) -> Blocks:
     def row(name: str, parts: Sequence["Forecast"]) -> list[str]:
         return [
             name,
@@ -131,7 +98,8 @@ def forecast_blocks(forecasts: Sequence["Forecast"], open_ended: bool) -> Blocks
         "store size",
         "files",
     ]
-    note = "Estimates, good to about a factor of 2. The store size is what this run adds."
+    note = f"The driver needs about {_size(float(f'{driver_bytes:.2g}'))} of memory.\n"
+    note += "Estimates, good to about a factor of 2. The store size is what this run adds."
     if open_ended:
         note += "\nA target_error is counted to its first check, or from the errors in the store; max_trials caps it."
     return [Grid(header, [*(row(part.method, [part]) for part in forecasts), row("total", forecasts)]), note]

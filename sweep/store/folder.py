@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sweep.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 RECORDS = "sweep-records"
 _FORMAT_FILE = "format"
 # What file managers, editors and version control leave in a folder that its owner regards as empty.
@@ -22,17 +22,21 @@ def is_store(path: Path) -> bool:
     return (path / RECORDS).is_dir()
 
 
-def check_format(path: Path, version: int = FORMAT) -> None:
-    """Refuse a newer format. It is recorded twice, so that damage to one file does not hide it."""
-    versions = [FORMAT, version]
+def format_of(path: Path) -> int:
+    """A store keeps the format that it was made in. That is recorded twice, so damage to one file does not hide it."""
+    versions = []
     with contextlib.suppress(OSError, ValueError):
         versions.append(int((path / RECORDS / _FORMAT_FILE).read_text()))
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         versions.append(int(json.loads((path / "zarr.json").read_bytes())["attributes"]["format_version"]))
-    if max(versions) > FORMAT:
+    return max(versions, default=FORMAT)
+
+
+def check_format(path: Path, version: int | None = None) -> None:
+    """Refuse a newer format."""
+    if (version := version or format_of(path)) > FORMAT:
         raise InputError(
-            f"{path} has store format {max(versions)}, newer than this release reads ({FORMAT}). "
-            "Upgrade percolation-sweep."
+            f"{path} has store format {version}, newer than this release reads ({FORMAT}). Upgrade percolation-sweep."
         )
 
 
@@ -41,7 +45,8 @@ def require_store(path: Path) -> None:
         raise InputError(f"there is no store at {path}. Check the path, or make one with 'sweep run CONFIG -o STORE'.")
     if not is_store(path):
         raise InputError(
-            f"{path} is not a store: it has no {RECORDS} folder. (An export cannot stand in for one here.)"
+            f"{path} is not a store: it has no {RECORDS} folder. If it is an export, or that folder was deleted, "
+            "'sweep show', 'fit', 'report' and 'export' still read its arrays."
         )
     check_format(path)
 
@@ -65,7 +70,10 @@ def check_output(path: Path) -> None:
 
 
 def mark_format(path: Path) -> None:
-    write_atomically(path / RECORDS / _FORMAT_FILE, f"{FORMAT}\n".encode(), path / RECORDS)
+    version = format_of(path)
+    write_atomically(path / RECORDS / _FORMAT_FILE, f"{version}\n".encode(), path / RECORDS)
+    if version == 1:  # its records are named *.log, which most repositories ignore
+        write_atomically(path / RECORDS / ".gitignore", b"!*.log\n", path / RECORDS)
 
 
 def write_atomically(path: Path, content: bytes, staging: Path) -> None:

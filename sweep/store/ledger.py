@@ -1,11 +1,7 @@
 """What has been asked for and what has been done: an index of the log, with each point's running estimate."""
 
 import bisect
-import importlib.metadata
-import json
-import platform
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +10,8 @@ from sweep.methods import METHODS, payload
 from sweep.methods.table import Estimate
 from sweep.native.threads import single_threaded_blas
 from sweep.store.log import Damage, Place, read_frames
-from sweep.version import __version__
-from sweep.work import NO_SEED, Point, Request, Span, Sweep
-
-_RECORDED_PACKAGES = ("numpy", "numba", "scipy", "dask", "distributed", "xarray", "zarr")
+from sweep.store.runs import Asked, Run
+from sweep.work import NO_SEED, Point, Request, Span
 
 
 class Record(NamedTuple):
@@ -29,36 +23,6 @@ class Record(NamedTuple):
         return self.source if isinstance(self.source, bytes) else self.source.read()
 
 
-@dataclass(frozen=True)
-class Run:
-    """A config that was run, with the versions that ran it."""
-
-    seed: int
-    text: str
-    versions: dict[str, str]
-    requests: tuple[Request, ...]
-
-    @staticmethod
-    def of(sweep: Sweep) -> "Run":
-        versions = {"percolation-sweep": __version__, "python": platform.python_version()}
-        versions |= {name: importlib.metadata.version(name) for name in _RECORDED_PACKAGES}
-        return Run(sweep.seed, sweep.text, versions, sweep.requests)
-
-    def to_frame(self) -> tuple[dict[str, Any], bytes]:
-        body = {"text": self.text, "requests": [request.to_json() for request in self.requests]}
-        return {"kind": "run", "seed": self.seed, "versions": self.versions}, zlib.compress(json.dumps(body).encode())
-
-    @staticmethod
-    def from_frame(header: dict[str, Any], body: bytes) -> "Run":
-        content = json.loads(zlib.decompress(body))
-        return Run(
-            header["seed"],
-            content["text"],
-            header["versions"],
-            tuple(map(Request.from_json, content["requests"])),
-        )
-
-
 def span_header(kind: str, span: Span, **more: str) -> dict[str, Any]:
     return {
         "kind": kind,
@@ -67,10 +31,6 @@ def span_header(kind: str, span: Span, **more: str) -> dict[str, Any]:
         "trials": [span.start, span.stop],
         **more,
     }
-
-
-def seed_for(point: Point, seed: int) -> int:
-    return seed if METHODS[point.method].seeded else NO_SEED
 
 
 @dataclass
@@ -87,6 +47,7 @@ class _Folded:
 class Ledger:
     def __init__(self) -> None:
         self.runs: list[Run] = []
+        self.asked = Asked()
         self.failures: dict[Point, dict[Span, str]] = {}
         self.damage = Damage()
         self._records: dict[Point, dict[int, list[Record]]] = {}
@@ -109,8 +70,16 @@ class Ledger:
                     ledger.add_record(span, place)
         return ledger
 
+    def take_over(self, other: "Ledger") -> None:
+        """Add its records and failures, but not its requests."""
+        for span, record in other.all_records():
+            self.add_record(span, record.source)
+        for point, failures in other.failures.items():
+            self.failures.setdefault(point, {}).update(failures)
+
     def add_run(self, run: Run) -> None:
-        self.runs = [*(earlier for earlier in self.runs if earlier != run), run]
+        self.runs.append(run)
+        self.asked.add(run)
 
     def add_failure(self, span: Span, reason: str) -> None:
         self.failures.setdefault(span.point, {})[span] = reason
@@ -125,16 +94,22 @@ class Ledger:
         self._folded.setdefault(span.point, _Folded()).add(span, body)
 
     def points(self) -> list[Point]:
-        requested = (point for run in self.runs for request in run.requests for point in request.points)
-        return list(dict.fromkeys([*self._records, *requested, *self.failures]))
+        """Those with results, and those that are asked for."""
+        return list(dict.fromkeys([*self._records, *self.asked.points()]))
 
     def seeds(self) -> list[int]:
         recorded = {seed for by_seed in self._records.values() for seed in by_seed}
-        return sorted(({run.seed for run in self.runs} | recorded) - {NO_SEED})
+        standing = {run.seed for run in self.standing_runs()}
+        return sorted((standing | recorded) - {NO_SEED})
 
-    def all_records(self) -> Iterator[tuple[Span, Record]]:
-        for point, by_seed in self._records.items():
-            for seed, records in by_seed.items():
+    def standing_runs(self) -> list[Run]:
+        """All but those that were withdrawn before they had any result."""
+        points = set(self.points())
+        return [run for run in self.runs if run.text and not (run.requests and points.isdisjoint(run.points()))]
+
+    def all_records(self, points: Iterable[Point] | None = None) -> Iterator[tuple[Span, Record]]:
+        for point in self._records if points is None else points:
+            for seed, records in self._records.get(point, {}).items():
                 yield from ((Span(point, seed, record.start, record.stop), record) for record in records)
 
     def counted(self, point: Point) -> dict[int, list[Record]]:

@@ -11,7 +11,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sweep.errors import InputError
@@ -21,19 +21,23 @@ HEARTBEAT_SECONDS = 2.0
 _MISSED_BEATS = 6
 
 
+class LockedError(InputError):
+    """Another process holds the lock."""
+
+
 def _path(store: Path) -> Path:
     return store / RECORDS / "lock"
 
 
-def _holder(store: Path) -> list[str]:
+def _holder(lock: Path) -> list[str]:
     """Host, process and time of the last beat; empty after a clean exit."""
-    return _path(store).read_text(errors="replace").split()
+    return lock.read_text(errors="replace").split()
 
 
 def recent_writer(store: Path) -> str | None:
     """Who has written a heartbeat in the last few seconds, if anyone. Takes no lock."""
     with contextlib.suppress(OSError, ValueError):
-        host, process, beat = _holder(store)
+        host, process, beat = _holder(_path(store))
         if host == socket.gethostname():
             os.kill(int(process), 0)
         if time.time() - float(beat) < _MISSED_BEATS * HEARTBEAT_SECONDS:
@@ -41,36 +45,57 @@ def recent_writer(store: Path) -> str | None:
     return None
 
 
-def _still_beating(store: Path) -> bool:
-    last = _holder(store)
+def ask_to_stop(store: Path) -> None:
+    """Leave word for the present writer, which may be on another host. It names that one, so no later one obeys."""
+    _path(store).with_name("stop").write_text(" ".join(_holder(_path(store))[:2]))
+
+
+def is_asked_to_stop(store: Path) -> bool:
+    request = _path(store).with_name("stop")
+    with contextlib.suppress(OSError):
+        if request.read_text(errors="replace") == f"{socket.gethostname()} {os.getpid()}":
+            request.unlink()
+            return True
+    return False
+
+
+def _still_beating(lock: Path) -> bool:
+    last = _holder(lock)
     for _ in range(_MISSED_BEATS):
         time.sleep(HEARTBEAT_SECONDS)
-        if (now := _holder(store)) != last:
+        if (now := _holder(lock)) != last:
             return bool(now)
     return False
 
 
-def _acquire(store: Path, descriptor: int) -> bool:
+def _acquire(lock: Path, descriptor: int) -> bool:
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        vouched = _holder(store)[:1] == [socket.gethostname()]
+        vouched = _holder(lock)[:1] == [socket.gethostname()]
     except BlockingIOError:
         return False
     except OSError:
         vouched = False
-    return vouched or not _holder(store) or not _still_beating(store)
+    return vouched or not _holder(lock) or not _still_beating(lock)
+
+
+def writer_lock(store: Path) -> contextlib.AbstractContextManager[None]:
+    def refusal() -> str:
+        return (
+            f"{store} is being written by {recent_writer(store) or 'another process'}. Wait for it to end, stop it "
+            "with 'sweep cancel', or write to another store and merge the two later."
+        )
+
+    return exclusive(_path(store), refusal)
 
 
 @contextlib.contextmanager
-def writer_lock(store: Path) -> Iterator[None]:
+def exclusive(lock: Path, refusal: Callable[[], str]) -> Iterator[None]:
     with contextlib.ExitStack() as cleanup:
-        descriptor = os.open(_path(store), os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
         cleanup.callback(os.close, descriptor)
-        if not _acquire(store, descriptor):
-            raise InputError(
-                f"{store} is being written by {recent_writer(store) or 'another process'}. Wait for it to end, "
-                "or write to another store and merge the two later."
-            )
+        if not _acquire(lock, descriptor):
+            raise LockedError(refusal())
         released = threading.Event()
 
         def beat() -> None:

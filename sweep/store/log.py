@@ -4,8 +4,10 @@ A frame is a marker, the lengths of its header and body, their CRC-32, a JSON he
 skips whatever fails its checksum and finds the next marker, so damage costs only the frames that it touches.
 """
 
+import itertools
 import json
 import os
+import re
 import struct
 import time
 import zlib
@@ -15,12 +17,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sweep.errors import SweepError
-from sweep.store.folder import RECORDS
+from sweep.store.folder import RECORDS, format_of
 
 _MARKER = b"\x93SWEEP\r\n"
 _PREFIX = struct.Struct("<8sIII")
 SEGMENT_BYTES = 64 * 2**20
 _SYNC_SECONDS = 2.0
+_SEGMENT_NAME = re.compile(r"\d{6}\.(records|log)")
 
 
 class Place(NamedTuple):
@@ -70,7 +73,28 @@ def _is_torn(tail: bytes) -> bool:
 
 
 def segments(store: Path) -> list[Path]:
-    return sorted((store / RECORDS).glob("[0-9]" * 6 + ".log"))
+    return sorted(path for path in (store / RECORDS).glob("*") if _SEGMENT_NAME.fullmatch(path.name))
+
+
+def segment_path(store: Path, number: int) -> Path:
+    return store / RECORDS / f"{number:06}.{'log' if format_of(store) == 1 else 'records'}"
+
+
+def extent(store: Path) -> list[int]:
+    """The length of each segment from the first on; 0 for one that is not there."""
+    lengths = {int(segment.stem): segment.stat().st_size for segment in segments(store)}
+    return [lengths.get(number, 0) for number in range(1, max(lengths, default=0) + 1)]
+
+
+def absent_segments(store: Path, earlier_extent: list[int]) -> list[Path]:
+    """Those that are gone or shorter than they were. Beyond the known extent, only gaps in the numbers show."""
+    now, present = extent(store), {int(segment.stem) for segment in segments(store)}
+    lengths = enumerate(itertools.zip_longest(earlier_extent, now), 1)
+    return [
+        segment_path(store, number)
+        for number, (before, length) in lengths
+        if (number not in present if before is None else (length or 0) < before)
+    ]
 
 
 def _frames(segment: Path, content: bytes, damage: Damage) -> Iterator[tuple[bytes, Place]]:
@@ -109,8 +133,11 @@ def repair(segment: Path) -> None:
 class Appender:
     """Frames reach the operating system at once, and the disk within seconds."""
 
-    def __init__(self, store: Path) -> None:
-        self._open((segments(store) or [store / RECORDS / "000001.log"])[-1])
+    def __init__(self, store: Path, earlier_extent: list[int]) -> None:
+        """A segment that is gone or cut short is never written to, so that it can be restored from a backup."""
+        last = max(len(extent(store)), len(earlier_extent), 1)
+        is_absent = segment_path(store, last) in absent_segments(store, earlier_extent)
+        self._open(segment_path(store, last + is_absent))
 
     def _open(self, segment: Path) -> None:
         self._segment = segment
@@ -126,7 +153,7 @@ class Appender:
     def append(self, header: dict[str, Any], body: bytes) -> Place:
         if self._size >= SEGMENT_BYTES:
             self.close()
-            self._open(self._segment.with_name(f"{int(self._segment.stem) + 1:06}.log"))
+            self._open(self._segment.with_stem(f"{int(self._segment.stem) + 1:06}"))
         head = json.dumps(header, separators=(",", ":")).encode()
         frame = _PREFIX.pack(_MARKER, len(head), len(body), _checksum(len(head), head + body)) + head + body
         place, unwritten = Place(self._segment, self._size, len(frame)), memoryview(frame)
@@ -138,7 +165,11 @@ class Appender:
         return place
 
     def sync_if_due(self) -> None:
-        if self._unsynced and time.monotonic() - self._synced_at > _SYNC_SECONDS:
+        if time.monotonic() - self._synced_at > _SYNC_SECONDS:
+            self.sync()
+
+    def sync(self) -> None:
+        if self._unsynced:
             os.fsync(self._file.fileno())
             self._synced_at, self._unsynced = time.monotonic(), False
 

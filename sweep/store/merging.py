@@ -1,44 +1,73 @@
 """Join stores. Records are copied as they are; the ledger sees to it that no trial counts twice."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sweep.errors import InputError
 from sweep.methods.requests import check_compatible
 from sweep.store import archive, folder
 from sweep.store.ledger import Ledger
-from sweep.store.log import Damage
-from sweep.store.writer import open_writer
+from sweep.store.runs import Run
+from sweep.store.survey import survey
+from sweep.store.writer import Writer, open_writer
+from sweep.work import Point
+
+_ADVICE = "These stores cannot be merged."
 
 
-def merge_stores(sources: Sequence[Path], target: Path) -> Damage:
-    """Add to the target what it lacks. The sources are only read; returns the damage found in them."""
+def merge_stores(sources: Sequence[Path], target: Path, with_requests: bool = True) -> list[str]:
+    """Add to the target what it lacks. The sources are only read; returns warnings of the damage in them.
+
+    The target then asks for all that any of the stores asks for, so the order of the sources does not matter.
+    """
     if not sources:
         raise InputError("name at least one store to merge.")
     with contextlib.ExitStack() as cleanup:
-        return _merge([cleanup.enter_context(archive.unpacked(source)) for source in sources], target)
+        places = {source: cleanup.enter_context(archive.unpacked(source)) for source in sources}
+        for place in places.values():
+            folder.require_store(place)
+        folder.check_output(target)
+        incoming, runs, points, remarks = Ledger(), list[list[Run]](), dict[Point, None](), []
+        for source, place in places.items():
+            if place.resolve() != target.resolve():
+                found = survey(place)
+                incoming.take_over(found.ledger)
+                runs.append(_runs_to_merge(found.ledger))
+                points |= dict.fromkeys(found.ledger.points())
+                if found.loss:
+                    remarks.append(f"in {source}, {found.loss.describe()}. Only its arrays have them, so keep it.")
+                elif found.damaged:
+                    remarks.append(f"skipped damaged records in {source}: {', '.join(found.damaged)}")
+        check_compatible(points, _ADVICE)
+        with open_writer(target, lambda found: check_compatible([*found.ledger.points(), *points], _ADVICE)) as writer:
+            if with_requests:
+                runs.sort(key=lambda own: [run.text for run in own])
+                _add_runs(writer, (run for own in runs for run in own))
+            _add_records(writer, incoming)
+            writer.publish()
+    return remarks
 
 
-def _merge(sources: Sequence[Path], target: Path) -> Damage:
-    for source in sources:
-        folder.require_store(source)
-    folder.check_output(target)
-    incoming = Ledger.read(*(source for source in sources if source.resolve() != target.resolve()))
-    advice = "These stores cannot be merged."
-    check_compatible(incoming.points(), advice)
-    with open_writer(target) as writer:
-        check_compatible([*writer.ledger.points(), *incoming.points()], advice)
-        for run in incoming.runs:
-            if run not in writer.ledger.runs:
-                writer.add_run(run)
-        present = {span for span, _ in writer.ledger.all_records()}
-        for span, record in incoming.all_records():
-            if span not in present:
-                present.add(span)
-                writer.add_record(span, record.body())
-        for failures in incoming.failures.values():
-            for span, reason in failures.items():
-                writer.add_failure(span, reason)
-        writer.publish()
-    return incoming.damage
+def _runs_to_merge(ledger: Ledger) -> list[Run]:
+    withdrawals = [run for run in ledger.runs if not run.text]
+    return list(ledger.asked.for_merging([*ledger.standing_runs(), *withdrawals]))
+
+
+def _add_runs(writer: Writer, runs: Iterable[Run]) -> None:
+    ledger = writer.ledger
+    for run in runs:
+        is_known = any((known.text, known.versions) == (run.text, run.versions) for known in ledger.runs)
+        if not (is_known and all(ledger.asked.holds(run.seed, request) for request in run.requests)):
+            writer.add_run(run)
+
+
+def _add_records(writer: Writer, incoming: Ledger) -> None:
+    present = {span for span, _ in writer.ledger.all_records()}
+    for span, record in incoming.all_records():
+        if span not in present:
+            present.add(span)
+            writer.add_record(span, record.body())
+    for failures in incoming.failures.values():
+        for span, reason in sorted(failures.items()):
+            writer.add_failure(span, reason)

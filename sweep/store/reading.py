@@ -1,94 +1,191 @@
-"""Open a store or an export as a DataTree. Readers take no lock and change nothing."""
+"""Open a store or an export as a DataTree. Readers take no lock and change nothing.
 
+Files are copied into memory as they are, compressed. So a tree never changes or fails with the disk, and its size
+follows the results, however empty their grid.
+"""
+
+import contextlib
+import functools
+import io
 import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
-from zarr.storage import ZipStore
+from zarr.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
 
-from sweep.errors import InputError
+from sweep.arrays import Array
+from sweep.errors import DamageWarning, InputError, SweepError
+from sweep.methods import METHODS
+from sweep.methods.scattered import Scattered, Selection
 from sweep.methods.table import CAVEAT, Column, Table
-from sweep.store import archive, folder, labelled, publish
+from sweep.store import archive, folder, labelled, lazy
+from sweep.store.encoding import METADATA
 from sweep.store.ledger import Ledger
+from sweep.store.receipt import Receipt
+from sweep.store.survey import Survey, survey
 from sweep.work import NOT_REQUESTED
 
+DAMAGE = "damage"
+"""The root attribute of a tree that was read from a store with lost records."""
 _UNCHECKED = "exported by release 1.0, which missed some biases and understated some errors; export the store again"
+_NOT_DERIVED = "derived by release 1.0, which missed some biases and understated some errors; run its config again"
 
 
 def as_tree(tables: dict[str, Table], attrs: dict[str, Any]) -> xr.DataTree:
-    def unpack(columns: dict[str, Column]) -> dict[str, Any]:
-        return {name: (column.dims, column.values, column.attrs) for name, column in columns.items()}
+    def unpack(columns: dict[str, Column]) -> dict[str, lazy.Entry]:
+        return {name: (column.dims, _unread(column.values), column.attrs) for name, column in columns.items()}
 
     groups = {
-        name: xr.Dataset(unpack(table.variables), unpack(table.coordinates), table.attrs)
+        name: lazy.dataset(unpack(table.variables), unpack(table.coordinates), table.attrs)
         for name, table in tables.items()
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
 
-def derive_tree(ledger: Ledger) -> xr.DataTree:
-    return as_tree(labelled.tables(ledger), labelled.root_attrs(ledger))
+def _unread(values: Array | Scattered) -> Array | lazy.Unread:
+    return lazy.Unread(values.shape, values.dtype, values.read) if isinstance(values, Scattered) else values
+
+
+def derive_tree(ledger: Ledger, format_version: int = folder.FORMAT) -> xr.DataTree:
+    return as_tree(labelled.tables(ledger), labelled.root_attrs(ledger, format_version))
 
 
 def read_tree(path: Path) -> xr.DataTree:
-    """A store, a packed store or an export, loaded into memory."""
+    """A store, a packed store or an export."""
     with archive.unpacked(path) as place:
-        return _read_store(place) if folder.is_store(place) or not place.exists() else _read_export(place)
+        if place.exists() and not folder.is_store(place):
+            return _read_export(place)
+        tree = _read_store(place)
+    if DAMAGE in tree.attrs:
+        warnings.warn(f"in {path}, {tree.attrs[DAMAGE]}. See 'sweep status'.", DamageWarning, stacklevel=4)
+    return tree
 
 
 def _read_store(path: Path) -> xr.DataTree:
-    """If the labelled groups are out of date or damaged, they are derived afresh."""
+    """If the labelled groups are out of date or damaged, they are derived afresh, unless they are the last copy."""
     folder.require_store(path)
-    stamp = publish.log_stamp(path)
-    if publish.is_current(path):
+    receipt = Receipt.read(path)
+    if receipt.is_current(path) and (files := receipt.intact_files(path)).keys() == receipt.files.keys():
+        return _open_zarr(files, path)
+    found = survey(path)
+    if found.loss:
+        return _last_copy(path, receipt, found)
+    tree = derive_tree(found.ledger, folder.format_of(path))
+    if found.damaged:
+        tree.attrs[DAMAGE] = f"records are lost from {', '.join(found.damaged)}; these are the results of the others"
+    return tree
+
+
+def _last_copy(path: Path, receipt: Receipt, found: Survey) -> xr.DataTree:
+    """The groups as they were last written; where one is too damaged for that, what its records still give."""
+    files = receipt.intact_files(path) if receipt.files else _files_under(path)
+    tree = derive_tree(found.ledger, folder.format_of(path))
+    remarks, derived_by = [f"{found.loss.describe()}; these are the arrays as they were last written"], None
+    with contextlib.suppress(Exception):  # Zarr fails in many ways on a damaged file
+        attrs = _open_group(files, None, path).attrs
+        tree.attrs, derived_by = attrs, attrs.get("derived_by")
+    for name in (name for name in METHODS if (path / name).exists()):
         try:
-            tree = _load(path, engine="zarr")
-            if publish.log_stamp(path) == stamp:
-                return tree
-        except (OSError, ValueError, KeyError):
-            pass  # a writer has begun to replace the groups
-    return derive_tree(Ledger.read(path))
+            if name in found.loss.uncounted:
+                raise ValueError
+            group = _open_group(files, name, path)
+            tree[name] = group if derived_by else _marked_unchecked(name, group, _NOT_DERIVED)
+        except Exception:
+            remarks.append(f"[{name}] is damaged, so it has only what its remaining records give")
+    if gone := sorted(receipt.files.keys() - files.keys()):
+        remarks.append(f"values are missing where {len(gone)} of their files are damaged, such as {gone[0]}")
+    tree.attrs[DAMAGE] = "; ".join(remarks)
+    return tree
+
+
+def _files_under(path: Path) -> dict[str, bytes]:
+    files = (file for file in path.rglob("*") if folder.RECORDS not in file.relative_to(path).parts and file.is_file())
+    return {file.relative_to(path).as_posix(): file.read_bytes() for file in files}
 
 
 def _read_export(path: Path) -> xr.DataTree:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if zipfile.is_zipfile(path):
-                with ZipStore(path, mode="r") as zipped:
-                    tree = _load(zipped, engine="zarr")
-            else:
-                tree = _load(path, engine="zarr" if path.is_dir() else "h5netcdf")
+            tree = _open_export(path)
     except Exception:  # each library fails in its own way on a foreign or damaged file
         tree = xr.DataTree()
     if tree.attrs.get("created_by") != "percolation-sweep":
         raise InputError(f"{path} is neither a store nor an intact export of one. Check the path.")
     folder.check_format(path, tree.attrs["format_version"])
-    _mark_unchecked(tree)
+    if "derived_by" not in tree.attrs and DAMAGE not in tree.attrs:
+        for name, group in tree.children.items():
+            tree[name] = _marked_unchecked(name, group.to_dataset(), _UNCHECKED)
     return tree
 
 
-def _mark_unchecked(tree: xr.DataTree) -> None:
-    """An export has no records to derive today's flags from, so one of release 1.0 says that it lacks them."""
-    if "derived_by" in tree.attrs:
-        return
-    for name in tree.children.keys() & ("mc", "cpy", "threshold", "virial"):
-        group = tree[name].to_dataset()
-        before = group["caveat"] if "caveat" in group else xr.full_like(group["status"], "")
-        asked = (group["status"] != NOT_REQUESTED).any([dim for dim in group["status"].dims if dim not in before.dims])
-        caveat = before.where((before != "") | ~asked, _UNCHECKED).assign_attrs(long_name=CAVEAT, units="1")
-        tree[name] = group.assign(caveat=caveat)
+def _open_export(path: Path) -> xr.DataTree:
+    """Nothing is copied before the file has shown itself to be ours: it may be a huge one, named by mistake."""
+    if path.is_dir():
+        return _open_zarr(_files_under(path), path) if _is_ours((path / METADATA).read_bytes()) else xr.DataTree()
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as zipped:
+            if not _is_ours(zipped.read(METADATA)):
+                return xr.DataTree()
+            return _open_zarr({name: zipped.read(name) for name in zipped.namelist()}, path)
+    with xr.open_dataset(path, engine="h5netcdf") as root:
+        if root.attrs.get("created_by") != "percolation-sweep":
+            return xr.DataTree()
+    return _rebuilt_tree(xr.open_datatree(io.BytesIO(path.read_bytes()), engine="h5netcdf", cache=False), path)
 
 
-def _load(source: Any, engine: str) -> xr.DataTree:
-    """With strings as objects, whichever way the library read them."""
-    with xr.open_datatree(source, engine=engine) as tree:
-        groups = {node.path: node.to_dataset().load().drop_encoding() for node in tree.subtree}
-    for path, dataset in groups.items():
-        text = {name: array.astype(object) for name, array in dataset.variables.items() if array.dtype.kind in "TU"}
-        groups[path] = dataset.assign({name: text[name] for name in dataset.data_vars if name in text}).assign_coords(
-            {name: text[name] for name in dataset.coords if name in text}
-        )
-    return xr.DataTree.from_dict(groups)
+def _is_ours(metadata: bytes) -> bool:
+    return b'"percolation-sweep"' in metadata
+
+
+def _marked_unchecked(name: str, group: xr.Dataset, remark: str) -> xr.Dataset:
+    """Without records, today's flags cannot be derived; so a group of release 1.0 says that it lacks them."""
+    if name not in ("mc", "cpy", "threshold", "virial"):
+        return group
+    before = group["caveat"] if "caveat" in group else xr.full_like(group["status"], "")
+    asked = (group["status"] != NOT_REQUESTED).any([dim for dim in group["status"].dims if dim not in before.dims])
+    return group.assign(caveat=before.where((before != "") | ~asked, remark).assign_attrs(long_name=CAVEAT, units="1"))
+
+
+def _in_memory(files: dict[str, bytes]) -> Any:
+    return MemoryStore({name: Buffer.from_bytes(content) for name, content in files.items()}, read_only=True)
+
+
+def _open_zarr(files: dict[str, bytes], path: Path) -> xr.DataTree:
+    return _rebuilt_tree(xr.open_datatree(_in_memory(files), engine="zarr", cache=False), path)
+
+
+def _open_group(files: dict[str, bytes], name: str | None, path: Path) -> xr.Dataset:
+    prefix = f"{name}/" if name else ""
+    own = {file.removeprefix(prefix): content for file, content in files.items() if file.startswith(prefix)}
+    with warnings.catch_warnings(action="ignore"):
+        return _rebuilt(xr.open_dataset(_in_memory(own), engine="zarr", cache=False), path)
+
+
+def _rebuilt_tree(tree: xr.DataTree, path: Path) -> xr.DataTree:
+    return xr.DataTree.from_dict({node.path: _rebuilt(node.to_dataset(), path) for node in tree.subtree})
+
+
+def _rebuilt(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    """With no encoding, and strings as objects whichever way the library reads them."""
+
+    def entry(variable: xr.Variable, is_lazy: bool) -> lazy.Entry:
+        dtype = np.dtype(object) if variable.dtype.kind in "TU" else variable.dtype
+        read = functools.partial(_read_block, variable, dtype, path)
+        return variable.dims, lazy.Unread(variable.shape, dtype, read) if is_lazy else read(()), variable.attrs
+
+    variables = {name: entry(dataset.variables[name], True) for name in dataset.data_vars}
+    return lazy.dataset(
+        variables, {name: entry(dataset.variables[name], False) for name in dataset.coords}, dataset.attrs
+    )
+
+
+def _read_block(variable: xr.Variable, dtype: np.dtype[Any], path: Path, selection: Selection) -> Array:
+    try:
+        return variable[selection].values.astype(dtype, copy=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise SweepError(f"{path} is damaged ({error}). Copy or export it again.") from None

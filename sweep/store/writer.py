@@ -3,15 +3,18 @@
 import contextlib
 import errno
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sweep.errors import InputError, SweepError
 from sweep.methods.table import Table
 from sweep.store import folder, labelled, log
-from sweep.store.ledger import Ledger, Run, span_header
+from sweep.store.ledger import span_header
 from sweep.store.lock import writer_lock
 from sweep.store.publish import Publisher
+from sweep.store.receipt import Receipt
+from sweep.store.runs import Run
+from sweep.store.survey import Loss, Survey, survey
 from sweep.work import Span
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -20,9 +23,11 @@ _PUBLISH_SHARE = 0.01  # of the driver's time; it keeps the total cost linear in
 
 
 class Writer:
-    def __init__(self, store: Path, ledger: Ledger, appender: log.Appender) -> None:
-        self.ledger = ledger
-        self.repaired = 0
+    def __init__(self, store: Path, found: Survey, appender: log.Appender) -> None:
+        self.ledger = found.ledger
+        self.loss = found.loss
+        """While there is any, the labelled groups are left as they are."""
+        self.format_version = folder.format_of(store)
         self._appender = appender
         self._publisher = Publisher(store)
         self._next_publish = 0.0
@@ -45,6 +50,9 @@ class Writer:
             self.ledger.add_failure(span, reason)
             self._unpublished = True
 
+    def discard_loss(self) -> None:
+        self.loss = Loss({}, [])
+
     def checkpoint(self) -> None:
         """Sync the log and refresh the labelled groups, each if it is due."""
         self._appender.sync_if_due()
@@ -55,7 +63,10 @@ class Writer:
         """Call after the last `add_run`: the first call fixes the arrays' shapes."""
         started, first = time.monotonic(), not self._next_publish
         tables = labelled.tables(self.ledger)
-        self._publisher.publish(tables, labelled.root_attrs(self.ledger))
+        self.loss = self.loss.left_after(self.ledger)
+        if not self.loss:
+            self._appender.sync()
+            self._publisher.publish(tables, labelled.root_attrs(self.ledger, self.format_version))
         now = time.monotonic()
         self._next_publish = now + max(_LEAST_PUBLISH_SECONDS, 0 if first else (now - started) / _PUBLISH_SHARE)
         self._unpublished = False
@@ -63,8 +74,11 @@ class Writer:
 
 
 @contextlib.contextmanager
-def open_writer(store: Path) -> Iterator[Writer]:
-    """Create or lock a store, and drop what is damaged in its log so that the work is done again."""
+def open_writer(store: Path, admit: Callable[[Survey], None] = lambda found: None) -> Iterator[Writer]:
+    """Create or lock a store, and drop what is damaged in its log so that the work is done again.
+
+    `admit` sees the store before anything in it is changed, and may raise.
+    """
     folder.check_output(store)
     with contextlib.ExitStack() as cleanup:
         try:
@@ -76,15 +90,18 @@ def open_writer(store: Path) -> Iterator[Writer]:
                 f"cannot write to {store}: {error.strerror}. Choose a writable output path with free space."
             ) from None
         try:
-            ledger = Ledger.read(store)
-            damage = ledger.damage
+            found = survey(store)
+            admit(found)
+            damage = found.ledger.damage
             for segment in {*damage.corrupt, *damage.torn}:
                 log.repair(segment)
+            if damage.corrupt:  # its frames have moved
+                found = survey(store)
             folder.mark_format(store)
-            with contextlib.closing(log.Appender(store)) as appender:
-                writer = Writer(store, Ledger.read(store) if damage.corrupt else ledger, appender)
-                writer.repaired = len(damage.corrupt)
-                yield writer
+            with contextlib.closing(log.Appender(store, Receipt.read(store).log)) as appender:
+                for run in found.recovered:
+                    appender.append(*run.to_frame())
+                yield Writer(store, found, appender)
         except OSError as error:
             if error.errno not in _NO_SPACE:
                 raise

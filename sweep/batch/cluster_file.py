@@ -1,42 +1,34 @@
 """The cluster file: which queue to use, and the options that go to dask-jobqueue."""
 
+import dataclasses
 import datetime
-import inspect
+import math
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import dask
 from dask.utils import parse_bytes
 
+from sweep.batch import scripts
+from sweep.batch.dialects import DIALECTS, Size
+from sweep.batch.queues import Script
 from sweep.driver.dask_settings import REQUIRE_ENCRYPTION, requires_encryption, worker_overrides
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import whole
 from sweep.inputs.paths import expand_variables, local_path
 from sweep.inputs.text import normalize_keys, read_toml
 
-# On import, dask-jobqueue would install a Ctrl-C handler that exits with status 0 and saves nothing.
-with mock.patch("signal.signal"):
-    import dask_jobqueue
-
-CLUSTERS = {
-    name.lower(): getattr(dask_jobqueue, f"{name}Cluster")
-    for name in ("SLURM", "PBS", "SGE", "LSF", "HTCondor", "OAR", "Moab")
-}
 _OWN_KEYS = ("kind", "min_jobs", "max_jobs", "driver", "walltime")
 _CLUSTER_KEYS = ("security", "shared_temp_directory", "scheduler_options")
 _LIST_KEYS = ("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args")
 _FOLDER_KEYS = ("log_directory", "shared_temp_directory")  # local_directory is left to the compute node's shell
-_LAST_FIELD_SECONDS = {
-    "slurm": (60, 1),
-    "lsf": (60, 60),
-    "oar": (3600, 60),
-}  # of a walltime with one field, or two
+_DRIVER_JOB = {"cores": 1, "memory": "4GB", "processes": 1}
+_USUAL_SUCCESSORS = 10
 
 
 @dataclass(frozen=True)
@@ -48,6 +40,7 @@ class ClusterFile:
     driver: dict[str, Any]
     min_jobs: int
     max_jobs: int
+    max_successors: int
 
     def setting(self, key: str) -> Any:
         section = self.options.get("config_name", self.kind)
@@ -69,12 +62,17 @@ class ClusterFile:
         return int(self.setting("processes") or self.cores)
 
     @property
-    def memory_per_core(self) -> float:
-        return float(parse_bytes(self.setting("memory")) / self.cores)
+    def memory(self) -> int:
+        return int(parse_bytes(self.setting("memory")))
+
+    @property
+    def directives(self) -> Any:
+        """A list; for HTCondor, a table."""
+        return self.setting("job_extra_directives") or self.setting("job_extra") or []  # its older name
 
     @property
     def lifetime(self) -> float | None:
-        """Seconds after which a worker retires, ahead of its walltime."""
+        """Seconds after which a job winds up, ahead of its walltime."""
         if self.setting("walltime") is None:
             return None
         walltime = _walltime_seconds(self.kind, str(self.setting("walltime")))
@@ -90,54 +88,61 @@ class ClusterFile:
             )
         return folder
 
-    def job_class(self) -> Any:
-        """The scheduler's job, with paths quoted. It creates no folder, so that a dry run leaves nothing behind."""
+    def for_driver(self) -> "ClusterFile":
+        """The driver's own job: the workers' options at its own size, and then what [driver] says."""
+        dialect = DIALECTS[self.kind]
+        plain = dataclasses.replace(self, options=self.options | _DRIVER_JOB | self.driver)
+        size = Size(plain.cores, math.ceil(plain.memory / 2**20))
+        resized = dialect.size_options(size)
+        if resources := self.setting("resource_spec"):
+            resized["resource_spec"] = dialect.resized(resources, size)
+        if isinstance(self.directives, dict):
+            resized["job_extra_directives"] = {k: v for k, v in self.directives.items() if dialect.resized(k, size)}
+        elif self.directives:
+            resized["job_extra_directives"] = list(filter(None, (dialect.resized(d, size) for d in self.directives)))
+        if "job_extra" in self.options:
+            resized["job_extra"] = resized.get("job_extra_directives")
+        return dataclasses.replace(self, options=plain.options | resized | self.driver)
 
-        class QuotedJob(CLUSTERS[self.kind].job_cls):  # type: ignore[name-defined, misc]
-            def __init__(self, *arguments: Any, log_directory: str, **options: Any) -> None:
-                missing = [path for path in (Path(log_directory), *Path(log_directory).parents) if not path.exists()]
-                super().__init__(*arguments, log_directory=log_directory, **options)
-                for path in missing:
-                    path.rmdir()
-                self._command_template: str = self._command_template.replace(log_directory, shlex.quote(log_directory))
-                if self.job_header and shlex.quote(log_directory) != log_directory:
-                    self.job_header: str = re.sub(f"{re.escape(log_directory)}\\S*", r'"\g<0>"', self.job_header)
-
-        return QuotedJob
-
-    def job_options(self, store: Path, **changes: Any) -> dict[str, Any]:
-        options = {key: value for key, value in self.options.items() if key not in _CLUSTER_KEYS}
-        extra = [*map(str, self.setting("worker_extra_args") or []), "--no-dashboard"]
+    def worker_script(
+        self, store: Path, address: str = "tls://<scheduler>", name: str = "job1", tls: Sequence[str] = ()
+    ) -> Script:
+        """`tls` are the worker's arguments that name its keys."""
+        extra = [*map(str, self.setting("worker_extra_args") or []), "--no-dashboard", *scripts.quoted(self.kind, tls)]
         if self.lifetime and not any(argument.startswith("--lifetime") for argument in extra):
             stagger = 0.02 * self.lifetime
-            extra += [
-                "--lifetime",
-                f"{self.lifetime - stagger:.0f}s",
-                "--lifetime-stagger",
-                f"{stagger:.0f}s",
-            ]
+            extra += ["--lifetime", f"{self.lifetime - stagger:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
+        options = self._job_options(store) | {"worker_extra_args": extra}
+        if tls:
+            options.setdefault("protocol", "tls://")
+        return self._written(scripts.worker_script, address, name, options)
+
+    def command_script(self, store: Path, name: str, arguments: str, more: Sequence[str] = ()) -> Script:
+        """A job that runs `sweep`. `more` are further directives."""
+        options = self._job_options(store)
+        if more:
+            options["job_extra_directives"] = [*self.directives, *more]
+        return self._written(scripts.command_script, name, arguments, options)
+
+    def _written(self, write: Callable[..., Script], *arguments: Any) -> Script:
+        try:
+            return write(self.kind, *arguments)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+    def _job_options(self, store: Path) -> dict[str, Any]:
+        options = {key: value for key, value in self.options.items() if key not in _CLUSTER_KEYS}
         options |= {
             "processes": self.processes,
             "python": self.setting("python") or f"{shlex.quote(sys.executable)} -P",  # -P: ignore a sweep.py nearby
             "log_directory": str(self.log_folder(store)),
-            "worker_extra_args": extra,
-            **changes,
         }
         if overrides := worker_overrides():
-            prologue = options.get("job_script_prologue", self.setting("job_script_prologue"))
-            prologue = prologue or self.setting("env_extra")  # its older name
+            prologue = self.setting("job_script_prologue") or self.setting("env_extra")  # its older name
             options["job_script_prologue"] = [*(prologue or []), f"export {' '.join(overrides)}"]
         if self.kind == "htcondor":  # it has no walltime of its own
             options.pop("walltime", None)
         return options
-
-    def make_job(self, store: Path, address: str = "tls://<scheduler>", **changes: Any) -> Any:
-        try:
-            return self.job_class()(address, name="<worker>", **self.job_options(store, **changes))
-        except InputError:
-            raise
-        except (ValueError, TypeError, AttributeError, OSError) as error:
-            raise InputError(f"{self.path}: dask-jobqueue refuses these options: {error}") from None
 
 
 def _walltime_seconds(kind: str, text: str) -> int:
@@ -147,14 +152,8 @@ def _walltime_seconds(kind: str, text: str) -> int:
     fields = [int(field) for field in match[2].split(":")]
     if match[1]:
         return 86400 * int(match[1]) + sum(field * unit for field, unit in zip(fields, (3600, 60, 1), strict=False))
-    unit = (*_LAST_FIELD_SECONDS.get(kind, (1, 1)), 1)[len(fields) - 1]
+    unit = (*DIALECTS[kind].walltime_units, 1)[len(fields) - 1]
     return unit * sum(field * 60**place for place, field in enumerate(reversed(fields)))
-
-
-def _job_keys(kind: str) -> list[str]:
-    classes = [cls for cls in CLUSTERS[kind].job_cls.__mro__ if issubclass(cls, dask_jobqueue.core.Job)]
-    keys = {key for cls in classes for key in inspect.signature(cls.__init__).parameters}
-    return sorted(keys - {"self", "scheduler", "name", "base_class_kwargs", "kwargs"})
 
 
 def _memory(value: Any) -> str:
@@ -196,6 +195,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("cores", "processes", "min_jobs", "max_jobs"), whole(1, 100_000)),
     **dict.fromkeys(_LIST_KEYS, _lines),
     **dict.fromkeys(_FOLDER_KEYS, _path),
+    "max_successors": whole(0, 1000),
     "security": _security,
     "memory": _memory,
     "walltime": _walltime,
@@ -222,10 +222,12 @@ def read_cluster_file(path: Path) -> ClusterFile:
     tables, _ = read_toml(path)
     try:
         kind = str(normalize_keys(tables).get("kind", "")).strip().lower()
-        if kind not in CLUSTERS:
+        if kind not in DIALECTS:
             problem = f"unknown kind '{kind}'." if kind else "'kind' is missing. Add a line like kind = \"slurm\"."
-            raise InputError(f"{problem} {suggest(kind, CLUSTERS)}")
-        options = _read_options(tables, kind, list(dict.fromkeys([*_OWN_KEYS, *_CLUSTER_KEYS, *_job_keys(kind)])))
+            raise InputError(f"{problem} {suggest(kind, DIALECTS)}")
+        options = _read_options(
+            tables, kind, list(dict.fromkeys([*_OWN_KEYS, *_CLUSTER_KEYS, *scripts.option_names(kind)]))
+        )
         driver = options.pop("driver", {})
         if not isinstance(driver, dict):
             raise InputError("driver must be a section, [driver], with the options of the driver's own job.")
@@ -234,14 +236,9 @@ def read_cluster_file(path: Path) -> ClusterFile:
         max_jobs = options.pop("max_jobs", max(4, min_jobs))
         if min_jobs > max_jobs:
             raise InputError(f"min_jobs: {min_jobs} exceeds max_jobs, {max_jobs}. Lower it.")
-        cluster = ClusterFile(
-            path,
-            kind,
-            options,
-            _read_options(driver, kind, [*_job_keys(kind), "walltime"]),
-            min_jobs,
-            max_jobs,
-        )
+        driver = _read_options(driver, kind, [*scripts.option_names(kind), "walltime", "max_successors"])
+        successors = driver.pop("max_successors", _USUAL_SUCCESSORS)
+        cluster = ClusterFile(path, kind, options, driver, min_jobs, max_jobs, successors)
         for key, example in (("cores", "8"), ("memory", '"16GB"')):
             if cluster.setting(key) is None:
                 raise InputError(

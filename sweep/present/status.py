@@ -1,0 +1,118 @@
+"""What the commands print about the state of a store and its jobs."""
+
+import shlex
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from sweep.present.grid import Grid, plain
+from sweep.store.survey import LOSS_ADVICE
+from sweep.work import DONE, FAILED, PENDING
+
+if TYPE_CHECKING:
+    from sweep.batch.cancelling import Cancelled
+
+Blocks = list[Grid | str]
+_MOST_LISTED = 20
+
+
+def status_blocks(status: dict[str, Any]) -> Blocks:
+    """For a store's status, with or without its jobs."""
+    blocks: Blocks = [
+        f"{status['store']}: {_headline(status)} (seed {', '.join(map(str, status['seeds'])) or 'not yet set'})"
+    ]
+    if groups := status["groups"]:
+        rows = [[name, *(str(group[key]) for key in (DONE, PENDING, FAILED))] for name, group in groups.items()]
+        blocks.append(Grid(["group", DONE, "missing", FAILED], rows))
+    for name, group in groups.items():
+        # While jobs are at work, a list of what they have yet to do would only hide them.
+        points = [
+            point for point in group["points"] if point["reason"] or not (status.get("active") and status["jobs"])
+        ]
+        blocks += _point_blocks(name, points)
+    blocks += _job_blocks(status.get("jobs", []))
+    for array in status.get("arrays", []):
+        blocks += _array_blocks(array)
+    if status["damaged"]:
+        more = len(status["damaged"]) - _MOST_LISTED
+        blocks.append(
+            f"Found damage in: {', '.join(status['damaged'][:_MOST_LISTED])}" + f", and {more} more" * (more > 0)
+        )
+    return [*blocks, *filter(None, [_advice(status)])]
+
+
+def _headline(status: dict[str, Any]) -> str:
+    if status["writer"]:
+        return f"being written by {status['writer']}"
+    if status["complete"]:
+        return "complete"
+    if status["damaged"]:
+        return "damaged, and not complete"
+    return "not complete, with jobs in the queue" if status.get("active") else "not complete"
+
+
+def _point_blocks(name: str, points: list[dict[str, Any]]) -> Blocks:
+    if not points:
+        return []
+    points = sorted(points, key=lambda point: (point["status"] != FAILED, not point["reason"]))
+    header = [key for key in points[0] if key != "reason" or any(point["reason"] for point in points)]
+    more = f", the first {_MOST_LISTED} of {len(points)} (--json lists all)" * (len(points) > _MOST_LISTED)
+    return [f"[{name}]{more}", Grid(header, [[plain(point[key]) for key in header] for point in points[:_MOST_LISTED]])]
+
+
+def _job_blocks(jobs: list[dict[str, Any]]) -> Blocks:
+    if not jobs:
+        return []
+    rows = [
+        [job["id"], job["role"], job["submitted"][:16].replace("T", " "), job["state"], job["detail"]] for job in jobs
+    ]
+    blocks: Blocks = [Grid(["job", "role", "submitted", "state", "the queue says"], rows).shortened(_MOST_LISTED)]
+    if len(jobs) > _MOST_LISTED:
+        counts = Counter(job["state"] for job in jobs)
+        blocks.append(f"{len(jobs):,} jobs: {', '.join(f'{count:,} {state}' for state, count in counts.items())}")
+    return blocks + [f"Logs: {logs}" for logs in dict.fromkeys(job["logs"] for job in jobs) if logs]
+
+
+def _array_blocks(array: dict[str, Any]) -> Blocks:
+    if not array["parts"]:
+        return []
+    if not array["unmerged"] and all(part["state"] == "ended" for part in array["parts"]):
+        return [f"The parts of job {array['id']} are merged, so {array['folder']} can be deleted."]
+    done = "" if array["done"] is None else f"; {int(100 * array['done'])}% of the config's work is done"
+    rows = [
+        [str(part["part"]), part["state"], f"{part['trials']:,}", f"{part['unmerged']:,}"] for part in array["parts"]
+    ]
+    return [
+        f"Job {array['id']} has {array['of']:,} parts{done}.",
+        Grid(["part", "state", "trials", "not yet merged"], rows).shortened(_MOST_LISTED),
+    ]
+
+
+def _advice(status: dict[str, Any]) -> str:
+    store = shlex.quote(status["store"])
+    if status["lost"]:
+        return f"The {status['lost']}. {LOSS_ADVICE}"
+    if status["complete"] and status["format_version"] == 1:
+        return (
+            "This store has format 1, whose records are named *.log. Keep them out of any clean-up, or make a copy "
+            f"in today's format: sweep merge {store} -o NEW.zarr"
+        )
+    if status["complete"] or status["writer"] or status.get("active"):
+        return ""
+    if not status["groups"] and not status["damaged"]:
+        return "It holds nothing yet."
+    if any(array["unmerged"] for array in status.get("arrays", [])):
+        return f"No job will merge the parts' work. Keep them: 'sweep submit' or 'sweep cancel {store}' merges it."
+    command = "submit" if status.get("jobs") else "run"
+    return f"Run the same 'sweep {command}' command again to compute what is missing, failed or damaged." + (
+        f"\nTo take back what is unfinished instead: sweep cancel {store} --withdraw" * (not status["damaged"])
+    )
+
+
+def cancel_lines(cancelled: "Cancelled") -> str:
+    lines = [f"Stopped {cancelled.writer}."] * bool(cancelled.writer)
+    by_role: dict[str, list[str]] = {}
+    for entry in cancelled.jobs:
+        by_role.setdefault(entry.role, []).append(str(entry.id))
+    lines += [f"Cancelled job{'s' * (len(ids) > 1)} {', '.join(ids)} ({role})." for role, ids in by_role.items()]
+    lines += [f"Merged {cancelled.merged_trials:,} trials from the parts."] * bool(cancelled.merged_trials)
+    return "\n".join(lines) or "No job or driver was at work on it."

@@ -1,0 +1,53 @@
+"""Datasets whose large variables are built only as far as they are read."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.core import indexing  # the interface that xarray documents for backends
+
+from sweep.arrays import Array
+from sweep.methods.scattered import Selection
+
+LOADED_BYTES = 150e6  # of a group; its largest variables beyond that stay lazy
+
+
+class Unread(xr.backends.BackendArray):
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[Selection], Array]) -> None:
+        self.shape, self.dtype, self.read = shape, dtype, read
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._block)
+
+    def _block(self, key: tuple[Any, ...]) -> Array:
+        single = [isinstance(part, int | np.integer) for part in key]
+        block = self.read(tuple(slice(part, part + 1) if one else part for part, one in zip(key, single, strict=True)))
+        return block.squeeze(tuple(np.flatnonzero(single)))
+
+
+class _Backend(xr.backends.BackendEntrypoint):
+    """Through it, lazy variables are cached once read whole and copied on writing, like those of any file."""
+
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        return filename_or_obj  # type: ignore[no-any-return]
+
+
+Entry = tuple[tuple[Any, ...], Array | Unread, Mapping[Any, Any]]
+"""Dimensions, values and attributes."""
+
+
+def dataset(variables: Mapping[Any, Entry], coordinates: Mapping[Any, Entry], attrs: Mapping[Any, Any]) -> xr.Dataset:
+    """The smallest variables are loaded, as many as fit in `LOADED_BYTES`."""
+    built, room = {}, LOADED_BYTES
+    for name in sorted(variables, key=lambda name: variables[name][1].size):
+        dims, values, own = variables[name]
+        room -= 8 * values.size
+        if not isinstance(values, Unread):
+            built[name] = xr.Variable(dims, values, own)
+        elif room >= 0:
+            built[name] = xr.Variable(dims, values.read((slice(None),) * len(dims)), own)
+        else:
+            built[name] = xr.Variable(dims, indexing.LazilyIndexedArray(values), own)
+    whole = xr.Dataset({name: built[name] for name in variables}, coordinates, attrs)
+    return whole if room >= 0 else xr.open_dataset(whole, engine=_Backend).drop_encoding()
