@@ -4,6 +4,7 @@ import itertools
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 import xarray as xr
 from support import ROOT, assert_same_results, cli, recorded_trials, write
@@ -22,7 +23,7 @@ CONFIG = {"task_seconds": 0.002, "mc": MC, **OTHERS}
 def whole(client, tmp_path_factory):
     store = tmp_path_factory.mktemp("whole") / "store"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(log, "SEGMENT_BYTES", 9000)
+        patch.setattr(log, "SEGMENT_BYTES", 4000)
         sweep.run(CONFIG, store, client, progress=False)
     assert len(log.segments(store)) > 3
     return store
@@ -166,10 +167,10 @@ def test_format_1_without_its_logs(run, tmp_path):
     tree = sweep.open(store)
     for name, variable in itertools.product(published.children, ("status", "S", "density_c")):
         if variable in published[name]:
-            assert (tree[name][variable].values.astype(str) == published[name][variable].values.astype(str)).all()
+            np.testing.assert_equal(tree[name][variable].values.tolist(), published[name][variable].values.tolist())
     assert "release 1.0" in tree["mc"]["caveat"].values.flat[0]
     with pytest.raises(sweep.InputError, match="lost"):
-        run({"nncpt": {"shape": "disk", "density": 0.5}}, store)
+        run({"virial": {"shape": "sphere", "samples": 2000}}, store)
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")

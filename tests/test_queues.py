@@ -298,7 +298,7 @@ def test_a_task_that_outlasts_its_workers_fails_its_point_alone(queue_of, store)
     preload = write(
         store.with_name("slow.py"),
         "import time\nfrom sweep.methods import METHODS\ncompute = METHODS['mc'].compute\n"
-        "METHODS['mc'].compute = lambda span: time.sleep(999 * (span.point.labels[2] == 4)) or compute(span)\n",
+        "METHODS['mc'].compute = lambda span, f=compute: time.sleep(999 * (span.point.labels[2] == 4)) or f(span)\n",
     )
     more = f'walltime = "0:12"\nworker_extra_args = ["--preload", "{preload}"]'
     config = CONFIG.replace("= 3\n", "= [3, 4]\n").replace("= 50", "= 2")
@@ -315,7 +315,7 @@ def test_a_task_that_outlasts_its_workers_fails_its_point_alone(queue_of, store)
     output = cli("run", *arguments(store, more=more, config=config))
     ended.set()
     assert (output.code, "Raise walltime" in output.err) == (1, True), output.err
-    assert "density 4 had run for" in output.err or "density 3 had run for" in output.err
+    assert "density 4 had run for" in output.err
     assert sweep.open(store)["mc"]["status"].values.ravel().tolist() == ["done", "failed"], output.err
     assert len(queue.jobs()) <= 6
 

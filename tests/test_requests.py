@@ -65,7 +65,7 @@ def test_a_mistyped_config_is_withdrawn_without_a_trace(run, tmp_path):
     assert "Withdrew 4 unfinished" in cli("cancel", store, "--withdraw").out
     assert sweep.status(store)["complete"]
     xr.testing.assert_identical(sweep.open(store), before)
-    assert list(xr.open_datatree(store).children) == ["mc"]
+    assert list(xr.open_datatree(store, engine="zarr").children) == ["mc"]
     assert_same_results(sweep.merge([store], tmp_path / "copy"), before)
     assert sweep.status(tmp_path / "copy")["complete"]
     assert "nothing was withdrawn" in cli("cancel", store, "--withdraw").out

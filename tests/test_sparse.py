@@ -9,7 +9,7 @@ import xarray as xr
 import zarr
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_same_results, cli, write
+from support import assert_same_results, cli, finish, started, write
 
 import sweep
 from sweep.methods.scattered import Scattered
@@ -58,7 +58,8 @@ def test_chunks_and_laziness_change_no_value(run, tmp_path, monkeypatch):
     expected = sweep.compute(config)
     monkeypatch.setattr(lazy, "LOADED_BYTES", 0)
     monkeypatch.setattr(export, "_LARGE", 5)
-    monkeypatch.setattr(export, "_CHUNK_VALUES", 256)
+    monkeypatch.setattr(export, "_NETCDF_CHUNK", 256)
+    monkeypatch.setattr(export, "_ZARR_CHUNK", 1024)
     monkeypatch.setattr(chunks, "chunk_shape", lambda values: (1, 1, 2, *values.shape[3:])[: len(values.shape)])
     run({"mc": config["mc"][:1]}, store)
     assert_same_results(run(config, store), expected)
@@ -74,6 +75,8 @@ def test_chunks_and_laziness_change_no_value(run, tmp_path, monkeypatch):
             assert (dataset[name].dims, dataset[name].attrs) == (variable.dims, variable.attrs)
             np.testing.assert_array_equal(dataset[name].values.astype(variable.dtype), variable.values)
             assert variable.dtype == object or dataset[name].dtype == variable.dtype
+    with started("show", tmp_path / "export.nc", "mc") as process:
+        assert finish(process).code == 0, "no crash at exit"
     opened = pickle.loads(pickle.dumps(sweep.open(store)))
     assert_same_results(opened, expected)
     (changed := sweep.open(store)["mc"]["S"])[0] = 7
@@ -81,18 +84,18 @@ def test_chunks_and_laziness_change_no_value(run, tmp_path, monkeypatch):
 
 
 def test_memory_follows_the_results(run, tmp_path):
-    """The dense arrays would take 1.4 GB. Traced are Python's and NumPy's own allocations."""
-    config, store = own_densities(40, 3, r_step=0.005, r_max=2), tmp_path / "store"
-    sweep.compute({"mc": config["mc"][0]})
+    """Traced are Python's and NumPy's own allocations. `scripts/benchmark memory` measures whole commands."""
+    config, store = own_densities(24, 2, r_step=0.002, r_max=2), tmp_path / "store"
+    dense = run(config, store)["mc"].to_dataset().nbytes
+    assert dense > 600e6
     tracemalloc.start()
     try:
-        assert run(config, store)["mc"].to_dataset().nbytes > 1e9
-        for command in (["status"], ["show", "mc"], ["show", "mc", "--var", "P"], ["export", "-o", tmp_path / "a.nc"]):
-            assert cli(command[0], store, *command[1:]).code == 0
+        sweep.merge([store], tmp_path / "copy")
+        assert cli("show", store, "mc", "--var", "P", "--sel", "r=1.001").code == 0
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 400e6
+    assert peak < dense / 3
 
 
 def test_the_drivers_memory_is_stated_and_checked(tmp_path):

@@ -6,7 +6,9 @@ Run `scripts/benchmark` for all of it, or name the parts. Times in ns are per pa
 import sys
 
 import kernels
+import large_pool
 import solver
+import sparse_store
 import system
 from measuring import DisagreementError
 
@@ -22,6 +24,8 @@ PARTS = {
     "pairs": kernels.pair_connectedness,
     "shapes": kernels.other_shapes,
     "driver": system.driver_rate,
+    "memory": sparse_store.memory,
+    "scale": large_pool.scale,
 }
 
 if __name__ == "__main__":

@@ -41,8 +41,8 @@ class BatchCluster:
         for point in plan.lacking:
             if file.lifetime and (seconds := _START_SECONDS + plan.shortest_task(point)) > file.lifetime:
                 raise InputError(
-                    f"a task for {METHODS[point.method].describe(point)} takes about {duration(seconds)} on a new worker, "
-                    f"longer than a worker lives ({duration(file.lifetime)}). Raise walltime in {file.path}."
+                    f"a task for {METHODS[point.method].describe(point)} takes about {duration(seconds)} with its "
+                    f"start-up, longer than a worker lives ({duration(file.lifetime)}). Raise walltime in {file.path}."
                 )
 
     def prepare(self, plan: Plan, store: Path, say: Say) -> contextlib.AbstractContextManager[Pool]:

@@ -26,7 +26,7 @@ _TICK_SECONDS = 0.5
 _TASKS_PER_THREAD = (2, 64)  # the upper figure applies to very short tasks
 _MOST_AT_ONCE = 200  # tasks submitted between looks at the results, whose times size the next ones
 _TASKS_PER_LIFETIME = 8  # at least; a worker that retires loses the task that it is running
-_OVERLONG, _HOPELESS = 0.5, 1.8  # lifetimes spent on a task: at once, and in all
+_OVERLONG, _HOPELESS = 0.5, 1.6  # lifetimes spent on a task: at once, and in all
 
 
 @contextlib.contextmanager

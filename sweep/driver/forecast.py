@@ -10,7 +10,7 @@ from sweep.driver.sizing import USUAL_SECONDS, pool_seconds
 from sweep.methods import METHODS
 from sweep.methods.requests import group_sizes
 from sweep.methods.table import Entry
-from sweep.store.chunks import MOST_VALUES
+from sweep.store import chunks
 from sweep.store.log import SEGMENT_BYTES
 from sweep.work import PENDING
 
@@ -84,9 +84,10 @@ def forecast(plan: Plan, cores: int) -> list[Forecast]:
             size += 6 * cost.result_values
             memory = max(memory, WORKER_BYTES + cost.memory)
         tasks += math.ceil(short_seconds / task_seconds)
-        table = method.tabulate({points[0]: Entry(PENDING, "", 0, None)})
-        files = 3 * (len(table.coordinates) + len(table.variables) + 1) + math.ceil(size / SEGMENT_BYTES)
-        files += int(sum(plan.costs[point].result_values for point in lacking) / MOST_VALUES)
+        table = method.tabulate(dict.fromkeys(points, Entry(PENDING, "", 0, None)))
+        arrays = [column.values for column in (table.coordinates | table.variables).values()]
+        files = sum(2 + len(list(chunks.occupied(values, chunks.chunk_shape(values)))) for values in arrays)
+        files += 2 + math.ceil(size / SEGMENT_BYTES)
         result.append(
             Forecast(name, len(points), len(points) - len(lacking), tasks, seconds / 3600, memory, size, files)
         )

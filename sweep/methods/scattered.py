@@ -10,7 +10,7 @@ import numpy as np
 from sweep.arrays import Array
 
 Selection: TypeAlias = tuple[slice | Array, ...]
-"""For each axis, a slice or ascending indices."""
+"""For each axis, a slice or indices."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class Scattered:
     def read(self, selection: Selection) -> Array:
         """The dense block that the selection spans."""
         chosen = [np.arange(length)[part] for length, part in zip(self.shape, selection, strict=True)]
+        for axis, indices in enumerate(chosen):
+            if (np.diff(indices) <= 0).any():
+                ascending, order = np.unique(indices, return_inverse=True)
+                return self.read((*selection[:axis], ascending, *selection[axis + 1 :])).take(order, axis)
         block = np.empty(tuple(map(len, chosen)), self.dtype)
         block[...] = self.fill
         if not block.size:

@@ -1,6 +1,7 @@
 """One file to carry home: NetCDF or zipped Zarr."""
 
 import contextlib
+import math
 import os
 import posixpath
 import tempfile
@@ -23,8 +24,7 @@ from sweep.store.reading import read_tree
 
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5")
 _LARGE = 2**20  # values
-_CHUNK_VALUES = 2**16
-_CHUNKS_PER_BLOCK = 32
+_NETCDF_CHUNK, _ZARR_CHUNK = 2**14, 2**18  # a chunk costs HDF5 far less time than Zarr
 
 
 @contextlib.contextmanager
@@ -83,7 +83,8 @@ def _attributes(array: xr.DataArray) -> dict[str, Any]:
 def _copy(array: xr.DataArray, target: Any, chunk: chunks.Shape) -> None:
     """Block by block, leaving out the chunks that are all NaN."""
     is_float = array.dtype.kind == "f"
-    per_block = chunks.block_shape(np.ceil(np.divide(array.shape, chunk)).astype(int).tolist(), _CHUNKS_PER_BLOCK)
+    counts = tuple(-(-length // side) for length, side in zip(array.shape, chunk, strict=True))
+    per_block = chunks.block_shape(counts, 2 * chunks.MOST_VALUES // math.prod(chunk))
     side = tuple(np.multiply(per_block, chunk).tolist())
     for block in chunks.all_blocks(array.shape, side):
         region = chunks.region(block, side, array.shape)
@@ -94,7 +95,7 @@ def _copy(array: xr.DataArray, target: Any, chunk: chunks.Shape) -> None:
                 place = (
                     slice(at.start + part.start, at.start + part.stop) for at, part in zip(region, within, strict=True)
                 )
-                target[tuple(place)] = values[within]
+                target[tuple(place)] = values[within].astype(target.dtype, copy=False)
 
 
 def _write_netcdf(tree: xr.DataTree, path: Path) -> None:
@@ -110,13 +111,16 @@ def _write_netcdf(tree: xr.DataTree, path: Path) -> None:
             group, kind = file if group_path == "/" else file[group_path], array.dtype.kind
             for dim in set(array.dims) - set(group.dimensions):
                 group.dimensions[dim] = array.sizes[dim]
-            chunk = chunks.block_shape(array.shape, _CHUNK_VALUES)
+            chunk = chunks.block_shape(array.shape, _NETCDF_CHUNK)
             options: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "fletcher32": kind != "O"}
             options |= {"fillvalue": np.nan} if kind == "f" else {}
             dtype = {"O": h5py.string_dtype(), "b": np.int8}.get(kind, array.dtype)
             variable = group.create_variable(array.name, array.dims, dtype, chunks=chunk, **options)
             variable.attrs.update(_attributes(array) | ({"dtype": "bool"} if kind == "b" else {}))  # as xarray does
-            _copy(array, variable, chunk)
+    with h5py.File(path, "a") as plain:  # h5netcdf would look up every dimension for each write
+        for group_path, array in large:
+            target = plain[group_path][array.name]
+            _copy(array, target, target.chunks)
 
 
 def _write_zip(tree: xr.DataTree, path: Path) -> None:
@@ -126,7 +130,7 @@ def _write_zip(tree: xr.DataTree, path: Path) -> None:
         warnings.filterwarnings("ignore", "Consolidated metadata")
         small.to_zarr(scratch, mode="w", consolidated=False, zarr_format=3)
         for group_path, array in large:
-            chunk, kind = chunks.block_shape(array.shape, _CHUNK_VALUES), array.dtype.kind
+            chunk, kind = chunks.block_shape(array.shape, _ZARR_CHUNK), array.dtype.kind
             variable = zarr.create_array(
                 scratch,
                 name=posixpath.join(group_path, str(array.name)),

@@ -1,5 +1,6 @@
 """Datasets whose large variables are built only as far as they are read."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -37,17 +38,19 @@ Entry = tuple[tuple[Any, ...], Array | Unread, Mapping[Any, Any]]
 """Dimensions, values and attributes."""
 
 
+def to_load(sizes: Mapping[Any, int]) -> set[Any]:
+    """The smallest variables, as many as fit in `LOADED_BYTES`."""
+    names = sorted(sizes, key=sizes.__getitem__)
+    totals = itertools.accumulate(8 * sizes[name] for name in names)
+    return {name for name, total in zip(names, totals, strict=True) if total <= LOADED_BYTES}
+
+
 def dataset(variables: Mapping[Any, Entry], coordinates: Mapping[Any, Entry], attrs: Mapping[Any, Any]) -> xr.Dataset:
-    """The smallest variables are loaded, as many as fit in `LOADED_BYTES`."""
-    built, room = {}, LOADED_BYTES
-    for name in sorted(variables, key=lambda name: variables[name][1].size):
-        dims, values, own = variables[name]
-        room -= 8 * values.size
-        if not isinstance(values, Unread):
-            built[name] = xr.Variable(dims, values, own)
-        elif room >= 0:
-            built[name] = xr.Variable(dims, values.read((slice(None),) * len(dims)), own)
-        else:
-            built[name] = xr.Variable(dims, indexing.LazilyIndexedArray(values), own)
-    whole = xr.Dataset({name: built[name] for name in variables}, coordinates, attrs)
-    return whole if room >= 0 else xr.open_dataset(whole, engine=_Backend).drop_encoding()
+    loaded, built = to_load({name: values.size for name, (_, values, _) in variables.items()}), {}
+    for name, (dims, values, own) in variables.items():
+        data: Any = values
+        if isinstance(values, Unread):
+            data = values.read((slice(None),) * len(dims)) if name in loaded else indexing.LazilyIndexedArray(values)
+        built[name] = xr.Variable(dims, data, own)
+    whole = xr.Dataset(built, coordinates, attrs)
+    return whole if len(loaded) == len(built) else xr.open_dataset(whole, engine=_Backend).drop_encoding()

@@ -1,28 +1,19 @@
-"""Open a store or an export as a DataTree. Readers take no lock and change nothing.
-
-Files are copied into memory as they are, compressed. So a tree never changes or fails with the disk, and its size
-follows the results, however empty their grid.
-"""
+"""Open a store or an export as a DataTree. Readers take no lock and change nothing."""
 
 import contextlib
-import functools
-import io
 import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from zarr.buffer.cpu import Buffer
-from zarr.storage import MemoryStore
 
 from sweep.arrays import Array
-from sweep.errors import DamageWarning, InputError, SweepError
+from sweep.errors import DamageWarning, InputError
 from sweep.methods import METHODS
-from sweep.methods.scattered import Scattered, Selection
+from sweep.methods.scattered import Scattered
 from sweep.methods.table import CAVEAT, Column, Table
-from sweep.store import archive, folder, labelled, lazy
+from sweep.store import archive, decoding, folder, labelled, lazy
 from sweep.store.encoding import METADATA
 from sweep.store.ledger import Ledger
 from sweep.store.receipt import Receipt
@@ -70,7 +61,7 @@ def _read_store(path: Path) -> xr.DataTree:
     folder.require_store(path)
     receipt = Receipt.read(path)
     if receipt.is_current(path) and (files := receipt.intact_files(path)).keys() == receipt.files.keys():
-        return _open_zarr(files, path)
+        return decoding.zarr_tree(files, path)
     found = survey(path)
     if found.loss:
         return _last_copy(path, receipt, found)
@@ -84,16 +75,16 @@ def _last_copy(path: Path, receipt: Receipt, found: Survey) -> xr.DataTree:
     """The groups as they were last written; where one is too damaged for that, what its records still give."""
     files = receipt.intact_files(path) if receipt.files else _files_under(path)
     tree = derive_tree(found.ledger, folder.format_of(path))
-    remarks, derived_by = [f"{found.loss.describe()}; these are the arrays as they were last written"], None
+    remarks = [f"{found.loss.describe()}; these are the arrays as they were last written"]
     with contextlib.suppress(Exception):  # Zarr fails in many ways on a damaged file
-        attrs = _open_group(files, None, path).attrs
-        tree.attrs, derived_by = attrs, attrs.get("derived_by")
+        tree.attrs = decoding.zarr_group(files, None, path).attrs
+    is_checked = "derived_by" in tree.attrs and (METADATA in files or folder.format_of(path) > 1)
     for name in (name for name in METHODS if (path / name).exists()):
         try:
             if name in found.loss.uncounted:
                 raise ValueError
-            group = _open_group(files, name, path)
-            tree[name] = group if derived_by else _marked_unchecked(name, group, _NOT_DERIVED)
+            group = decoding.zarr_group(files, name, path)
+            tree[name] = group if is_checked else _marked_unchecked(name, group, _NOT_DERIVED)
         except Exception:
             remarks.append(f"[{name}] is damaged, so it has only what its remaining records give")
     if gone := sorted(receipt.files.keys() - files.keys()):
@@ -126,16 +117,18 @@ def _read_export(path: Path) -> xr.DataTree:
 def _open_export(path: Path) -> xr.DataTree:
     """Nothing is copied before the file has shown itself to be ours: it may be a huge one, named by mistake."""
     if path.is_dir():
-        return _open_zarr(_files_under(path), path) if _is_ours((path / METADATA).read_bytes()) else xr.DataTree()
+        return (
+            decoding.zarr_tree(_files_under(path), path) if _is_ours((path / METADATA).read_bytes()) else xr.DataTree()
+        )
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as zipped:
             if not _is_ours(zipped.read(METADATA)):
                 return xr.DataTree()
-            return _open_zarr({name: zipped.read(name) for name in zipped.namelist()}, path)
+            return decoding.zarr_tree({name: zipped.read(name) for name in zipped.namelist()}, path)
     with xr.open_dataset(path, engine="h5netcdf") as root:
         if root.attrs.get("created_by") != "percolation-sweep":
             return xr.DataTree()
-    return _rebuilt_tree(xr.open_datatree(io.BytesIO(path.read_bytes()), engine="h5netcdf", cache=False), path)
+    return decoding.netcdf_tree(path.read_bytes(), path)
 
 
 def _is_ours(metadata: bytes) -> bool:
@@ -149,43 +142,3 @@ def _marked_unchecked(name: str, group: xr.Dataset, remark: str) -> xr.Dataset:
     before = group["caveat"] if "caveat" in group else xr.full_like(group["status"], "")
     asked = (group["status"] != NOT_REQUESTED).any([dim for dim in group["status"].dims if dim not in before.dims])
     return group.assign(caveat=before.where((before != "") | ~asked, remark).assign_attrs(long_name=CAVEAT, units="1"))
-
-
-def _in_memory(files: dict[str, bytes]) -> Any:
-    return MemoryStore({name: Buffer.from_bytes(content) for name, content in files.items()}, read_only=True)
-
-
-def _open_zarr(files: dict[str, bytes], path: Path) -> xr.DataTree:
-    return _rebuilt_tree(xr.open_datatree(_in_memory(files), engine="zarr", cache=False), path)
-
-
-def _open_group(files: dict[str, bytes], name: str | None, path: Path) -> xr.Dataset:
-    prefix = f"{name}/" if name else ""
-    own = {file.removeprefix(prefix): content for file, content in files.items() if file.startswith(prefix)}
-    with warnings.catch_warnings(action="ignore"):
-        return _rebuilt(xr.open_dataset(_in_memory(own), engine="zarr", cache=False), path)
-
-
-def _rebuilt_tree(tree: xr.DataTree, path: Path) -> xr.DataTree:
-    return xr.DataTree.from_dict({node.path: _rebuilt(node.to_dataset(), path) for node in tree.subtree})
-
-
-def _rebuilt(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    """With no encoding, and strings as objects whichever way the library reads them."""
-
-    def entry(variable: xr.Variable, is_lazy: bool) -> lazy.Entry:
-        dtype = np.dtype(object) if variable.dtype.kind in "TU" else variable.dtype
-        read = functools.partial(_read_block, variable, dtype, path)
-        return variable.dims, lazy.Unread(variable.shape, dtype, read) if is_lazy else read(()), variable.attrs
-
-    variables = {name: entry(dataset.variables[name], True) for name in dataset.data_vars}
-    return lazy.dataset(
-        variables, {name: entry(dataset.variables[name], False) for name in dataset.coords}, dataset.attrs
-    )
-
-
-def _read_block(variable: xr.Variable, dtype: np.dtype[Any], path: Path, selection: Selection) -> Array:
-    try:
-        return variable[selection].values.astype(dtype, copy=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise SweepError(f"{path} is damaged ({error}). Copy or export it again.") from None
