@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from support import ROOT, cli, write
 
 import sweep
-from sweep.driver.cluster_file import read_cluster_file
+from sweep.batch.cluster_file import read_cluster_file
 from sweep.methods import METHODS
 from sweep.methods.requests import load_config
 

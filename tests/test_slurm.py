@@ -78,7 +78,7 @@ def test_a_cancelled_worker_job_is_replaced(store, local):
     assert_same_results(sweep.open(store), local)
     assert "tls://127.0.0.1" in logs(store)
     assert "tcp://" not in logs(store)
-    assert not list(Path(f"{store}.jobs").glob(".dask-jobqueue*")), "the temporary keys are gone"
+    assert not list(Path(f"{store}.jobs").glob(".sweep-keys*")), "the temporary keys are gone"
     wait_until(lambda: not queue(), 30)
 
 

@@ -1,0 +1,24 @@
+"""A worker's preload. While the faults last it pauses in each task, so that they strike work in flight."""
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from sweep.driver import worker as tasks
+from sweep.work import Span
+
+PAUSE_SECONDS = 0.6
+
+
+def dask_setup(worker: Any) -> None:
+    folder, compute = Path(os.environ["SOAK_FOLDER"]), tasks.compute_span
+
+    def slowly(span: Span) -> bytes | str:
+        time.sleep(PAUSE_SECONDS * (folder / "slow").exists())
+        outcome = compute(span)
+        with (folder / "computed").open("a") as diary:
+            print(worker.address, file=diary)
+        return outcome
+
+    tasks.compute_span = slowly
