@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import dask
+import numba
 import pytest
 from distributed.security import Security
 from support import ROOT, assert_same_results, cli, finish, started, write
@@ -64,6 +65,18 @@ def test_python_works_or_names_the_setting(tmp_path, inherited):
     )
     assert (output.returncode, output.stderr) == (0, "")
     assert output.stdout.startswith("40 1\nNUMBA_DISABLE_JIT is set")
+
+
+def test_kernels_run_without_numbas_private_cache(tmp_path):
+    program = (
+        "import numba.core.compiler, sweep.native.compile\n"
+        "del numba.core.compiler.CompileResult._reduce\n"
+        "print(sweep.native.compile.kernel(lambda x: x + 1)(41))\n"
+    )
+    environment = os.environ | {"SWEEP_CACHE_DIR": str(tmp_path)}
+    output = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
+    assert output.stdout == "42\n"
+    assert f"does not work with numba {numba.__version__}" in output.stderr
 
 
 def test_a_malformed_dask_file_is_named(tmp_path):

@@ -1,5 +1,6 @@
 """Job scripts for every scheduler. They are run in test_queues.py and test_slurm.py."""
 
+import importlib.metadata
 import re
 import shlex
 
@@ -7,7 +8,7 @@ import dask
 import pytest
 from support import ROOT, cli, write
 
-from sweep.batch import queues
+from sweep.batch import queues, scripts
 from sweep.batch.cluster_file import read_cluster_file
 
 CONFIG = ROOT / "configs/quickstart.toml"
@@ -58,6 +59,39 @@ def test_options_pass_through(tmp_path, kind, more, directive):
 def test_walltimes(tmp_path, kind, typed, seconds):
     path = write(tmp_path / "cluster.toml", SLURM.replace("slurm", kind) + f"walltime = {typed}\n")
     assert read_cluster_file(path).lifetime == seconds - 600
+
+
+@pytest.mark.parametrize(
+    ("kind", "large", "small"),
+    [
+        ("slurm", 'job_cpu = 32\njob_mem = "60GB"', ["--cpus-per-task=1", "--mem=4G"]),
+        ("slurm", 'job_extra_directives = ["-C avx2 -c 32", "--mem=60G", "--exclusive"]', ["-C avx2 -c 1"]),
+        ("pbs", 'resource_spec = "select=1:ncpus=32:mem=60GB:model=a"', ["select=1:ncpus=1:mem=3815mb:model=a"]),
+        ("moab", 'resource_spec = "nodes=1:ppn=32,mem=60gb"', ["nodes=1:ppn=1,mem=3815mb"]),
+        ("sge", 'job_extra_directives = ["-pe smp 32", "-V"]\nresource_spec = "h_vmem=60G"', ["h_vmem=3815M", "-V"]),
+        ("lsf", 'ncpus = 32\nmem = 60e9\nuse_stdin = true\nlsf_units = "mb"', ["-n 1", "-M 400", "sweep-driver-%J"]),
+        ("htcondor", 'disk = "1GB"\njob_extra_directives = { request_cpus = "32" }', ["DaskWorkerCores = 1"]),
+        ("oar", 'resource_spec = "/nodes=1/core=32"', ["/nodes=1/core=1"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:OAR Job memory")
+def test_the_driver_job_has_its_own_size(tmp_path, kind, large, small):
+    def directives(command):
+        output = dry_run(tmp_path, SLURM.replace("slurm", kind) + large, command=command)
+        lines = output.out.replace(str(tmp_path), "").splitlines()
+        return "\n".join(line for line in lines if re.match(r"#\S+ -|[\w.]+ = [^\"]", line))
+
+    workers_size = r"\b32\b|\b60G|exclusive|-pe "
+    assert re.search(workers_size, directives("run"))
+    assert not re.search(workers_size, driver := directives("submit"))
+    assert [expected for expected in small if expected not in driver] == []
+
+
+def test_an_unfamiliar_dask_jobqueue_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(scripts._JOB_CLASSES["slurm"], "job_script", lambda job: "#!/bin/sh\ndask worker")
+    output = dry_run(tmp_path, SLURM, command="submit")
+    assert output.code == 1
+    assert f"dask-jobqueue {importlib.metadata.version('dask-jobqueue')} does not write job scripts" in output.err
 
 
 def test_jobqueue_yaml_fills_in(tmp_path):

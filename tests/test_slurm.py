@@ -32,6 +32,7 @@ shape = "disk"
 box = [8, 12]
 target_error = 0.002
 """
+ENDLESS = CONFIG.replace("1500", "1e7")
 CLUSTER = """
 kind = "slurm"
 cores = 2
@@ -42,7 +43,12 @@ interface = "lo"
 
 
 def queue():
-    return subprocess.check_output(["squeue", "--noheader", "--format=%i"], text=True).split()
+    command = ["squeue", "--all", "--partition=debug", "--noheader", "--format=%i"]
+    return subprocess.check_output(command, text=True).split()
+
+
+def roles(store):
+    return [(job["role"], job["state"]) for job in sweep.status(store)["jobs"] if job["role"] != "worker"]
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +89,7 @@ def test_a_cancelled_worker_job_is_replaced(store, local):
 
 
 def test_workers_retire_before_their_walltime(store):
-    with started("run", *arguments(store, 'walltime = "0:20"', CONFIG.replace("1500", "1e6"))) as driver:
+    with started("run", *arguments(store, 'walltime = "0:20"', ENDLESS)) as driver:
         first = wait_until(queue)
         wait_until(lambda: set(queue()) - set(first))
         driver.send_signal(signal.SIGINT)
@@ -122,11 +128,55 @@ def test_waiting_jobs_are_reported_and_cancelled_on_sigterm(store):
     assert not queue()
 
 
+def test_jobs_that_plain_squeue_would_not_list_are_found(store, monkeypatch):
+    subprocess.run(["scontrol", "update", "PartitionName=debug", "Hidden=YES"], check=True)
+    monkeypatch.setenv("SQUEUE_PARTITION", "other")
+    monkeypatch.setenv("SCANCEL_PARTITION", "other")
+    try:
+        assert cli("submit", *arguments(store, 'job_extra_directives = ["--hold"]')).code == 0
+        assert not subprocess.check_output(["squeue", "--noheader"])
+        assert roles(store) == [("driver", "waiting")]
+        assert "Cancelled job" in cli("cancel", store).out
+        assert not queue()
+    finally:
+        subprocess.run(["scontrol", "update", "PartitionName=debug", "Hidden=NO"], check=True)
+
+
 def test_submit(store, local):
     assert "Submitted the driver" in cli("submit", *arguments(store)).out
-    wait_until(lambda: not queue(), 240)
-    assert sweep.status(store)["complete"], logs(store)
+    assert cli("status", store, "--watch").code == 0, logs(store)
     assert_same_results(sweep.open(store), local)
+
+
+def test_a_driver_has_a_successor_at_the_queues_time_limit_but_not_when_cancelled(store):
+    cli("submit", *arguments(store, config=ENDLESS))
+    wait_until(lambda: recorded_spans(store))
+    first = sweep.status(store)["jobs"][0]["id"]
+    subprocess.run(["scontrol", "update", f"JobId={first}", "EndTime=now+1"], check=True)
+    wait_until(lambda: "goes on, as successor 1" in logs(store))
+    before = recorded_trials(store)
+    wait_until(lambda: recorded_trials(store) > before)
+    subprocess.run(["scancel", "--name=sweep-driver"], check=True)
+    wait_until(lambda: not queue())
+    assert roles(store) == [("driver", "ended")] * 2
+
+
+def test_an_array_is_shown_throttled_and_cancelled_without_loss(store):
+    assert cli("submit", *arguments(store, config=ENDLESS), "--array", 3).code == 0
+    (array,) = wait_until(lambda: [own for own in sweep.status(store)["arrays"] if own["unmerged"]])
+    assert [part["state"] for part in array["parts"]] == ["running", "waiting", "waiting"]
+    assert roles(store) == [("parts", "running"), ("merge", "waiting")]
+    assert cli("submit", *arguments(store, config=ENDLESS), "--array", 3).code == 2
+    assert "Merged" in cli("cancel", store, "--withdraw").out
+    assert not queue()
+    assert recorded_trials(store) >= array["unmerged"]
+    assert sweep.status(store)["complete"]
+
+
+def test_too_large_an_array_names_the_limit(store):
+    output = cli("submit", *arguments(store), "--array", 5000)
+    assert (output.code, "at most 1,000 parts (MaxArraySize)" in output.err) == (2, True)
+    assert not store.exists()
 
 
 def test_submit_array_computes_only_what_the_store_lacks(store, local, run):

@@ -318,6 +318,23 @@ def test_a_store_of_format_1_opens_and_extends(run, tmp_path):
     # Equality with a fresh run also shows that the random streams have not changed.
     assert (extended["mc"]["S"] == sweep.compute(more)["mc"]["S"]).all()
     assert_agrees(extended["threshold"]["density_c"], extended["threshold"]["density_c_err"], 1.12808737)
+    assert (extended.attrs["format_version"], list(store.rglob("*.records"))) == (1, [])
+    assert derived.attrs["format_version"] == 2
+
+
+def test_a_store_of_format_2_opens_and_extends(run, tmp_path):
+    shutil.unpack_archive(ROOT / "tests/data/format2.zip", store := tmp_path / "format2.zarr")
+    published = xr.open_datatree(store).load()
+    assert sweep.status(store)["complete"]
+    for derived in (sweep.open(store), sweep.merge([store], tmp_path / "derived")):
+        assert set(derived.children) == set(published.children) == {"mc", "cpy", "threshold", "nncpt", "virial"}
+        for name, group in published.children.items():
+            xr.testing.assert_allclose(derived[name].to_dataset()[list(group.data_vars)], group.to_dataset(), rtol=1e-7)
+    assert published["mc"]["trials"].values.ravel().tolist() == [30, 20 + 10]
+    before = recorded_trials(store)
+    more = {"mc": {"shape": "stick", "density": 2, "box": 8, "trials": 50, "r_max": 2, "r_step": 0.5}}
+    assert run(more, store)["mc"]["S"].sel(density=2).item() == sweep.compute(more)["mc"]["S"].item()
+    assert recorded_trials(store) == before + 20
 
 
 def test_cpy_records_of_release_1_1_open(tmp_path):

@@ -119,8 +119,7 @@ def run_through_faults(folder: Path, queue: FakeQueue, options: argparse.Namespa
             watch.until(lambda fault=fault: fault(site, dice), "a victim")
             struck[name := fault.__name__.replace("_", " ")] += 1
             print(f"{time.monotonic() - began:5.0f} s {watch.trials:7} trials  {struck.total()}: {name}", flush=True)
-        watch.progress()
-        site.heal(everything=True)
+        watch.until(site.is_healthy, "the end of the faults")
         (folder / "slow").unlink()
         watch.finish()
         require(site.driver.returncode == 0, f"the driver's exit status was {site.driver.returncode}")
@@ -146,7 +145,7 @@ def check(folder: Path) -> None:
 
 
 def soak(folder: Path, options: argparse.Namespace) -> None:
-    config = _CONFIG.format(trials=_TRIALS_PER_FAULT * (options.faults + 10))
+    config = _CONFIG.format(trials=_TRIALS_PER_FAULT * (options.faults + 25))
     preload = json.dumps(str(Path(__file__).with_name("slow_host.py").absolute()))
     (folder / "local.toml").write_text(config)
     (folder / "config.toml").write_text(f"task_seconds = 0.005\n{config}")

@@ -36,10 +36,13 @@ class Site:
         with (self._folder / "driver.log").open("a") as log:
             return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=self._folder)
 
-    def heal(self, everything: bool = False) -> None:
+    def is_healthy(self) -> bool:
+        return not self._troubles
+
+    def heal(self) -> None:
         """End the troubles whose time is up."""
         now = time.monotonic()
-        self._troubles = [trouble for trouble in self._troubles if trouble[0] > now and not everything]
+        self._troubles = [trouble for trouble in self._troubles if trouble[0] > now]
 
         def victims(kind: str) -> list[Any]:
             return [victim for _, what, victim in self._troubles if what == kind]
