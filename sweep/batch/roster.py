@@ -130,8 +130,9 @@ class Roster:
         remarks = ["the queue refuses jobs"] * bool(self._refusals.count)
         remarks += ["the queue does not answer"] * bool(self._failed_polls.count)
         if waiting:
-            state = "starting" if all(job.running_since for job in waiting) else "waiting in the queue"
-            detail = next((f" ({job.line.detail})" for job in waiting if job.line and job.line.detail), "")
+            queued = [job for job in waiting if not job.running_since]
+            state = "waiting in the queue" if queued else "starting"
+            detail = next((f" ({job.line.detail})" for job in queued if job.line and job.line.detail), "")
             remarks.insert(0, f"{counted(len(waiting), 'job')} {state}{detail}")
         return ", ".join(remarks)
 
@@ -245,7 +246,10 @@ class Roster:
     def _poll(self, now: float) -> None:
         """Polls thin out as a run ages, while nothing changes, and when the queue is slow."""
         absent = [job for job in self._jobs if job.last_connected != now]
-        if self._polling or not (absent or self._doubtful):
+        if self._polling:
+            return
+        if not (absent or self._doubtful):
+            self._failed_polls = _Streak()  # no poll will come to end it
             return
         latest = max([self._last_change, *(job.last_connected or 0 for job in absent)])
         pause = max(_POLL_SECONDS[0] + (now - self._started) / 100, (now - latest) / 5)

@@ -1,0 +1,83 @@
+"""Stands in for a job's `dask worker` command: its workers share this process, and their tasks only wait.
+
+Each is a real Dask worker with its own TLS connections and heartbeat. A span's record is one real trial, counted as
+often as the span has trials.
+"""
+
+import argparse
+import asyncio
+import functools
+import logging
+import os
+import pickle
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from pathlib import Path
+from typing import Any
+
+from distributed import Worker
+from distributed.security import Security
+
+from sweep.driver import dask_settings
+from sweep.driver import worker as tasks
+from sweep.methods import METHODS, payload
+from sweep.work import Payload, Point, Span
+
+SLOWNESS = 1.5  # the workers are slower than the cost model, and the driver has to find that out
+_KEPT_CALLBACKS = ("heartbeat", "keep-alive")  # the others never reach the driver, and would swamp this process
+
+
+@functools.cache
+def _one_trial(point: Point) -> Payload:
+    return METHODS["mc"].compute(Span(point, 1, 0, 1))
+
+
+class Sleeper(Executor):
+    """Runs a task at once, and hands its result over when its time is up. So a core needs no thread."""
+
+    def __init__(self, diary: Path) -> None:
+        self._diary, self._seconds = diary.open("a", buffering=1), 0.0
+
+    def pretend(self, spans: bytes) -> list[tuple[bytes, float]]:
+        outcomes = []
+        for span in pickle.loads(spans):
+            sums = {name: values * len(span.trials) for name, values in _one_trial(span.point).items()}
+            seconds = SLOWNESS * METHODS["mc"].cost(span.point).seconds_per_trial * len(span.trials)
+            outcomes.append((payload.encode(sums), seconds))
+        self._seconds = sum(seconds for _, seconds in outcomes)
+        return outcomes
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        future, result = Future[Any](), function(*arguments, **options)
+        print(time.time(), time.time() + self._seconds, file=self._diary)
+        asyncio.get_running_loop().call_later(self._seconds, future.set_result, result)
+        return future
+
+
+async def _serve(job: argparse.Namespace) -> None:
+    sleeper = Sleeper(Path(os.environ["SLEEP_DIARY"]))
+    tasks.compute_pickled = sleeper.pretend
+    security = Security(tls_ca_file=job.tls_ca_file, tls_worker_cert=job.tls_cert, tls_worker_key=job.tls_key)
+    options = {"host": "127.0.0.1", "protocol": "tls://", "memory_limit": 0, "dashboard_address": "127.0.0.1:0"}
+    options |= {"security": security, "executor": sleeper, "nthreads": job.nthreads, "dashboard": False}
+    workers = []
+    for number in range(job.nworkers):
+        worker = Worker(job.scheduler, name=f"{job.name}-{number}", **options)
+        for name in worker.periodic_callbacks.keys() - _KEPT_CALLBACKS:
+            del worker.periodic_callbacks[name]
+        workers.append(await worker)
+    await workers[0].finished()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    for argument in ("scheduler", "--name", "--tls-ca-file", "--tls-cert", "--tls-key"):
+        parser.add_argument(argument)
+    for argument in ("--nworkers", "--nthreads"):
+        parser.add_argument(argument, type=int, default=1)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    logging.disable(logging.WARNING)
+    with dask_settings.for_own_cluster():
+        asyncio.run(_serve(parser.parse_known_args()[0]))
