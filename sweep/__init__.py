@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Everything in the sub-packages 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sweep.errors import InputError, SweepError
+from sweep.errors import DamageWarning, InputError, SweepError
 from sweep.version import __version__
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "NNCPT",
     "Clusters",
+    "DamageWarning",
     "Fit",
     "InputError",
     "Results",

@@ -79,5 +79,5 @@ if __name__ == "__main__":
         parser.add_argument(argument, type=int, default=1)
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     logging.disable(logging.WARNING)
-    with dask_settings.for_own_cluster():
+    with dask_settings.for_own_cluster({"distributed.worker.use-file-locking": False}):  # each would try all locks
         asyncio.run(_serve(parser.parse_known_args()[0]))
