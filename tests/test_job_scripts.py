@@ -94,6 +94,12 @@ def test_an_unfamiliar_dask_jobqueue_is_named(tmp_path, monkeypatch):
     assert f"dask-jobqueue {importlib.metadata.version('dask-jobqueue')} does not write job scripts" in output.err
 
 
+def test_a_large_pool_waits_longer_for_its_driver(tmp_path):
+    small, large = (dry_run(tmp_path, f"{SLURM}max_jobs = {jobs}").out for jobs in (10, 2500))
+    assert ("TIMEOUTS__CONNECT" in small, "--death-timeout 60 " in small) == (False, True)
+    assert ("TIMEOUTS__CONNECT=400s" in large, "--death-timeout 460 " in large) == (True, True)
+
+
 def test_jobqueue_yaml_fills_in(tmp_path):
     defaults = {
         "cores": 3,

@@ -22,8 +22,8 @@ import sweep
 from sweep.methods import METHODS
 from sweep.methods.requests import load_config
 
-_JOBS, _CORES_PER_JOB = 10, int(os.environ.get("CPJ", 1000))
-_IDEAL_SECONDS = float(os.environ.get("IDEAL", 1500))
+_JOBS, _CORES_PER_JOB = 10, 1000
+_IDEAL_SECONDS = 1200
 _SECTION = {"shape": "stick", "density": [3, 3.5, 4, 4.5, 5], "box": 256}
 _SPARE_FILES = 1000
 
@@ -36,19 +36,20 @@ def _write_files(folder: Path, workers_per_job: int) -> int:
     keys = (f"{key} = {value!r}" for key, value in (_SECTION | {"trials": trials}).items())
     (folder / "config.toml").write_text("\n".join(["[mc]", *keys]))
     (folder / "cluster.toml").write_text(
-        f'kind = "slurm"\nmax_jobs = {_JOBS}\ncores = {_CORES_PER_JOB}\nprocesses = {workers_per_job}\n'
+        f'kind = "slurm"\nmax_jobs = {_JOBS}\ncores = {_CORES_PER_JOB}\n'
         f'memory = "{2 * _CORES_PER_JOB}GB"\nwalltime = "24:00:00"\ninterface = "lo"\n'
-        f'worker_command = "sleeping_workers"\nworker_extra_args = ["--nworkers", "{workers_per_job}"]\n'
+        f'worker_command = "sleeping_workers"\nworker_extra_args = ["--cores={_CORES_PER_JOB} --workers={workers_per_job}"]\n'
     )
     return trials
 
 
 def scale() -> Iterator[Row]:
     cores, most_files = _JOBS * _CORES_PER_JOB, resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    threads = 1 if 2 * cores + _SPARE_FILES <= most_files else 2  # each worker holds two connections
+    # A worker holds two connections. Where open files are too few for one on each core, some workers get two cores.
+    workers_per_job = min(_CORES_PER_JOB, (most_files - _SPARE_FILES) // 2 // _JOBS)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        trials, queue = _write_files(folder, _CORES_PER_JOB // threads), FakeQueue(folder / "queue")
+        trials, queue = _write_files(folder, workers_per_job), FakeQueue(folder / "queue")
         environment = os.environ | {
             "PATH": f"{queue.install('slurm')}{os.pathsep}{os.environ['PATH']}",
             "PYTHONPATH": os.pathsep.join(sys.path),
@@ -72,7 +73,7 @@ def scale() -> Iterator[Row]:
 
     stated = re.search("The driver needs about (.*) of memory", dry_run)
     yield Row(
-        f"{cores:,} sleeping cores in {cores // threads:,} workers, for {elapsed:.0f} s",
+        f"{cores:,} sleeping cores in {_JOBS * workers_per_job:,} workers, for {elapsed:.0f} s",
         f"{len(starts):,} tasks, of {np.median(ends - starts):.0f} s in the median; the driver used "
         f"{(usage.ru_utime + usage.ru_stime) / elapsed:.0%} of a core and {usage.ru_maxrss / 2**20:.2f} GiB, where "
         f"the dry run states {stated and stated[1]}",

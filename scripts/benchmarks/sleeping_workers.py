@@ -26,12 +26,20 @@ from sweep.methods import METHODS, payload
 from sweep.work import Payload, Point, Span
 
 SLOWNESS = 1.5  # the workers are slower than the cost model, and the driver has to find that out
+_JOINING_AT_ONCE = 25
 _KEPT_CALLBACKS = ("heartbeat", "keep-alive")  # the others never reach the driver, and would swamp this process
 
 
 @functools.cache
 def _one_trial(point: Point) -> Payload:
     return METHODS["mc"].compute(Span(point, 1, 0, 1))
+
+
+class _SharedSecurity(Security):
+    """Loading the keys anew for each worker would take most of this process's time."""
+
+    get_connection_args = functools.cache(Security.get_connection_args)
+    get_listen_args = functools.cache(Security.get_listen_args)
 
 
 class Sleeper(Executor):
@@ -59,24 +67,30 @@ class Sleeper(Executor):
 async def _serve(job: argparse.Namespace) -> None:
     sleeper = Sleeper(Path(os.environ["SLEEP_DIARY"]))
     tasks.compute_pickled = sleeper.pretend
-    security = Security(tls_ca_file=job.tls_ca_file, tls_worker_cert=job.tls_cert, tls_worker_key=job.tls_key)
-    options = {"host": "127.0.0.1", "protocol": "tls://", "memory_limit": 0, "dashboard_address": "127.0.0.1:0"}
-    options |= {"security": security, "executor": sleeper, "nthreads": job.nthreads, "dashboard": False}
-    workers = []
-    for number in range(job.nworkers):
-        worker = Worker(job.scheduler, name=f"{job.name}-{number}", **options)
+    security = _SharedSecurity(tls_ca_file=job.tls_ca_file, tls_worker_cert=job.tls_cert, tls_worker_key=job.tls_key)
+    host = f"127.0.0.{1 + int(job.name.removeprefix('job'))}"  # one loopback address has too few ports for all
+    options = {"host": host, "protocol": "tls://", "memory_limit": 0, "dashboard_address": f"{host}:0"}
+    options |= {"security": security, "executor": sleeper, "dashboard": False}
+
+    async def start(number: int) -> Worker:
+        threads = len(range(number, job.cores, job.workers))
+        worker = Worker(job.scheduler, name=f"{job.name}-{number}", nthreads=threads, **options)
         for name in worker.periodic_callbacks.keys() - _KEPT_CALLBACKS:
             del worker.periodic_callbacks[name]
-        workers.append(await worker)
+        return await worker
+
+    workers = []
+    for first in range(0, job.workers, _JOINING_AT_ONCE):
+        workers += await asyncio.gather(*map(start, range(first, min(first + _JOINING_AT_ONCE, job.workers))))
     await workers[0].finished()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
+    parser = argparse.ArgumentParser(allow_abbrev=False)
     for argument in ("scheduler", "--name", "--tls-ca-file", "--tls-cert", "--tls-key"):
         parser.add_argument(argument)
-    for argument in ("--nworkers", "--nthreads"):
-        parser.add_argument(argument, type=int, default=1)
+    for argument in ("--cores", "--workers"):
+        parser.add_argument(argument, type=int)
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     logging.disable(logging.WARNING)
     with dask_settings.for_own_cluster({"distributed.worker.use-file-locking": False}):  # each would try all locks

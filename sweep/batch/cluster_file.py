@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 import math
 import re
 import shlex
@@ -12,12 +13,18 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from dask.utils import parse_bytes
+from dask.utils import parse_bytes, parse_timedelta
 
 from sweep.batch import scripts
 from sweep.batch.dialects import DIALECTS, Size
 from sweep.batch.queues import Script
-from sweep.driver.dask_settings import REQUIRE_ENCRYPTION, requires_encryption, worker_overrides
+from sweep.driver.dask_settings import (
+    CONNECT_TIMEOUT,
+    REQUIRE_ENCRYPTION,
+    as_variable,
+    requires_encryption,
+    worker_overrides,
+)
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import whole
 from sweep.inputs.paths import expand_variables, local_path
@@ -29,6 +36,7 @@ _LIST_KEYS = ("job_script_prologue", "job_extra_directives", "job_directives_ski
 _FOLDER_KEYS = ("log_directory", "shared_temp_directory")  # local_directory is left to the compute node's shell
 _DRIVER_JOB = {"cores": 1, "memory": "4GB", "processes": 1}
 _USUAL_SUCCESSORS = 10
+_JOIN_SECONDS = 0.04  # of the driver's time, for a worker and its nanny; with a margin
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,12 @@ class ClusterFile:
         walltime = _walltime_seconds(self.kind, str(self.setting("walltime")))
         return walltime - min(max(0.1 * walltime, 30), 0.5 * walltime, 600) if walltime else None
 
+    @functools.cached_property  # the driver raises Dask's limit to this
+    def connect_seconds(self) -> int | None:
+        """How long a connection may take when the whole pool starts at once; None where Dask's limit will do."""
+        seconds = math.ceil(_JOIN_SECONDS * self.processes * self.max_jobs)
+        return seconds if seconds > parse_timedelta(dask.config.get(CONNECT_TIMEOUT)) else None
+
     def log_folder(self, store: Path) -> Path:
         """Beside the store unless configured. Scripts and temporary keys go there too."""
         folder = Path(self.setting("log_directory") or f"{store.resolve()}.jobs").absolute()
@@ -112,7 +126,11 @@ class ClusterFile:
         if self.lifetime and not any(argument.startswith("--lifetime") for argument in extra):
             stagger = 0.02 * self.lifetime
             extra += ["--lifetime", f"{self.lifetime - stagger:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
-        options = self._job_options(store) | {"worker_extra_args": extra}
+        patience = self.connect_seconds
+        variables = [f"{as_variable(CONNECT_TIMEOUT)}={patience}s"] if patience else []
+        options = self._job_options(store, variables) | {"worker_extra_args": extra}
+        if patience and (usual := self.setting("death_timeout")):
+            options.setdefault("death_timeout", math.ceil(parse_timedelta(usual)) + patience)
         if tls:
             options.setdefault("protocol", "tls://")
         return self._written(scripts.worker_script, address, name, options)
@@ -130,14 +148,14 @@ class ClusterFile:
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 
-    def _job_options(self, store: Path) -> dict[str, Any]:
+    def _job_options(self, store: Path, variables: Sequence[str] = ()) -> dict[str, Any]:
         options = {key: value for key, value in self.options.items() if key not in _CLUSTER_KEYS}
         options |= {
             "processes": self.processes,
             "python": self.setting("python") or f"{shlex.quote(sys.executable)} -P",  # -P: ignore a sweep.py nearby
             "log_directory": str(self.log_folder(store)),
         }
-        if overrides := worker_overrides():
+        if overrides := [*worker_overrides(), *variables]:
             prologue = self.setting("job_script_prologue") or self.setting("env_extra")  # its older name
             options["job_script_prologue"] = [*(prologue or []), f"export {' '.join(overrides)}"]
         if self.kind == "htcondor":  # it has no walltime of its own

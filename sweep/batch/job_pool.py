@@ -1,15 +1,18 @@
 """A Dask scheduler of our own, whose workers are batch jobs."""
 
 import contextlib
+import inspect
 import logging
 import math
 import resource
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
-from distributed import Client, Scheduler, SpecCluster
+from distributed import Client, Scheduler, SpecCluster, versions
 from distributed.security import Security
 
 from sweep.batch import keys
@@ -25,6 +28,7 @@ from sweep.errors import InputError
 from sweep.methods import METHODS
 
 _WORTH_A_JOB = 30.0  # seconds of work for each of its cores
+_SWITCH_SECONDS = 2e-4
 _START_SECONDS = 3.0  # to import the package and load its kernels
 _FILES_PER_WORKER, _OTHER_FILES = 3, 700  # a worker's stream, its heartbeat and its nanny; Dask's pool of connections
 
@@ -115,6 +119,19 @@ def _start_scheduler(file: ClusterFile, security: Security | None) -> Any:
         return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
 
 
+def _quick_joins() -> contextlib.AbstractContextManager[Any]:
+    """Dask compares each new worker's versions with those of all others, which takes 0.1 s in a pool of 10,000.
+
+    Here it compares them with the driver's alone. If Dask no longer does it this way, nothing is changed.
+    """
+    compare = getattr(versions, "error_message", None)
+    if compare is None or list(inspect.signature(compare).parameters)[:2] != ["scheduler", "workers"]:
+        return contextlib.nullcontext()
+    return mock.patch.object(
+        versions, "error_message", lambda scheduler, workers, *rest, **more: compare(scheduler, {}, *rest, **more)
+    )
+
+
 def _allow_connections(file: ClusterFile, say: Say) -> None:
     """The usual limit of 1,024 open files holds about a hundred workers."""
     needed = _OTHER_FILES + _FILES_PER_WORKER * file.processes * file.max_jobs
@@ -135,7 +152,12 @@ def _job_pool(file: ClusterFile, store: Path, say: Say) -> Iterator[Pool]:
     logs = file.log_folder(store)
     _allow_connections(file, say)
     with contextlib.ExitStack() as cleanup:
-        cleanup.enter_context(dask_settings.for_own_cluster())
+        patience = {dask_settings.CONNECT_TIMEOUT: f"{file.connect_seconds}s"} if file.connect_seconds else {}
+        cleanup.enter_context(dask_settings.for_own_cluster(patience))
+        cleanup.enter_context(_quick_joins())
+        # Storing a result gives up the GIL dozens of times. A busy scheduler must not keep it for 5 ms each time.
+        cleanup.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
         try:
             logs.mkdir(parents=True, exist_ok=True)
             private = cleanup.enter_context(

@@ -1,6 +1,7 @@
 """The driver's loop: keep a bounded number of tasks in flight, and record each one as it finishes."""
 
 import contextlib
+import math
 import pickle
 import queue
 import signal
@@ -80,8 +81,8 @@ class Collector:
                 if not self._in_flight:
                     return
                 checkpoint()
-                self._take_finished(0 if wants_more else _TICK_SECONDS)
-            self._take_finished(0)
+                self._take_finished(0 if wants_more else _TICK_SECONDS, _TICK_SECONDS)
+            self._take_finished(0, math.inf)
         finally:
             for flight in self._in_flight.values():
                 flight.future.release()
@@ -135,10 +136,12 @@ class Collector:
             outcome = error
         self._finished.put((key, outcome))
 
-    def _take_finished(self, patience: float) -> None:
+    def _take_finished(self, patience: float, longest: float) -> None:
+        """Wait `patience` for a first result, and go on for at most `longest`, as workers may be waiting."""
         with contextlib.suppress(queue.Empty):
             self._accept(*self._finished.get(timeout=patience))
-            for _ in range(self._finished.qsize()):
+            deadline = time.monotonic() + longest
+            while time.monotonic() < deadline:
                 self._accept(*self._finished.get_nowait())
 
     def _land(self, key: str) -> _Flight:

@@ -13,6 +13,7 @@ from distributed.utils import format_dashboard_link
 from sweep.errors import InputError
 
 REQUIRE_ENCRYPTION = "distributed.comm.require-encryption"
+CONNECT_TIMEOUT = "distributed.comm.timeouts.connect"
 _LINK = "distributed.dashboard.link"
 _TLS = "distributed.comm.tls"
 _TLS_FILES = [f"{_TLS}.ca-file"] + [
@@ -52,14 +53,14 @@ def for_own_cluster(more: Mapping[str, Any] | None = None) -> contextlib.Abstrac
     return dask.config.set({**_QUIET, **_NOT_OBEYED, **_link_settings(), **(more or {})})
 
 
+def as_variable(key: str) -> str:
+    return "DASK_" + key.upper().replace(".", "__").replace("-", "_")
+
+
 def worker_overrides() -> list[str]:
     """Shell assignments that keep a batch job from obeying what the driver was given and does not obey."""
     inherited = dask.config.collect()
-    names = [
-        "DASK_" + key.upper().replace(".", "__").replace("-", "_")
-        for key in _NOT_OBEYED
-        if dask.config.get(key, None, config=inherited)
-    ]
+    names = [as_variable(key) for key in _NOT_OBEYED if dask.config.get(key, None, config=inherited)]
     return [f"{name}=None" for name in names] + ["NUMBA_DISABLE_JIT=0"] * ("NUMBA_DISABLE_JIT" in os.environ)
 
 

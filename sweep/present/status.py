@@ -89,8 +89,10 @@ def _array_blocks(array: dict[str, Any]) -> Blocks:
 
 def _advice(status: dict[str, Any]) -> str:
     store = shlex.quote(status["store"])
+    has_unmerged_parts = any(array["unmerged"] for array in status.get("arrays", []))
     if status["lost"]:
-        return f"The {status['lost']}. {LOSS_ADVICE}"
+        from_parts = f"\nThe parts still have records, so first try 'sweep cancel {store}', which merges them."
+        return f"The {status['lost']}. {LOSS_ADVICE}" + from_parts * has_unmerged_parts
     if status["complete"] and status["format_version"] == 1:
         return (
             "This store has format 1, whose records are named *.log. Keep them out of any clean-up, or make a copy "
@@ -100,7 +102,7 @@ def _advice(status: dict[str, Any]) -> str:
         return ""
     if not status["groups"] and not status["damaged"]:
         return "It holds nothing yet."
-    if any(array["unmerged"] for array in status.get("arrays", [])):
+    if has_unmerged_parts:
         return f"No job will merge the parts' work. Keep them: 'sweep submit' or 'sweep cancel {store}' merges it."
     command = "submit" if status.get("jobs") else "run"
     return f"Run the same 'sweep {command}' command again to compute what is missing, failed or damaged." + (
