@@ -11,7 +11,7 @@ from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep.api import compute, export, fit, merge, open, report, run, snapshot, status
-    from sweep.montecarlo.clusters import Clusters, find_clusters
+    from sweep.contacts.clusters import Clusters, find_clusters
     from sweep.results import Fit, Results, Snapshot
     from sweep.theory.nncpt import NNCPT
 
@@ -39,7 +39,7 @@ __all__ = [
 
 _HOMES = {
     "NNCPT": "theory.nncpt",
-    **dict.fromkeys(("Clusters", "find_clusters"), "montecarlo.clusters"),
+    **dict.fromkeys(("Clusters", "find_clusters"), "contacts.clusters"),
     **dict.fromkeys(("Fit", "Results", "Snapshot"), "results"),
 }
 

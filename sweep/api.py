@@ -12,10 +12,10 @@ from sweep.analysis.regenerate import regenerate
 from sweep.analysis.select import parse_range
 from sweep.analysis.user_data import TableFile
 from sweep.batch import tracking
+from sweep.config import ConfigSource, load_config
 from sweep.driver.in_process import compute_here
 from sweep.errors import DamageWarning, InputError
 from sweep.inputs.paths import PathLike, local_path
-from sweep.methods.requests import ConfigSource, load_config
 from sweep.results import Fit, Results, Snapshot
 from sweep.store.export import export_tree
 from sweep.store.merging import merge_stores

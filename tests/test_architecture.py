@@ -6,13 +6,15 @@ import pytest
 from support import ROOT
 
 import sweep
+from sweep.native.cache import KERNEL_FOLDERS
 
 # Each layer may import only those before it.
 LAYERS = [
-    "version", "errors", "arrays", "references", "work", "native", "geometry", "montecarlo", "theory", "inputs",
-    "methods", "store", "driver", "batch", "analysis", "present", "results", "api", "cli",
+    "version", "errors", "arrays", "references", "work", "native", "geometry", "inputs", "contacts", "measure",
+    "montecarlo", "theory", "grid", "methods", "config", "store", "driver", "batch", "analysis", "present",
+    "results", "api", "cli",
 ]  # fmt: skip
-PHYSICS = {"geometry", "montecarlo", "theory"}
+PHYSICS = {"geometry", "contacts", "measure", "montecarlo", "theory"}
 
 
 def imports(layer):
@@ -29,11 +31,17 @@ def test_layers(layer):
     own = {name[1] for name in imports(layer) if name[0] == "sweep"}
     foreign = {name[0] for name in imports(layer)}
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
-    if layer in (*PHYSICS, "methods"):
+    if layer in (*PHYSICS, "grid", "methods"):
         assert not foreign & {"dask", "distributed", "zarr", "xarray", "typer", "matplotlib"}
         assert "references" not in own
     if layer in ("store", "driver", "batch"):
         assert not own & PHYSICS
+
+
+def test_the_kernel_cache_is_named_after_every_kernels_source():
+    with_kernels = {layer for layer in LAYERS if ["sweep", "native", "compile", "kernel"] in imports(layer)}
+    assert with_kernels
+    assert with_kernels <= set(KERNEL_FOLDERS)
 
 
 def test_every_public_name_resolves_and_is_documented():

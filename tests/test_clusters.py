@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import sweep
+from sweep.contacts.cover import find_contacts
+from sweep.contacts.linker import choose_search
 from sweep.geometry.contact import touching
 from sweep.geometry.shape import parse_shape
-from sweep.montecarlo.cover import find_contacts
-from sweep.montecarlo.linker import choose_search
-from sweep.montecarlo.sizes import SIZE_EDGES
+from sweep.measure.sizes import SIZE_EDGES
 from sweep.montecarlo.trial import Simulation
 
 LABELS = [

@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, cli, write
 
 import sweep
-from sweep.methods.requests import load_config
+from sweep.config import load_config
 
 CLEAN = '# café\nseed = 3\n\n[mc]\nshape = ["stick", "disk"]\ndensity = [0.3, 1.0]\nbox = 16\ntrials = 10000\n'
 MC = '[mc]\nshape = "stick"\n'

@@ -10,8 +10,8 @@ from support import ROOT, cli, write
 
 import sweep
 from sweep.batch.cluster_file import read_cluster_file
+from sweep.config import load_config
 from sweep.methods import METHODS
-from sweep.methods.requests import load_config
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

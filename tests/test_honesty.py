@@ -9,9 +9,9 @@ import xarray as xr
 from support import ROOT, assert_agrees, cli, write
 
 import sweep
+from sweep.config import load_config
 from sweep.geometry.shape import parse_shape
 from sweep.methods import METHODS
-from sweep.methods.requests import load_config
 from sweep.theory import finite_box
 from sweep.theory.truncation import truncation_bounds
 

@@ -6,8 +6,8 @@ from support import assert_agrees, assert_honest_errors
 
 import sweep
 from sweep.geometry.shape import parse_shape
-from sweep.methods import tally
-from sweep.montecarlo import pairs
+from sweep.grid import tally
+from sweep.measure import pairs
 from sweep.montecarlo.trial import Simulation
 
 

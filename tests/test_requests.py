@@ -8,7 +8,7 @@ import xarray as xr
 from support import assert_same_results, cli, recorded_trials
 
 import sweep
-from sweep.methods.requests import load_config
+from sweep.config import load_config
 from sweep.store.runs import Run
 from sweep.store.writer import open_writer
 

@@ -2,9 +2,9 @@
 
 import pytest
 
+from sweep.config import load_config
 from sweep.driver.plan import Part, Plan
 from sweep.driver.sizing import DRIVER_SECONDS
-from sweep.methods.requests import load_config
 from sweep.store.ledger import Ledger
 
 MC = {"shape": "stick", "density": [3, 4], "box": 64, "trials": 1e10}

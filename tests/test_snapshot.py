@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import cli
 
 import sweep
-from sweep.montecarlo.backbone import find_backbone
+from sweep.measure.backbone import find_backbone
 
 
 def assert_equals_networkx(backbone, graph):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import assert_same_results, cli, finish, started, write
 
 import sweep
-from sweep.methods.scattered import Scattered
+from sweep.grid.scattered import Scattered
 from sweep.store import chunks, export, lazy
 
 

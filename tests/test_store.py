@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import ROOT, assert_agrees, assert_same_results, cli, recorded_spans, recorded_trials, write
 
 import sweep
+from sweep.config import load_config
 from sweep.driver.plan import Part, Plan
-from sweep.methods.requests import load_config
 from sweep.store import lock, log, receipt
 from sweep.store.ledger import Ledger
 from sweep.work import Point, Span

@@ -15,9 +15,9 @@ from measuring import Row, best_in_turns, require, seconds
 from scipy import sparse, spatial
 
 import sweep
+from sweep.contacts.cover import find_contacts
+from sweep.contacts.linker import choose_search
 from sweep.geometry.shape import parse_shape
-from sweep.montecarlo.cover import find_contacts
-from sweep.montecarlo.linker import choose_search
 from sweep.montecarlo.trial import Simulation
 from sweep.montecarlo.wrapping import WrappingTrials
 from sweep.references import THRESHOLDS

@@ -19,8 +19,8 @@ from measuring import Row, require
 from sleeping_workers import SLOWNESS
 
 import sweep
+from sweep.config import load_config
 from sweep.methods import METHODS
-from sweep.methods.requests import load_config
 
 _JOBS, _CORES_PER_JOB = 10, 1000
 _IDEAL_SECONDS = 1200

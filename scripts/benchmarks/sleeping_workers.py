@@ -22,7 +22,8 @@ from distributed.security import Security
 
 from sweep.driver import dask_settings
 from sweep.driver import worker as tasks
-from sweep.methods import METHODS, payload
+from sweep.grid import payload
+from sweep.methods import METHODS
 from sweep.work import Payload, Point, Span
 
 SLOWNESS = 1.5  # the workers are slower than the cost model, and the driver has to find that out

@@ -15,8 +15,8 @@ import xarray as xr
 from cases import System, systems
 
 import sweep
+from sweep.config import load_config
 from sweep.driver.in_process import compute_here
-from sweep.methods.requests import load_config
 from sweep.present.grid import Grid
 from sweep.store.writer import open_writer
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import sweep
 from sweep import references
+from sweep.config import load_config
 from sweep.geometry.shape import Shape, make_shape, parse_shape
 from sweep.methods import METHODS
-from sweep.methods.requests import load_config
 
 Section = dict[str, Any]
 Random = np.random.Generator

@@ -7,11 +7,11 @@ import xarray as xr
 
 from sweep.analysis.select import group_of, pick, requested
 from sweep.arrays import Array
+from sweep.contacts import forest
+from sweep.contacts.clusters import Clusters, clusters_from_contacts
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
-from sweep.montecarlo import forest
-from sweep.montecarlo.backbone import Backbone, distant_pair, find_backbone
-from sweep.montecarlo.clusters import Clusters, clusters_from_contacts
+from sweep.measure.backbone import Backbone, distant_pair, find_backbone
 from sweep.montecarlo.trial import Simulation
 from sweep.montecarlo.wrapping import WrappingTrials
 from sweep.work import NOT_REQUESTED

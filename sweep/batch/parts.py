@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from sweep.config import load_config
 from sweep.driver.plan import Part, Plan
 from sweep.errors import InputError
-from sweep.methods.requests import load_config
 from sweep.store import folder
 from sweep.store.ledger import Ledger
 from sweep.store.merging import merge_stores

@@ -76,7 +76,7 @@ def run(
     submission: InSubmission = None,
 ) -> None:
     """Compute what the store lacks."""
-    from sweep.methods.requests import load_config
+    from sweep.config import load_config
 
     sweep, store = load_config(config), local_path(output)
     if not (cluster or scheduler or dry_run):

@@ -27,7 +27,7 @@ def submit(
     dry_run: DryRun = False,
 ) -> None:
     """Queue the driver itself, or an array of parts."""
-    from sweep.methods.requests import load_config
+    from sweep.config import load_config
 
     sweep, store = load_config(config), local_path(output)
 

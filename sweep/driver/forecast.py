@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from sweep.config import group_sizes
 from sweep.driver.plan import Plan, trials_within
 from sweep.driver.pools import WORKER_BYTES
 from sweep.driver.progress import counted, duration
 from sweep.driver.sizing import USUAL_SECONDS, pool_seconds
+from sweep.grid.table import Entry
 from sweep.methods import METHODS
-from sweep.methods.requests import group_sizes
-from sweep.methods.table import Entry
 from sweep.store import chunks
 from sweep.store.log import SEGMENT_BYTES
 from sweep.work import PENDING

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+from sweep.config import check_compatible
 from sweep.driver import allocation
 from sweep.driver.collect import Collector, stop_on_signals
 from sweep.driver.dask_settings import dashboard_link
@@ -17,7 +18,6 @@ from sweep.driver.plan import Part, Plan
 from sweep.driver.pools import Pool, borrowed_pool, local_pool, local_workers
 from sweep.driver.progress import Progress, counted, duration
 from sweep.errors import InputError, Interrupted, SweepError
-from sweep.methods.requests import check_compatible
 from sweep.store import folder, labelled
 from sweep.store.ledger import Ledger
 from sweep.store.lock import is_asked_to_stop

@@ -8,7 +8,8 @@ from typing import Any
 from numba import NumbaError
 
 from sweep.errors import SweepError
-from sweep.methods import METHODS, payload
+from sweep.grid import payload
+from sweep.methods import METHODS
 from sweep.native.compile import unfamiliar_numba
 from sweep.native.threads import single_threaded_blas
 from sweep.version import __version__, source_digest

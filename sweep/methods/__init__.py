@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from sweep.grid.base import Method
 from sweep.methods import cpy, mc, nncpt, threshold, virial
-from sweep.methods.base import Method
 
 METHODS: dict[str, Method[Any]] = {
     method.name: method

@@ -11,10 +11,10 @@ from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.geometry.bodies import KINDS
 from sweep.geometry.shape import Shape
+from sweep.grid.base import Cost, Method, MethodSection, shape_of
+from sweep.grid.binning import AngleStep, angle_centres, distance_nodes, distance_settings
+from sweep.grid.table import Entry, Estimate, Table, group_setting
 from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, whole
-from sweep.methods.base import Cost, Method, MethodSection, shape_of
-from sweep.methods.binning import AngleStep, angle_centres, distance_nodes, distance_settings
-from sweep.methods.table import Entry, Estimate, Table, group_setting
 from sweep.theory import truncation
 from sweep.theory.cpy_solver import solver_for
 from sweep.work import Payload, Point, Request, Span

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from sweep.contacts.linker import choose_search
+from sweep.grid import tally
+from sweep.grid.base import Cost, Method, SimulatedSection, check_box, shape_of
+from sweep.grid.binning import AngleStep, angle_centres, distance_settings, steps_within
+from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
-from sweep.methods import tally
-from sweep.methods.base import Cost, Method, SimulatedSection, check_box, shape_of
-from sweep.methods.binning import AngleStep, angle_centres, distance_settings, steps_within
-from sweep.methods.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
-from sweep.montecarlo.linker import choose_search
-from sweep.montecarlo.pairs import pair_levels
-from sweep.montecarlo.sizes import SIZE_EDGES, size_bins
+from sweep.measure.pairs import pair_levels
+from sweep.measure.sizes import SIZE_EDGES, size_bins
 from sweep.montecarlo.trial import Counts, Simulation
 from sweep.theory import finite_box, tails
 from sweep.theory.jackknife import leave_one_out

@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 
 from sweep.errors import InputError
+from sweep.grid.base import Cost, Method, MethodSection
+from sweep.grid.binning import distance_nodes, distance_settings
+from sweep.grid.table import LENGTH, Entry, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, TheoryDensities, bounded, checked_by, rounded
-from sweep.methods.base import Cost, Method, MethodSection
-from sweep.methods.binning import distance_nodes, distance_settings
-from sweep.methods.table import LENGTH, Entry, Table, group_setting, regular_grid
 from sweep.theory.nncpt import NNCPT
 from sweep.work import Payload, Point, Request, Span
 

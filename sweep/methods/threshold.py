@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
 from sweep.geometry.shape import Shape
+from sweep.grid.base import Cost, Method, SimulatedSection, check_box, shape_of
+from sweep.grid.table import CAVEAT, Entry, Estimate, Table
 from sweep.inputs.fields import PositiveAxis
-from sweep.methods.base import Cost, Method, SimulatedSection, check_box, shape_of
-from sweep.methods.table import CAVEAT, Entry, Estimate, Table
-from sweep.montecarlo.linker import choose_search
 from sweep.montecarlo.wrapping import WrappingTrials, pilot_work
 from sweep.theory import scaling
 from sweep.theory.finite_box import TOLERATED_BIAS

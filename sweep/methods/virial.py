@@ -9,10 +9,10 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.geometry.shape import Shape
+from sweep.grid import tally
+from sweep.grid.base import Cost, Method, MethodSection, shape_of
+from sweep.grid.table import Entry, Estimate, Table
 from sweep.inputs.fields import TheoryDensities, checked_by, rounded, whole
-from sweep.methods import tally
-from sweep.methods.base import Cost, Method, MethodSection, shape_of
-from sweep.methods.table import Entry, Estimate, Table
 from sweep.montecarlo.graphs import GRAPHS, SAMPLES_PER_TRIAL, integrate_graphs
 from sweep.theory import tails, virial
 from sweep.theory.jackknife import leave_one_out, standard_error

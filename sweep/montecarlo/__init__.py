@@ -1,1 +1,1 @@
-"""Simulation: drawing particles, finding contacts and clusters, and measuring them."""
+"""Where configurations come from, and trials of them."""

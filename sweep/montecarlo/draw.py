@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts.particles import COLUMN, Particles, X, Y, Z
 from sweep.geometry.shape import Shape
-from sweep.montecarlo.particles import COLUMN, Particles, X, Y, Z
 from sweep.native import random
 from sweep.native.compile import inlined, kernel, unsigned
 from sweep.native.random import double_uniform, philox, single_uniform

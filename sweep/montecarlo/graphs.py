@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts.particles import Grid, Particles, X, Y, Z
 from sweep.geometry.contact import body_at
 from sweep.geometry.kind import LENGTH, Vector, cross, dot
 from sweep.geometry.shape import Shape
 from sweep.montecarlo.draw import draw_unsorted
-from sweep.montecarlo.particles import Grid, Particles, X, Y, Z
 from sweep.native.compile import inlined, kernel
 from sweep.native.random import stream_key
 

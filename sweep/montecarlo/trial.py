@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts.forest import NEVER
+from sweep.contacts.linker import Linker
+from sweep.contacts.particles import Grid, Particles
 from sweep.geometry.shape import Shape
+from sweep.measure.pairs import PairCounter
+from sweep.measure.sizes import measure_sizes, size_bins
 from sweep.montecarlo.draw import PoissonProcess
-from sweep.montecarlo.forest import NEVER
-from sweep.montecarlo.linker import Linker
-from sweep.montecarlo.pairs import PairCounter
-from sweep.montecarlo.particles import Grid, Particles
-from sweep.montecarlo.sizes import measure_sizes, size_bins
 from sweep.native.random import stream_key
 
 

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts import forest
+from sweep.contacts.linker import Linker
+from sweep.contacts.particles import Grid, Particles, with_headroom
 from sweep.geometry.shape import Shape
-from sweep.montecarlo import forest
 from sweep.montecarlo.draw import PoissonProcess
-from sweep.montecarlo.linker import Linker
-from sweep.montecarlo.particles import Grid, Particles, with_headroom
 from sweep.native import random
 from sweep.native.compile import kernel, unsigned, whole
 

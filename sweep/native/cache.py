@@ -26,6 +26,7 @@ import numba
 from sweep.version import __version__, source_digest
 
 TESTED_NUMBA = "0.68"
+KERNEL_FOLDERS = ("native", "geometry", "contacts", "measure", "montecarlo")
 # One run under a debugging setting must not leave slow kernels in the cache for all later ones.
 _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
@@ -33,7 +34,7 @@ _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBU
 @functools.cache
 def cache_folder() -> Path | None:
     """The first usable place for compiled kernels, or None if there is none."""
-    sources = source_digest("native", "geometry", "montecarlo")
+    sources = source_digest(*KERNEL_FOLDERS)
     name = f"{__version__}-{sources}-numba{numba.__version__}-{sys.implementation.cache_tag}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     places: list[Callable[[], Path]] = [

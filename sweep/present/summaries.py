@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sweep.analysis.regenerate import Trial
     from sweep.analysis.renormalization import Renormalization
     from sweep.driver.forecast import Forecast
-    from sweep.montecarlo.backbone import Backbone
+    from sweep.measure.backbone import Backbone
 
 Blocks = list[Grid | str]
 _MOST_LISTED = 20

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.methods.scattered import Scattered
+from sweep.grid.scattered import Scattered
 
 Shape: TypeAlias = tuple[int, ...]
 Block: TypeAlias = tuple[int, ...]

@@ -17,7 +17,7 @@ from zarr.storage import MemoryStore
 
 from sweep.arrays import Array
 from sweep.errors import SweepError
-from sweep.methods.scattered import Selection
+from sweep.grid.scattered import Selection
 from sweep.store import lazy
 
 _Reader = Callable[[Any, Selection], Array]

@@ -9,8 +9,8 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
-from sweep.methods.scattered import Scattered
-from sweep.methods.table import Column, Table
+from sweep.grid.scattered import Scattered
+from sweep.grid.table import Column, Table
 from sweep.store import chunks
 
 METADATA = "zarr.json"

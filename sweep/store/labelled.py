@@ -4,8 +4,8 @@ import functools
 import json
 from typing import Any
 
+from sweep.grid.table import Entry, Table
 from sweep.methods import METHODS
-from sweep.methods.table import Entry, Table
 from sweep.native.threads import single_threaded_blas
 from sweep.store.folder import FORMAT
 from sweep.store.ledger import Ledger

@@ -9,7 +9,7 @@ import xarray as xr
 from xarray.core import indexing  # the interface that xarray documents for backends
 
 from sweep.arrays import Array
-from sweep.methods.scattered import Selection
+from sweep.grid.scattered import Selection
 
 LOADED_BYTES = 150e6  # of a group; its largest variables beyond that stay lazy
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sweep.methods import METHODS, payload
-from sweep.methods.table import Estimate
+from sweep.grid import payload
+from sweep.grid.table import Estimate
+from sweep.methods import METHODS
 from sweep.native.threads import single_threaded_blas
 from sweep.store.log import Damage, Place, read_frames
 from sweep.store.runs import Asked, Run

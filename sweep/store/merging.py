@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from sweep.config import check_compatible
 from sweep.errors import InputError
-from sweep.methods.requests import check_compatible
 from sweep.store import archive, folder
 from sweep.store.ledger import Ledger
 from sweep.store.runs import Run

@@ -13,8 +13,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from sweep.grid.table import Table
 from sweep.methods import METHODS
-from sweep.methods.table import Table
 from sweep.store.encoding import METADATA, Encoder
 from sweep.store.folder import RECORDS, write_atomically
 from sweep.store.log import extent

@@ -10,9 +10,9 @@ import xarray as xr
 
 from sweep.arrays import Array
 from sweep.errors import DamageWarning, InputError
+from sweep.grid.scattered import Scattered
+from sweep.grid.table import CAVEAT, Column, Table
 from sweep.methods import METHODS
-from sweep.methods.scattered import Scattered
-from sweep.methods.table import CAVEAT, Column, Table
 from sweep.store import archive, decoding, folder, labelled, lazy
 from sweep.store.encoding import METADATA
 from sweep.store.ledger import Ledger

@@ -5,8 +5,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from sweep.grid.table import Entry
 from sweep.methods import METHODS
-from sweep.methods.table import Entry
 from sweep.store import archive, folder, labelled
 from sweep.store.holdings import Labels
 from sweep.store.lock import recent_writer

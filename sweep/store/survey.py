@@ -5,9 +5,9 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
+from sweep.config import load_recorded
 from sweep.errors import InputError
 from sweep.methods import METHODS
-from sweep.methods.requests import load_recorded
 from sweep.store import log
 from sweep.store.folder import RECORDS
 from sweep.store.holdings import Holdings, Labels, read_holdings

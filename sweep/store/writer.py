@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sweep.errors import InputError, SweepError
-from sweep.methods.table import Table
+from sweep.grid.table import Table
 from sweep.store import folder, labelled, log
 from sweep.store.ledger import span_header
 from sweep.store.lock import writer_lock

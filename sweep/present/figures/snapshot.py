@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
 from sweep.geometry.shape import parse_shape
-from sweep.montecarlo.backbone import Backbone
+from sweep.measure.backbone import Backbone
 from sweep.present.figures.style import COLORS, PAGE, Plot
 
 _MOST_DRAWN = 200_000

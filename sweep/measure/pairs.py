@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.montecarlo.particles import COLUMN, Particles, X, Y, Z
-from sweep.montecarlo.scan import wrap
+from sweep.contacts.particles import COLUMN, Particles, X, Y, Z
+from sweep.contacts.scan import wrap
 from sweep.native import random
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, floor, indicator, load, spread, sqrt, store

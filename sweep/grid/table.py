@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.geometry.shape import parse_shape
-from sweep.methods.scattered import Scattered
+from sweep.grid.scattered import Scattered
 from sweep.work import NOT_REQUESTED, Point
 
 Estimate: TypeAlias = Mapping[str, Any]

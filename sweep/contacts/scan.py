@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts.forest import FIRST, IMAGE, OVERFLOW, SECOND, absorb, pack_image
+from sweep.contacts.particles import COLUMN, PADDING, X, Y, Z
 from sweep.geometry.kind import Kind, Vector
-from sweep.montecarlo.forest import FIRST, IMAGE, OVERFLOW, SECOND, absorb, pack_image
-from sweep.montecarlo.particles import COLUMN, PADDING, X, Y, Z
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, bits, count_bits, load, spread, store
 

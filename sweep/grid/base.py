@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
+from sweep.contacts.cover import MOST_ENTRIES
+from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
 from sweep.geometry.shape import Shape, parse_shape
+from sweep.grid import tally
+from sweep.grid.table import Entry, Estimate, Table
 from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
-from sweep.methods import tally
-from sweep.methods.table import Entry, Estimate, Table
-from sweep.montecarlo.cover import MOST_ENTRIES
-from sweep.montecarlo.linker import choose_search
 from sweep.work import Payload, Point, Request, Span
 
 MOST_PARTICLES = 10**9

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
+from sweep.contacts import forest
+from sweep.contacts.cover import best_cover, find_contacts
 from sweep.errors import InputError
 from sweep.geometry.shape import Shape, parse_shape
-from sweep.montecarlo import forest
-from sweep.montecarlo.cover import best_cover, find_contacts
 
 
 @dataclass(frozen=True)

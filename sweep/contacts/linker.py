@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts import forest
+from sweep.contacts.cover import Cover, best_cover, find_contacts
+from sweep.contacts.particles import Particles, with_headroom
+from sweep.contacts.scan import scan_kernel
 from sweep.geometry.shape import Shape
-from sweep.montecarlo import forest
-from sweep.montecarlo.cover import Cover, best_cover, find_contacts
-from sweep.montecarlo.particles import Particles, with_headroom
-from sweep.montecarlo.scan import scan_kernel
 
 NO_BIRTHS = np.zeros(0, np.uint32)
 

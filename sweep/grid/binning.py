@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from sweep.arrays import Array
 from sweep.errors import InputError
+from sweep.grid.table import regular_grid
 from sweep.inputs.fields import bounded, checked_by
-from sweep.methods.table import regular_grid
 
 MOST_DISTANCES = 4000
 

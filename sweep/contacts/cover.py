@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts.forest import FIRST, IMAGE, OVERFLOW, SECOND, pack_image
+from sweep.contacts.scan import wrap
 from sweep.geometry.contact import body_at
 from sweep.geometry.shape import Shape
-from sweep.montecarlo.forest import FIRST, IMAGE, OVERFLOW, SECOND, pack_image
-from sweep.montecarlo.scan import wrap
 from sweep.native.compile import inlined, kernel, whole
 
 MOST_ENTRIES = 2**31  # expected ones; they are numbered in 32 bits

@@ -1,0 +1,1 @@
+"""Who touches whom, and the clusters, for any particles."""

@@ -1,0 +1,1 @@
+"""The contract of a method, and its tallies, payloads and tables."""

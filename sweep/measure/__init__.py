@@ -1,0 +1,1 @@
+"""What is read from one configuration, wherever it came from."""
