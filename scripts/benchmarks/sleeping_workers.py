@@ -6,6 +6,7 @@ often as the span has trials.
 
 import argparse
 import asyncio
+import contextlib
 import functools
 import logging
 import os
@@ -27,7 +28,8 @@ from sweep.methods import METHODS
 from sweep.work import Payload, Point, Span
 
 SLOWNESS = 1.5  # the workers are slower than the cost model, and the driver has to find that out
-_JOINING_AT_ONCE = 25
+_NICENESS = 8  # a real driver does not share its core with the workers
+_JOINING_AT_ONCE = 10
 _KEPT_CALLBACKS = ("heartbeat", "keep-alive")  # the others never reach the driver, and would swamp this process
 
 
@@ -93,6 +95,9 @@ if __name__ == "__main__":
     for argument in ("--cores", "--workers"):
         parser.add_argument(argument, type=int)
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    os.nice(_NICENESS)
+    with contextlib.suppress(OSError):  # where Linux shares the CPU by session, a process's own niceness is not enough
+        Path("/proc/self/autogroup").write_text(str(_NICENESS))
     logging.disable(logging.WARNING)
     with dask_settings.for_own_cluster({"distributed.worker.use-file-locking": False}):  # each would try all locks
         asyncio.run(_serve(parser.parse_known_args()[0]))

@@ -19,8 +19,8 @@ from sweep.batch import scripts
 from sweep.batch.dialects import DIALECTS, Size
 from sweep.batch.queues import Script
 from sweep.driver.dask_settings import (
-    CONNECT_TIMEOUT,
     REQUIRE_ENCRYPTION,
+    TIMEOUTS,
     as_variable,
     requires_encryption,
     worker_overrides,
@@ -86,11 +86,16 @@ class ClusterFile:
         walltime = _walltime_seconds(self.kind, str(self.setting("walltime")))
         return walltime - min(max(0.1 * walltime, 30), 0.5 * walltime, 600) if walltime else None
 
-    @functools.cached_property  # the driver raises Dask's limit to this
-    def connect_seconds(self) -> int | None:
-        """How long a connection may take when the whole pool starts at once; None where Dask's limit will do."""
-        seconds = math.ceil(_JOIN_SECONDS * self.processes * self.max_jobs)
-        return seconds if seconds > parse_timedelta(dask.config.get(CONNECT_TIMEOUT)) else None
+    @property
+    def _joining_seconds(self) -> int:
+        """For which the driver may be slow to answer, when the whole pool starts at once."""
+        return math.ceil(_JOIN_SECONDS * self.processes * self.max_jobs)
+
+    @functools.cached_property  # the driver then sets them
+    def raised_timeouts(self) -> dict[str, str]:
+        """Dask's limits on a silent connection, where they are too short for this pool."""
+        short = [key for key in TIMEOUTS if parse_timedelta(dask.config.get(key)) < self._joining_seconds]
+        return dict.fromkeys(short, f"{self._joining_seconds}s")
 
     def log_folder(self, store: Path) -> Path:
         """Beside the store unless configured. Scripts and temporary keys go there too."""
@@ -126,11 +131,10 @@ class ClusterFile:
         if self.lifetime and not any(argument.startswith("--lifetime") for argument in extra):
             stagger = 0.02 * self.lifetime
             extra += ["--lifetime", f"{self.lifetime - stagger:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
-        patience = self.connect_seconds
-        variables = [f"{as_variable(CONNECT_TIMEOUT)}={patience}s"] if patience else []
+        variables = [f"{as_variable(key)}={value}" for key, value in self.raised_timeouts.items()]
         options = self._job_options(store, variables) | {"worker_extra_args": extra}
-        if patience and (usual := self.setting("death_timeout")):
-            options.setdefault("death_timeout", math.ceil(parse_timedelta(usual)) + patience)
+        if variables and (usual := self.setting("death_timeout")):
+            options.setdefault("death_timeout", math.ceil(parse_timedelta(usual)) + self._joining_seconds)
         if tls:
             options.setdefault("protocol", "tls://")
         return self._written(scripts.worker_script, address, name, options)

@@ -152,8 +152,7 @@ def _job_pool(file: ClusterFile, store: Path, say: Say) -> Iterator[Pool]:
     logs = file.log_folder(store)
     _allow_connections(file, say)
     with contextlib.ExitStack() as cleanup:
-        patience = {dask_settings.CONNECT_TIMEOUT: f"{file.connect_seconds}s"} if file.connect_seconds else {}
-        cleanup.enter_context(dask_settings.for_own_cluster(patience))
+        cleanup.enter_context(dask_settings.for_own_cluster(file.raised_timeouts))
         cleanup.enter_context(_quick_joins())
         # Storing a result gives up the GIL dozens of times. A busy scheduler must not keep it for 5 ms each time.
         cleanup.callback(sys.setswitchinterval, sys.getswitchinterval())

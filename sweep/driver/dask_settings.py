@@ -13,7 +13,7 @@ from distributed.utils import format_dashboard_link
 from sweep.errors import InputError
 
 REQUIRE_ENCRYPTION = "distributed.comm.require-encryption"
-CONNECT_TIMEOUT = "distributed.comm.timeouts.connect"
+TIMEOUTS = ("distributed.comm.timeouts.connect", "distributed.comm.timeouts.tcp")
 _LINK = "distributed.dashboard.link"
 _TLS = "distributed.comm.tls"
 _TLS_FILES = [f"{_TLS}.ca-file"] + [
