@@ -1,6 +1,7 @@
 """Launches through stand-ins for every batch system, which fail as real ones do."""
 
 import os
+import resource
 import shutil
 import signal
 import threading
@@ -318,6 +319,18 @@ def test_a_task_that_outlasts_its_workers_fails_its_point_alone(queue_of, store)
     assert "density 4 had run for" in output.err
     assert sweep.open(store)["mc"]["status"].values.ravel().tolist() == ["done", "failed"], output.err
     assert len(queue.jobs()) <= 6
+
+
+def test_the_pool_keeps_within_the_limit_on_open_files(queue_of, store):
+    (queue := queue_of("slurm")).set(state="waiting")
+    given = arguments(store, config=ENDLESS)
+    write(given[-1], 'kind = "slurm"\ncores = 50\nmemory = "100GB"\nmax_jobs = 9\ninterface = "lo"\n')
+    with started("run", *given, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (900, 900))) as driver:
+        assert "enough for the workers of 2 jobs and not of 9" in driver.stderr.readline()
+        assert any("submitted jobs" in line for line in driver.stderr)
+        driver.terminate()
+        finish(driver)
+    assert len(queue.jobs()) == 2
 
 
 def test_jobs_that_finish_nothing_are_not_replaced_for_ever(queue_of, hurried, tmp_path):

@@ -38,7 +38,7 @@ def _write_files(folder: Path, workers_per_job: int) -> int:
     (folder / "cluster.toml").write_text(
         f'kind = "slurm"\nmax_jobs = {_JOBS}\ncores = {_CORES_PER_JOB}\n'
         f'memory = "{2 * _CORES_PER_JOB}GB"\nwalltime = "24:00:00"\ninterface = "lo"\n'
-        'worker_command = "sleeping_workers"\n'
+        f'worker_command = "sleeping_workers"\nnanny = false\nprocesses = {workers_per_job}\n'
         f'worker_extra_args = ["--cores={_CORES_PER_JOB} --workers={workers_per_job}"]\n'
     )
     return trials

@@ -1,36 +1,30 @@
-"""A Dask scheduler of our own, whose workers are batch jobs."""
+"""A pool whose workers are batch jobs."""
 
 import contextlib
-import inspect
-import logging
+import dataclasses
 import math
-import resource
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest import mock
 
-from distributed import Client, Scheduler, SpecCluster, versions
 from distributed.security import Security
 
 from sweep.batch import keys
 from sweep.batch.cluster_file import ClusterFile
 from sweep.batch.queues import Script
 from sweep.batch.roster import Roster, Workplace
+from sweep.batch.scheduler import Capacity, own_scheduler
 from sweep.driver import dask_settings
 from sweep.driver.launch import Say
 from sweep.driver.plan import Plan
-from sweep.driver.pools import Pool, Supervision, check_memory, dashboard_port_may_move
+from sweep.driver.pools import Pool, Supervision, check_memory
 from sweep.driver.progress import counted, duration
 from sweep.errors import InputError
 from sweep.methods import METHODS
 
 _WORTH_A_JOB = 30.0  # seconds of work for each of its cores
-_SWITCH_SECONDS = 2e-4
 _START_SECONDS = 3.0  # to import the package and load its kernels
-_FILES_PER_WORKER, _OTHER_FILES = 3, 700  # a worker's stream, its heartbeat and its nanny; Dask's pool of connections
 
 
 @dataclass(frozen=True)
@@ -105,58 +99,17 @@ def _security(setting: Any) -> Security | None:
     return Security.temporary() if setting is None or setting else None
 
 
-def _start_scheduler(file: ClusterFile, security: Security | None) -> Any:
-    options = {
-        "protocol": file.options.get("protocol") or ("tls://" if security else None),
-        "dashboard_address": "127.0.0.1:8787",
-        "security": security,
-        **(file.setting("scheduler_options") or {}),
-    }
-    if "host" not in options:
-        options.setdefault("interface", file.setting("interface"))
-    with dashboard_port_may_move():
-        scheduler = {"cls": Scheduler, "options": options}
-        return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
-
-
-def _quick_joins() -> contextlib.AbstractContextManager[Any]:
-    """Dask compares each new worker's versions with those of all others, which takes 0.1 s in a pool of 10,000.
-
-    Here it compares them with the driver's alone. If Dask no longer does it this way, nothing is changed.
-    """
-    compare = getattr(versions, "error_message", None)
-    if compare is None or list(inspect.signature(compare).parameters)[:2] != ["scheduler", "workers"]:
-        return contextlib.nullcontext()
-    return mock.patch.object(
-        versions, "error_message", lambda scheduler, workers, *rest, **more: compare(scheduler, {}, *rest, **more)
-    )
-
-
-def _allow_connections(file: ClusterFile, say: Say) -> None:
-    """The usual limit of 1,024 open files holds about a hundred workers."""
-    needed = _OTHER_FILES + _FILES_PER_WORKER * file.processes * file.max_jobs
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    allowed = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
-    if soft != resource.RLIM_INFINITY and soft < allowed:
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
-    if allowed < needed:
-        say(
-            f"warning: these workers may need {needed:,} connections, and 'ulimit -Hn' allows {hard:,}. If the run "
-            f"stalls, lower max_jobs or processes in {file.path}, or use 'sweep submit --array'."
-        )
-
-
 @contextlib.contextmanager
 def _job_pool(file: ClusterFile, store: Path, say: Say) -> Iterator[Pool]:
     logs = file.log_folder(store)
-    _allow_connections(file, say)
+    capacity = Capacity.of(file)
+    if capacity.jobs < file.max_jobs:
+        say(
+            f"warning: 'ulimit -Hn' allows {capacity.files:,} open files, enough for the workers of "
+            f"{counted(capacity.jobs, 'job')} and not of {file.max_jobs:,} (max_jobs). To use more, raise that limit, "
+            f"lower processes in {file.path}, or use 'sweep submit --array'."
+        )
     with contextlib.ExitStack() as cleanup:
-        cleanup.enter_context(dask_settings.for_own_cluster(file.raised_timeouts))
-        cleanup.enter_context(_quick_joins())
-        # Storing a result gives up the GIL dozens of times. A busy scheduler must not keep it for 5 ms each time.
-        cleanup.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_SECONDS)
         try:
             logs.mkdir(parents=True, exist_ok=True)
             private = cleanup.enter_context(
@@ -164,12 +117,10 @@ def _job_pool(file: ClusterFile, store: Path, say: Say) -> Iterator[Pool]:
             )
             security = _security(file.options.get("security"))
             tls = keys.worker_arguments(security, private) if security else []
-            cluster = _start_scheduler(file, security)
+            cluster, client = cleanup.enter_context(own_scheduler(file, security, capacity))
         except Exception as error:  # an option or a Dask setting can fail in any way
             cause = dask_settings.explain(error)
             raise InputError(f"{file.path}: cannot start the Dask scheduler ({cause}).") from None
-        cleanup.callback(cluster.close)
-        client = cleanup.enter_context(Client(cluster, set_as_default=False))
 
         def script_for(name: str) -> Script:
             return file.worker_script(store, cluster.scheduler.contact_address or cluster.scheduler.address, name, tls)
@@ -177,4 +128,4 @@ def _job_pool(file: ClusterFile, store: Path, say: Say) -> Iterator[Pool]:
         cancel_options = file.setting("cancel_command_extra") or ()
         roster = Roster(Workplace(file.kind, store, logs, private, script_for, file.path, cancel_options), say)
         cleanup.callback(roster.close)
-        yield JobPool(client, cluster, file, roster, logs)
+        yield JobPool(client, cluster, dataclasses.replace(file, max_jobs=capacity.jobs), roster, logs)
