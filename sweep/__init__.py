@@ -10,22 +10,28 @@ from sweep.errors import DamageWarning, InputError, SweepError
 from sweep.version import __version__
 
 if TYPE_CHECKING:
-    from sweep.api import compute, export, fit, merge, open, report, run, snapshot, status
+    from sweep.analysis.conductivity import Loading
+    from sweep.api import compute, density_for, export, fit, merge, open, report, run, snapshot, status
     from sweep.contacts.clusters import Clusters, find_clusters
+    from sweep.measure.conductance import Conduction, conductance
     from sweep.results import Fit, Results, Snapshot
     from sweep.theory.nncpt import NNCPT
 
 __all__ = [
     "NNCPT",
     "Clusters",
+    "Conduction",
     "DamageWarning",
     "Fit",
     "InputError",
+    "Loading",
     "Results",
     "Snapshot",
     "SweepError",
     "__version__",
     "compute",
+    "conductance",
+    "density_for",
     "export",
     "find_clusters",
     "fit",
@@ -39,7 +45,9 @@ __all__ = [
 
 _HOMES = {
     "NNCPT": "theory.nncpt",
+    "Loading": "analysis.conductivity",
     **dict.fromkeys(("Clusters", "find_clusters"), "contacts.clusters"),
+    **dict.fromkeys(("Conduction", "conductance"), "measure.conductance"),
     **dict.fromkeys(("Fit", "Results", "Snapshot"), "results"),
 }
 

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from sweep.analysis import renormalization
+from sweep.analysis import conductivity, renormalization
+from sweep.analysis.conductivity import Loading
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.select import parse_range
 from sweep.analysis.user_data import TableFile
@@ -156,13 +157,36 @@ def snapshot(
     box: float | None = None,
     trial: int = 0,
     seed: int | None = None,
-    group: str = "mc",
+    group: str | None = None,
+    electrodes: str | None = None,
+    junction_resistance: float | None = None,
+    wire_resistance: float | None = None,
 ) -> Snapshot:
     """Draw one trial again. Labels may be left out where the store has only one.
 
     seed: which one, in a store that pools several.
-    group: "mc", or "threshold" for a trial at the moment when a cluster first wraps.
+    group: "mc"; "threshold" for a trial at the moment when a cluster first wraps; or "conductance", which is the
+        default if the store has no "mc", or if electrodes or a resistance are named.
     """
-    return Snapshot(
-        **vars(regenerate(_tree(store), group, {"shape": shape, "box": box, "density": density}, trial, seed))
-    )
+    labels = {"shape": shape, "box": box, "density": density, "electrodes": electrodes}
+    labels |= {"junction_resistance": junction_resistance, "wire_resistance": wire_resistance}
+    return Snapshot(**vars(regenerate(_tree(store), group, labels, trial, seed)))
+
+
+def density_for(
+    store: StoreSource,
+    resistivity: float,
+    shape: str | None = None,
+    *,
+    electrodes: str | None = None,
+    box: float | None = None,
+    junction_resistance: float | None = None,
+    wire_resistance: float | None = None,
+) -> Loading:
+    """The density at which 1/sigma, in 2D the sheet resistance, has this value. It never extrapolates.
+
+    The labels choose a curve of the store's `conductance`, and may be left out where it has only one.
+    """
+    labels = {"shape": shape, "electrodes": electrodes, "box": box, "tunnelling_length": None}
+    labels |= {"junction_resistance": junction_resistance, "wire_resistance": wire_resistance}
+    return conductivity.density_for(_tree(store), resistivity, labels)

@@ -32,18 +32,19 @@ class Results(xr.DataTree):
         return {str(node.name): node.to_dataset() for node in self.subtree if "status" in node.data_vars}
 
     def plot(self, shape: str | None = None, path: PathLike | None = None) -> "Figure":
-        """S against density by every method at or below this node, or else the thresholds.
+        """S against density by every method at or below this node, or else the conductivity or the thresholds.
 
         `shape` defaults to the first one. The figure is also saved if a path is given.
         """
         from sweep.present import stored
-        from sweep.present.figures import sizes, thresholds
+        from sweep.present.figures import conduction, sizes, thresholds
 
         tree = xr.DataTree.from_dict(self._groups())
         if not all("shape" in group.dims for group in tree.children.values()):
             raise InputError("plot() needs the shape dimension. Call it before selecting, and pass the shape to it.")
         shapes = [parse_shape(shape).label] if shape else stored.shapes_in(tree)
         plots = [sizes.mean_size(tree, label) for label in shapes]
+        plots += [plot for label in shapes for plot in conduction.against_density(tree, label)]
         plots += [] if shape else thresholds.against_parameters(tree)
         plots += [thresholds.wrapping_curves(tree, label) for label in shapes]
         for plot in filter(None, plots):
@@ -86,10 +87,13 @@ class Snapshot(Trial):
     __doc__ = Trial.__doc__
 
     def plot(self, ends: tuple[int, int] | None = None, path: PathLike | None = None) -> "Figure":
-        """The cluster and its backbone. The figure is also saved if a path is given."""
-        from sweep.present.figures.snapshot import snapshot_plot
+        """The cluster and its backbone; for a trial of `conductance` the current, unless `ends` are named.
 
-        return snapshot_plot(self, self.backbone(ends)).show(path)
+        The figure is also saved if a path is given.
+        """
+        from sweep.present.figures.trials import trial_plot
+
+        return trial_plot(self, ends).show(path)
 
     def __repr__(self) -> str:
         return as_text(summaries.trial_blocks(self, self.backbone()))

@@ -1,22 +1,27 @@
 """Draw a stored trial again, from its seed."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.select import group_of, pick, requested
+from sweep.analysis.select import choose, group_of
 from sweep.arrays import Array
 from sweep.contacts import forest
 from sweep.contacts.clusters import Clusters, clusters_from_contacts
+from sweep.contacts.configuration import Configuration
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
 from sweep.measure.backbone import Backbone, distant_pair, find_backbone
+from sweep.measure.conductance import Conduction, solve_between_bars, solve_periodic
+from sweep.methods import METHODS
+from sweep.methods.conductance import System
 from sweep.montecarlo.trial import Simulation
 from sweep.montecarlo.wrapping import WrappingTrials
-from sweep.work import NOT_REQUESTED
 
 MOST_PARTICLES = 2e7
+_GROUPS = ("mc", "threshold", "conductance")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Trial:
     orientations: Array | None
     sizes: Array
     clusters: Clusters
+    conduction: Conduction | None = None
+    """For a trial of `conductance`."""
 
     @property
     def largest_cluster(self) -> Array:
@@ -44,36 +51,31 @@ class Trial:
         return find_backbone(contacts, count, *(ends or distant_pair(contacts, count, self.largest_cluster[0])))
 
 
-def _choose_point(dataset: xr.Dataset, wanted: dict[str, str | float | None]) -> xr.Dataset:
-    """A label may be left out where the store has only one."""
-    for dim in sorted(map(str, dataset["status"].dims), key=lambda dim: wanted[dim] is None):
-        dataset = requested(dataset, dim)
-        labels = dataset[dim].values.tolist()
-        if wanted[dim] is None and len(labels) != 1:
-            listed = ", ".join(label if isinstance(label, str) else f"{label:g}" for label in labels[:20])
-            raise InputError(f"choose the trial's {dim}, with --{dim}. The store has: {listed}.")
-        dataset = pick(dataset, **{dim: labels[0] if wanted[dim] is None else wanted[dim]})
-    assert dataset["status"] != NOT_REQUESTED
-    return dataset
-
-
 def regenerate(
-    tree: xr.DataTree, group: str, labels: dict[str, str | float | None], trial: int, seed: int | None
+    tree: xr.DataTree, group: str | None, labels: dict[str, str | float | None], trial: int, seed: int | None
 ) -> Trial:
-    """A trial of `mc`, or of `threshold` at the moment when a cluster first wraps."""
-    if group not in ("mc", "threshold"):
-        raise InputError(f"only mc and threshold have trials to draw, not '{group}'.")
-    point = _choose_point(group_of(tree, group), labels)
+    """A trial of `mc` or `conductance`, or of `threshold` at the moment when a cluster first wraps."""
+    given = [name for name, label in labels.items() if label is not None]
+    if group is None:
+        is_electric = not set(given) <= set(METHODS["mc"].dims)
+        group = "conductance" if is_electric or ("conductance" in tree.children and "mc" not in tree.children) else "mc"
+    if group not in _GROUPS:
+        raise InputError(f"only {', '.join(_GROUPS)} have trials to draw, not '{group}'.")
+    dims = METHODS[group].dims
+    for name in (name for name in given if name not in (*dims, "density")):  # releases have taken it for a threshold
+        raise InputError(f"a trial of [{group}] has no {name} to choose. Leave it out.")
+    point = choose(group_of(tree, group), {dim: labels.get(dim) for dim in dims}, "trial", "--{}")
     seeds = np.atleast_1d(tree.attrs["seed"]).tolist()
     seed = seeds[0] if seed is None else seed
     if seed not in seeds:
         raise InputError(f"the store has no seed {seed}. It has: {', '.join(map(str, seeds))}.")
     if not 0 <= trial < 2**62:
         raise InputError(f"trials are numbered from 0; there is no trial {trial}.")
+    if group == "conductance":
+        return _conducting_trial(System.of([point[dim].item() for dim in dims]), seed, trial)
     shape, box = parse_shape(point["shape"].item()), float(point["box"])
     density = float(point["density"]) if group == "mc" else shape.density_scale
-    if shape.particles(density, box) > MOST_PARTICLES:
-        raise InputError(f"a snapshot holds at most {MOST_PARTICLES:.0g} particles. Choose a smaller box.")
+    _check_size(shape.particles(density, box))
     if group == "mc":
         simulation = Simulation(shape, box, density, seed)
         particles, linker = simulation.draw(trial), simulation.linker
@@ -82,16 +84,39 @@ def regenerate(
         trials = WrappingTrials.of_seed(shape, box, seed)
         (particles, born), linker = trials.at_first_wrap(trial), trials.linker
         density = born.sum() / shape.particles(1, box)
-    if not born.any():
-        raise InputError(f"trial {trial} has no particles. Choose another.")
     contacts = linker.contacts(particles)
     contacts = np.ascontiguousarray(contacts[:, born[contacts[: forest.IMAGE]].all(axis=0)])
     contacts[: forest.IMAGE] = (np.cumsum(born) - 1)[contacts[: forest.IMAGE]]
-    bodies = particles.bodies()[born]
+    drawn = Configuration(shape, particles.positions()[born], particles.bodies()[born], particles.grid.sides, contacts)
+    return _as_trial(drawn, box, float(density), seed, trial)
+
+
+def _check_size(particles: float) -> None:
+    if particles > MOST_PARTICLES:
+        raise InputError(f"a snapshot holds at most {MOST_PARTICLES:.0g} particles. Choose a smaller box.")
+
+
+def _as_trial(drawn: Configuration, box: float, density: float, seed: int, trial: int) -> Trial:
+    shape, bodies = drawn.shape, drawn.bodies
+    if not len(bodies):
+        raise InputError(f"trial {trial} has no particles. Choose another.")
     orientations = bodies[:, :3] if shape.dimension == 3 else np.arctan2(bodies[:, 1], bodies[:, 0])
-    positions = particles.positions()[born, : shape.dimension]
-    clusters = clusters_from_contacts(contacts, len(bodies), shape.dimension)
+    clusters = clusters_from_contacts(drawn.contacts, len(bodies), shape.dimension)
     return Trial(
-        shape.label, box, float(density), seed, trial, positions,
+        shape.label, box, density, seed, trial, drawn.positions[:, : shape.dimension],
         orientations if shape.kind.oriented else None, bodies[:, 3], clusters,
     )  # fmt: skip
+
+
+def _conducting_trial(system: System, seed: int, trial: int) -> Trial:
+    """A device has its corner at 0, and the contacts that lie inside it."""
+    _check_size(system.drawn_particles)
+    samples = system.samples(seed)
+    drawn = samples.draw(trial)
+    if system.electrodes.has_bars:
+        conduction = solve_between_bars(drawn, system.resistances, samples.piece, [0], system.electrodes.label)
+        contacts = np.pad(conduction.contacts.T, ((0, 1), (0, 0))).astype(np.uint32, order="C")
+        drawn = dataclasses.replace(drawn, positions=drawn.positions - samples.piece.low[0], contacts=contacts)
+    else:
+        conduction = solve_periodic(drawn, system.resistances)
+    return dataclasses.replace(_as_trial(drawn, system.box, system.density, seed, trial), conduction=conduction)

@@ -1,7 +1,7 @@
 """Select by label, with messages that say what the grid does hold."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,10 @@ import xarray as xr
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.geometry.shape import normalize_word, parse_shape
+from sweep.inputs.electrical import parse_electrodes
 from sweep.work import NOT_REQUESTED
+
+_PARSERS: dict[str, Any] = {"shape": parse_shape, "electrodes": parse_electrodes}
 
 
 def group_of(tree: xr.DataTree, name: str, advice: str = "") -> xr.Dataset:
@@ -50,7 +53,7 @@ def parse_range(name: str, given: str | Sequence[float | None] | None) -> tuple[
 def matching(name: str, grid: Array, wanted: Any) -> Array:
     """A mask of the grid values that equal `wanted`."""
     if grid.dtype.kind not in "iuf":
-        word = parse_shape(str(wanted)).label if name == "shape" else normalize_word(str(wanted))
+        word = _PARSERS[name](str(wanted)).label if name in _PARSERS else normalize_word(str(wanted))
         if word not in grid:
             raise InputError(f"{name} '{word}' is not in the store. {suggest(word, dict.fromkeys(grid))}")
         return np.asarray(grid == word)
@@ -74,6 +77,22 @@ def requested(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     """Without the labels along `dim` at which nothing was requested."""
     asked = dataset["status"] != NOT_REQUESTED
     return dataset.isel({dim: asked.any([other for other in asked.dims if other != dim]).values})
+
+
+def choose(dataset: xr.Dataset, wanted: Mapping[str, Any], what: str, how: str) -> xr.Dataset:
+    """One label along each of these dimensions. It may be None where the store has only one.
+
+    `how` is a format that turns a dimension's name into the way to give it.
+    """
+    for dim in sorted(wanted, key=lambda dim: wanted[dim] is None):
+        dataset = requested(dataset, dim)
+        labels = dataset[dim].values.tolist()
+        if wanted[dim] is None and len(labels) != 1:
+            listed = ", ".join(label if isinstance(label, str) else f"{label:g}" for label in labels[:20])
+            option = how.format(dim.replace("_", "-") if how.startswith("-") else dim)
+            raise InputError(f"choose the {what}'s {dim}, with {option}. The store has: {listed}.")
+        dataset = pick(dataset, **{dim: labels[0] if wanted[dim] is None else wanted[dim]})
+    return dataset
 
 
 def select(dataset: xr.Dataset, selections: Sequence[str]) -> tuple[xr.Dataset, list[str]]:

@@ -21,7 +21,7 @@ class Format(enum.StrEnum):
 
 def show(
     store: Store,
-    group: Annotated[str, typer.Argument(help="mc, cpy, threshold, nncpt or virial.")],
+    group: Annotated[str, typer.Argument(help="mc, cpy, threshold, nncpt, virial or conductance.")],
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     sel: Annotated[
         list[str] | None,
@@ -127,7 +127,12 @@ def snapshot(
     box: Annotated[float | None, typer.Option(help="Needed if the store has several.")] = None,
     trial: Annotated[int, typer.Option(help="The trial's number, from 0.")] = 0,
     seed: Annotated[int | None, typer.Option(help="Which seed, in a merged store.")] = None,
-    group: Annotated[str, typer.Option(help="mc, or threshold for a trial as it first wraps.")] = "mc",
+    group: Annotated[
+        str | None, typer.Option(help="mc; threshold, for a trial as it first wraps; or conductance. [default: mc]")
+    ] = None,
+    electrodes: Annotated[str | None, typer.Option(help="Of a conductance trial.")] = None,
+    junction_resistance: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
+    wire_resistance: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
     ends: Annotated[tuple[int, int] | None, typer.Option(metavar="I J", help="The backbone's two particles.")] = None,
     output: Annotated[
         str | None,
@@ -135,16 +140,19 @@ def snapshot(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Draw a trial again, with its largest cluster and backbone."""
+    """Draw a trial again, with its largest cluster and backbone, or the current through it."""
     from sweep import api
     from sweep.present import grid, listing, summaries
 
-    result = api.snapshot(store, shape, density=density, box=box, trial=trial, seed=seed, group=group)
+    result = api.snapshot(
+        store, shape, density=density, box=box, trial=trial, seed=seed, group=group, electrodes=electrodes,
+        junction_resistance=junction_resistance, wire_resistance=wire_resistance,
+    )  # fmt: skip
     backbone = result.backbone(ends)
     if output:
-        from sweep.present.figures.snapshot import snapshot_plot
+        from sweep.present.figures.trials import trial_plot
 
-        snapshot_plot(result, backbone).save(local_path(output))
+        trial_plot(result, ends).save(local_path(output))
     print(
         listing.as_json(summaries.trial_record(result, backbone))
         if as_json

@@ -1,6 +1,5 @@
 """Clusters of a user's own particles."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.contacts import forest
-from sweep.contacts.cover import best_cover, find_contacts
-from sweep.errors import InputError
-from sweep.geometry.shape import Shape, parse_shape
+from sweep.contacts.configuration import checked_particles, checked_sides, configure
+from sweep.geometry.shape import parse_shape
 
 
 @dataclass(frozen=True)
@@ -46,32 +44,9 @@ def find_clusters(
     sizes: n particle lengths, 1 by default.
     """
     body = parse_shape(shape)
-    dimension = body.dimension
-    points = _as_array("positions", positions)
-    if points.size == 0:
-        points = points.reshape(0, dimension)
-    if points.ndim != 2 or points.shape[1] != dimension:
-        raise InputError(f"positions must have the shape (n, {dimension}) for {body.label}, not {points.shape}.")
-    bodies = np.column_stack([_axes(body, orientations, len(points)), _lengths(body, sizes, len(points))])
-    lengths = bodies[:, 3] if len(points) else np.ones(1)
-    reach = body.diameter * lengths.max()
-    if box is None:
-        points = points - points.min(axis=0, initial=np.inf)
-        sides = points.max(axis=0, initial=0) + 3 * reach
-    else:
-        sides = _as_array("box", box)
-        if sides.shape not in ((), (dimension,)):
-            raise InputError(f"box must be one side, or {dimension} of them; it has the shape {sides.shape}.")
-        sides = np.broadcast_to(sides, dimension)
-        body.check_box(sides.min(), reach)
-    cover = best_cover(body, max(len(points), 1) / math.prod(sides), np.quantile(lengths, np.linspace(0, 1, 101)))
-    padding = (0, 3 - dimension)
-    points, sides = (
-        np.pad(points % sides, ((0, 0), padding)),
-        np.pad(sides, padding, constant_values=sides[0]),
-    )
-    contacts, _ = find_contacts(body, np.ascontiguousarray(points), bodies, sides, cover)
-    return clusters_from_contacts(contacts, len(points), dimension)
+    points, bodies = checked_particles(body, positions, orientations, sizes)
+    sides = None if box is None else checked_sides(box, body.dimension)
+    return clusters_from_contacts(configure(body, points, bodies, sides).contacts, len(points), body.dimension)
 
 
 def clusters_from_contacts(contacts: Array, count: int, dimension: int) -> Clusters:
@@ -85,40 +60,3 @@ def clusters_from_contacts(contacts: Array, count: int, dimension: int) -> Clust
     cluster_wraps = (directions[:, None] >> np.arange(dimension) & 1).astype(bool)
     pairs = np.sort(contacts[: forest.IMAGE].T.astype(np.int64), axis=1)
     return Clusters(labels, np.asarray(cluster_wraps.any(axis=0)), cluster_wraps, pairs)
-
-
-def _as_array(name: str, values: ArrayLike) -> Array:
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers.") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinite values. Remove them.")
-    return array
-
-
-def _axes(shape: Shape, orientations: ArrayLike | None, count: int) -> Array:
-    if not shape.kind.oriented:
-        return np.tile([1.0, 0.0, 0.0], (count, 1))
-    expected = (count,) if shape.dimension == 2 else (count, 3)
-    given = None if orientations is None else _as_array("orientations", orientations)
-    if given is None or given.shape != expected:
-        meaning = "angles in radians" if shape.dimension == 2 else "unit vectors"
-        raise InputError(f"{shape.label} needs orientations: {meaning}, in an array of shape {expected}.")
-    if shape.dimension == 2:
-        return np.column_stack([np.cos(given), np.sin(given), np.zeros(count)])
-    norms = np.linalg.norm(given, axis=1, keepdims=True)
-    if not norms.all():
-        raise InputError("orientations holds a zero vector. Give each particle a unit vector.")
-    return given / norms
-
-
-def _lengths(shape: Shape, sizes: ArrayLike | None, count: int) -> Array:
-    if sizes is None:
-        if shape.sizes:
-            raise InputError(f"{shape.label} is disperse: pass each particle's length as sizes.")
-        return np.ones(count)
-    lengths = _as_array("sizes", sizes)
-    if lengths.shape not in ((), (count,)) or not (lengths > 0).all():
-        raise InputError(f"sizes must be {count} positive lengths.")
-    return np.broadcast_to(lengths, count)

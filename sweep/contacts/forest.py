@@ -24,12 +24,16 @@ def pack_image(x: int, y: int, z: int) -> np.uint32:
 
 
 @inlined
+def image_component(image: np.uint32, direction: int) -> int:
+    return whole((np.uint32(image + pack_image(512, 512, 512)) >> (10 * direction)) & 1023) - 512
+
+
+@inlined
 def _wrapped_directions(image: np.uint32) -> int:
     """Bit k is set if the image's component k is not zero."""
-    biased = np.uint32(image + pack_image(512, 512, 512))
     directions = 0
     for k in range(3):
-        directions |= (((biased >> (10 * k)) & 1023) != 512) << k
+        directions |= (image_component(image, k) != 0) << k
     return directions
 
 
@@ -103,6 +107,14 @@ def join_periodic(
 def flatten(parent: Array, count: int) -> None:
     """Point every particle at its root. One pass does it, since parents come before their children."""
     for i in range(count):
+        parent[i] = parent[parent[i]]
+
+
+@kernel
+def unwind(parent: Array, winding: Array) -> None:
+    """Like `flatten`, after `join_periodic`: `winding` becomes each particle's image, as seen from its root."""
+    for i in range(len(parent)):
+        winding[i] += winding[parent[i]]
         parent[i] = parent[parent[i]]
 
 

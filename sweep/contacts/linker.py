@@ -92,13 +92,13 @@ class Linker:
     def _link_by_scan(self, particles: Particles, birth: Array) -> int:
         grid = particles.grid
         return self._scan(
-            particles.place, particles.axis, particles.size, particles.starts, birth, grid.rows_per_side,
+            particles.place, particles.axis, particles.size, particles.starts, birth, grid.rows_per_side, grid.columns,
             grid.span, grid.cell_width, grid.cell_height, self._width, self.parent, self._found, self.deferred,
         )  # fmt: skip
 
     def _link_by_cover(self, particles: Particles, birth: Array) -> int:
         assert self._cover is not None
-        box = np.full(3, particles.grid.box)
+        box = particles.grid.sides
         found, _ = find_contacts(particles.shape, particles.positions(), particles.bodies(), box, self._cover)
         if found.shape[1] >= self.deferred.shape[1]:
             self.deferred = np.empty((3, with_headroom(found.shape[1])), np.uint32)

@@ -18,19 +18,30 @@ class Grid:
     """Rows run along x and are at least one reach thick. They are cut into columns, `span` to a reach."""
 
     box: float
+    length: float
+    """The side along x. All others are `box`."""
     dimension: int
     rows_per_side: int
     columns: int
     span: int
 
     @staticmethod
-    def fitting(shape: Shape, box: float, mean_count: float) -> "Grid":
+    def fitting(shape: Shape, box: float, mean_count: float, length: float | None = None) -> "Grid":
+        length = length or box
+        across, along = (max(1, int(side / shape.reach)) for side in (box, length))
+
+        def cells() -> int:
+            return int(along * across ** (shape.dimension - 1))
+
         # A dilute system gets larger cells, so that memory follows the particles and not the box.
-        side = max(1, int(box / shape.reach))
-        while side > 2 and side**shape.dimension > 2 * mean_count:
-            side = side * 3 // 4
-        span = min(max(int(mean_count / side**shape.dimension / 2.2), 1), 8)
-        return Grid(box, shape.dimension, side, side * span, span)
+        while max(across, along) > 2 and cells() > 2 * mean_count:
+            across, along = (max(side * 3 // 4, min(side, 2)) for side in (across, along))
+        span = min(max(int(mean_count / cells() / 2.2), 1), 8)
+        return Grid(box, length, shape.dimension, across, along * span, span)
+
+    @property
+    def sides(self) -> Array:
+        return np.array([self.length, self.box, self.box], float)
 
     @property
     def rows(self) -> int:
@@ -38,7 +49,7 @@ class Grid:
 
     @property
     def cell_width(self) -> float:
-        return self.box / self.columns
+        return self.length / self.columns
 
     @property
     def cell_height(self) -> float:

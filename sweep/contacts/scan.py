@@ -52,10 +52,10 @@ def scan_kernel(kind: Kind, disperse: bool) -> Callable[..., int]:
         )
 
     def scan(
-        place: Array, axis: Array, size: Array, starts: Array, birth: Array, side: int, span: int,
+        place: Array, axis: Array, size: Array, starts: Array, birth: Array, side: int, columns: int, span: int,
         cell_width: float, cell_height: float, width: float, parent: Array, found: Array, deferred: Array,
     ) -> int:  # fmt: skip
-        columns, waiting = side * span, 0
+        waiting = 0
         for row in range(side * side if spatial else side):
             own, count = row * columns, 0
             for neighbor in range(neighbor_rows):

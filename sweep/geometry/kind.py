@@ -6,6 +6,7 @@ counts as contact. A test uses only what `sweep.native.lanes` offers, and has no
 on scalars and on lanes alike. Bodies are convex and symmetric about their axis and their centre.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -34,7 +35,21 @@ class Kind:
     """False if the body is not round and still has no axis of its own to turn."""
     corners: bool = False
     """True if the body reaches the corners of its bounding rectangle."""
+    excluded: Callable[[float], float] | None = None
+    """At unit length and isotropic, given the width: the mean area or volume of contact, less twice the body's own."""
+    is_wire: bool = False
+    """True for a line segment with a skin of even thickness: a current can be said to follow its axis."""
     aliases: tuple[str, ...] = ()
+
+
+def planar_excluded(perimeter: float) -> float:
+    """`Kind.excluded` of any convex body in the plane."""
+    return perimeter * perimeter / (2 * math.pi)
+
+
+def capsule_excluded(width: float) -> float:
+    """The same for a spherocylinder: twice its surface times its mean radius."""
+    return math.pi * width * (1 + width) / 2
 
 
 @inlined

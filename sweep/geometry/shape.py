@@ -124,6 +124,18 @@ class Shape:
         """The mean number of particles in a box."""
         return density / self.measure * math.prod([box] * self.dimension)
 
+    def contacts_per_particle(self, density: float) -> float | None:
+        """The exact mean number of touching pairs over that of particles; None with alignment."""
+        if self.order or self.kind.excluded is None:
+            return None
+
+        def moment(power: int) -> float:
+            return self.sizes.moment(power) if self.sizes else 1.0
+
+        own = 2 * self.measure * bool(self.width)  # a stick's measure is no area
+        excluded = own + self.kind.excluded(self.width) * moment(self.dimension - 1) * moment(1)
+        return density / self.measure * excluded / 2
+
     def check_box(self, box: float, reach: float | None = None) -> None:
         """Refuse a box in which two particles could touch through more than one periodic image."""
         reach = self.reach if reach is None else reach
@@ -197,13 +209,18 @@ def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
     return Shape(kind.name, **values)
 
 
-@functools.lru_cache(maxsize=4096)
-def parse_shape(label: str) -> Shape:
-    """Read a label such as 'rectangle(aspect=4)', in any case and spacing."""
+def split_label(label: str, what: str, examples: str) -> tuple[str, dict[str, str]]:
+    """The name and the parameters of 'name(key=value, …)', in any case and spacing."""
     match = re.fullmatch(r"([^()]+)(?:\(([^()]*)\))?\s*", label)
     pairs = [part.split("=") for part in (match[2] or "").split(",") if part.strip()] if match else []
     if not match or any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"cannot read the shape '{label}'. Write it like 'stick' or 'rectangle(aspect=4)'.")
+        raise InputError(f"cannot read the {what} '{label}'. Write it like {examples}.")
     if len({normalize_word(key) for key, _ in pairs}) < len(pairs):
-        raise InputError(f"the shape '{label}' gives a parameter twice. Remove one.")
-    return make_shape(match[1], {key: value.strip(" '\"") for key, value in pairs})
+        raise InputError(f"the {what} '{label}' gives a parameter twice. Remove one.")
+    return match[1], {key: value.strip(" '\"") for key, value in pairs}
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_shape(label: str) -> Shape:
+    """Read a label such as 'rectangle(aspect=4)'."""
+    return make_shape(*split_label(label, "shape", "'stick' or 'rectangle(aspect=4)'"))

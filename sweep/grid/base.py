@@ -1,6 +1,7 @@
 """What a method declares: its config section, its tasks and its reduction."""
 
 import abc
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
@@ -22,10 +23,7 @@ class MethodSection(Section):
 
     def grid_size(self) -> int:
         """The number of points, without listing them."""
-        size = 1
-        for _, value in self:
-            size *= len(value) or 1 if isinstance(value, tuple) else 1
-        return size
+        return math.prod(len(axis) for _, axis in self if isinstance(axis, tuple) and axis)
 
 
 class SimulatedSection(MethodSection):
@@ -103,7 +101,8 @@ class Method(abc.ABC, Generic[Config]):
         raise NotImplementedError(f"[{self.name}] takes no target_error")
 
     def describe(self, point: Point) -> str:
-        labels = (f"{dim} {value:g}" for dim, value in zip(self.dims[1:], point.labels[1:], strict=False))
+        pairs = zip(self.dims[1:], point.labels[1:], strict=False)
+        labels = (value if isinstance(value, str) else f"{dim} {value:g}" for dim, value in pairs)
         return ", ".join([f"{self.name} {point.labels[0]}", *labels])
 
 

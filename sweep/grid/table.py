@@ -15,12 +15,17 @@ from sweep.work import NOT_REQUESTED, Point
 Estimate: TypeAlias = Mapping[str, Any]
 
 LENGTH = "particle lengths"
+RESISTANCE = "any unit of resistance"
 CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
     "shape": ("particle shape", "1"),
     "box": ("side of the periodic box", LENGTH),
     "density": ("reduced density", "1"),
     "n_max": ("highest order of the rotational-invariant expansion", "1"),
+    "electrodes": ("periodic for the bulk, or the bars of a device of length box", "1"),
+    "junction_resistance": ("resistance of one junction", RESISTANCE),
+    "wire_resistance": ("resistance of a wire of one particle length", RESISTANCE),
+    "tunnelling_length": ("decay length of a junction's conductance; 0 if all junctions are equal", LENGTH),
     "r": ("distance between centres", LENGTH),
     "angle": ("angle between axes, bin centre", "degrees"),
 }
@@ -103,9 +108,9 @@ class Table:
         values = found if inner else np.array([np.nan if value is None else value for value in found], float)
         self._scatter(name, inner, values, np.nan, {"long_name": long_name, "units": units})
 
-    def gather_measured(self, name: str, long_name: str, inner: tuple[str, ...] = ()) -> None:
-        self.gather(name, long_name, inner)
-        self.gather(f"{name}_err", f"standard error of {name}", inner)
+    def gather_measured(self, name: str, long_name: str, inner: tuple[str, ...] = (), units: str = "1") -> None:
+        self.gather(name, long_name, inner, units)
+        self.gather(f"{name}_err", f"standard error of {name}", inner, units)
 
     def gather_each(self, name: str, long_name: str, otherwise: Any) -> None:
         """Like `gather`, for a flag or a text."""

@@ -13,7 +13,7 @@ from sweep.geometry.shape import Shape, make_shape, parse_shape
 from sweep.inputs.text import normalize_keys
 
 MOST_POINTS = 200_000
-_MOST_SHAPES = 2000
+_MOST_LABELS = 2000
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
 Model = TypeVar("Model", bound="Section")
@@ -109,35 +109,38 @@ def axis_of(check: Callable[[Any], Any]) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(lambda value: tuple(sorted({check(item) for item in _axis_values(value)})))
 
 
-def _shapes(value: Any) -> tuple[Shape, ...]:
-    shapes: set[Shape] = set()
-    for item in _items(value):
-        if isinstance(item, str):
-            shapes.add(parse_shape(item))
-            continue
-        table = normalize_keys(item) if isinstance(item, Mapping) else {}
-        if not isinstance(table.get("kind"), str):
-            raise InputError(
-                f'cannot read {item!r}. Write a name like "stick" or a table like '
-                f'{{ kind = "ellipse", aspect = [2, 5] }}.'
-            )
-        kind, axes = table.pop("kind"), {}
-        for key, values in table.items():
-            try:
-                axes[key] = _axis_values(values)
-            except InputError as error:
-                raise InputError(f"{key} {error}") from None
-        if len(shapes) + math.prod(map(len, axes.values())) > _MOST_SHAPES:
-            raise InputError(f"names more than {_MOST_SHAPES} shapes, the limit. Use fewer parameter values.")
-        shapes.update(make_shape(kind, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values()))
-    return tuple(sorted(shapes, key=lambda shape: shape.label))
+def labels_of(parse: Callable[[str], Any], make: Callable[..., Any], examples: str) -> pydantic.PlainValidator:
+    """An axis of labelled things: texts, or tables with a `kind` whose other keys are axes. Sorted by label."""
+
+    def read(value: Any) -> tuple[Any, ...]:
+        things = set()
+        for item in _items(value):
+            if isinstance(item, str):
+                things.add(parse(item))
+                continue
+            table = normalize_keys(item) if isinstance(item, Mapping) else {}
+            if not isinstance(table.get("kind"), str):
+                raise InputError(f"cannot read {item!r}. Write {examples}.")
+            kind, axes = table.pop("kind"), {}
+            for key, values in table.items():
+                try:
+                    axes[key] = _axis_values(values)
+                except InputError as error:
+                    raise InputError(f"{key} {error}") from None
+            if len(things) + math.prod(map(len, axes.values())) > _MOST_LABELS:
+                raise InputError(f"has more than {_MOST_LABELS} values, the limit. Use fewer parameter values.")
+            things.update(make(kind, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values()))
+        return tuple(sorted(things, key=lambda thing: thing.label))
+
+    return pydantic.PlainValidator(read)
 
 
 def checked_by(check: Callable[[Any], Any]) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(lambda value: check(value))
 
 
-Shapes = Annotated[tuple[Shape, ...], checked_by(_shapes)]
+_SHAPE_EXAMPLES = 'a name like "stick" or a table like { kind = "ellipse", aspect = [2, 5] }'
+Shapes = Annotated[tuple[Shape, ...], labels_of(parse_shape, make_shape, _SHAPE_EXAMPLES)]
 PositiveAxis = Annotated[tuple[float, ...], axis_of(positive)]
 TheoryDensities = Annotated[tuple[float, ...], axis_of(bounded(0, 1e6))]
 Positive = Annotated[float, checked_by(positive)]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sweep.grid.base import Method
-from sweep.methods import cpy, mc, nncpt, threshold, virial
+from sweep.methods import conductance, cpy, mc, nncpt, threshold, virial
 
 METHODS: dict[str, Method[Any]] = {
     method.name: method
@@ -13,5 +13,6 @@ METHODS: dict[str, Method[Any]] = {
         threshold.Threshold(),
         nncpt.NearestNeighbor(),
         virial.Virial(),
+        conductance.Conductance(),
     )
 }

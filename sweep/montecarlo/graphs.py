@@ -29,7 +29,7 @@ _BONDS = np.array([1, 2, 2, 3, 3, 3, 3, 3])
 def integrate_graphs(shape: Shape, seed: int, trials: range) -> Array:
     """Estimates (trial, graph), in powers of the particle's measure."""
     key = stream_key(seed, "virial", shape.label)
-    particles = Particles(shape, Grid(1.0, shape.dimension, 1, 1, 1))
+    particles = Particles(shape, Grid(1.0, 1.0, shape.dimension, 1, 1, 1))
     particles.resize(4 * SAMPLES_PER_TRIAL)
     sums = np.zeros((len(trials), len(GRAPHS)))
     for row, trial in enumerate(trials):

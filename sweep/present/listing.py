@@ -17,6 +17,7 @@ from sweep.work import NOT_REQUESTED
 
 _MOST_ROWS = 5_000_000
 _MOST_NAMED = 6
+_MOST_LABEL_COLUMNS = 3  # in a group with more, a label that all rows share stands above them
 
 Columns = dict[str, list[Any]]
 
@@ -110,6 +111,9 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
             if len(names) == 1 or any(cell not in ("", MISSING) for cell in column)
         }
         if len(cells) > len(dims):
+            if dataset["status"].ndim > _MOST_LABEL_COLUMNS:
+                same = {dim: cells.pop(dim)[0] for dim in dims if len(set(cells[dim])) == 1}
+                blocks += filter(None, [", ".join(f"{dim} {label}" for dim, label in same.items())])
             blocks.append(Grid(list(cells), list(zip(*cells.values(), strict=True))))
     if notes:
         blocks.append("\n".join(f"[{number}] {text}" for text, number in notes.items()))

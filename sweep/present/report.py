@@ -1,6 +1,7 @@
 """One self-contained page with whatever a store holds."""
 
 import base64
+import contextlib
 import html
 import io
 import json
@@ -11,13 +12,15 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.conductivity import curves
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.renormalization import Options, Renormalization, fit_simulations
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 from sweep.geometry.shape import parse_shape
 from sweep.methods import METHODS
+from sweep.methods.conductance import System
 from sweep.present import stored
-from sweep.present.figures import pairs, sizes, thresholds
+from sweep.present.figures import conduction, pairs, sizes, thresholds
 from sweep.present.figures.snapshot import snapshot_plot
 from sweep.present.figures.style import COLUMN, FORMATS, Plot
 from sweep.present.grid import MISSING, Grid, as_html, plain, with_error
@@ -30,6 +33,7 @@ from sweep.work import DONE, FAILED, PENDING
 _SIGNATURE = '<meta name="generator" content="percolation-sweep">'
 _MOST_ROWS = 1000
 _MOST_SNAPSHOT_PARTICLES = 2e6
+_MOST_CURRENT_PARTICLES = 2e5
 _CSS = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
 
 
@@ -45,6 +49,18 @@ def _snapshot(tree: xr.DataTree, shape: str) -> Plot | None:
         return None
     trial = regenerate(tree, "mc", {"shape": shape, "box": box, "density": density}, 0, None)
     return snapshot_plot(trial, trial.backbone())
+
+
+def _current(tree: xr.DataTree, shape: str) -> Plot | None:
+    """At the lowest density at which nearly all trials conduct, in the first curve that is small enough to draw."""
+    group = stored.shape_data(tree, "conductance", shape)
+    for curve in () if group is None else curves(group):
+        point = curve.isel(density=int(np.minimum(curve["conducting"].values, 0.95).argmax()))
+        labels = {dim: point[dim].item() for dim in METHODS["conductance"].dims}
+        if point["sigma"] > 0 and System.of(list(labels.values())).drawn_particles < _MOST_CURRENT_PARTICLES:
+            with contextlib.suppress(SweepError):  # its first trial may be one that failed
+                return conduction.current_plot(regenerate(tree, "conductance", labels, 0, None))
+    return None
 
 
 def _fit(tree: xr.DataTree, shape: str) -> Renormalization | str | None:
@@ -91,6 +107,8 @@ class _Page:
             pairs.pair_connectedness(tree, shape),
             pairs.pair_connectedness_by_angle(tree, shape),
             thresholds.wrapping_curves(tree, shape),
+            *conduction.against_density(tree, shape),
+            _current(tree, shape),
         ]
         figures = self.figures(plots, shape) or "<p>No results yet.</p>"
         if fit is None:

@@ -115,16 +115,21 @@ def trial_record(trial: "Trial", backbone: "Backbone") -> dict[str, Any]:
         "backbone_ends": backbone.ends,
         "backbone_particles": len(backbone.particles),
         "components": [{"size": component.size, "loops": component.loops} for component in backbone.components],
-    }
+    } | ({"electrodes": flow.electrodes, "sigma": flow.sigma.tolist()} if (flow := trial.conduction) else {})
 
 
 def trial_blocks(trial: "Trial", backbone: "Backbone") -> Blocks:
     record = trial_record(trial, backbone)
+    heading = f"{trial.shape}, box {trial.box:g}, density {trial.density:g}, seed {trial.seed}, trial {trial.trial}"
+    if flow := trial.conduction:
+        diagonal = zip("xyz", flow.sigma.diagonal(), strict=False)
+        sigma = ", ".join(f"σ_{way}{way} = {value:.6g}" for way, value in diagonal if not math.isnan(value))
+        counts = f"{record['particles']:,} particles and {len(flow.contacts):,} junctions"
+        return [f"{heading}, {flow.electrodes}\n{counts}; {sigma}."]
     looped = sorted((component for component in backbone.components if component.loops), key=lambda part: -part.size)
     wrapping = ", ".join(name for name, wraps in zip("xyz", record["wraps"], strict=False) if wraps) or "none"
     text = (
-        f"{trial.shape}, box {trial.box:g}, density {trial.density:g}, seed {trial.seed}, trial {trial.trial}\n"
-        f"{record['particles']:,} particles in {record['clusters']:,} clusters; "
+        f"{heading}\n{record['particles']:,} particles in {record['clusters']:,} clusters; "
         f"the largest has {record['largest_cluster']:,}. Wrapping directions: {wrapping}.\n"
         f"Backbone from particle {backbone.ends[0]} to {backbone.ends[1]}: {record['backbone_particles']:,} particles, "
         f"{len(looped)} non-nodal components with loops and {len(backbone.components) - len(looped)} single contacts."

@@ -64,7 +64,7 @@ def tables(ledger: Ledger) -> dict[str, Table]:
         for name, method in METHODS.items():
             if own := {point: entry for point, entry in standing.items() if point.method == name}:
                 result[name] = method.tabulate(own)
-                result[name].attrs["shown"] = " ".join(method.shown)
+                result[name].attrs.setdefault("shown", " ".join(method.shown))
     return result
 
 

@@ -3,7 +3,7 @@
 import math
 
 from sweep.geometry.bodies.ellipse import ellipse_outline
-from sweep.geometry.kind import LENGTH, Kind, Real, Vector, dot, dot2
+from sweep.geometry.kind import LENGTH, Kind, Real, Vector, capsule_excluded, dot, dot2, planar_excluded
 from sweep.native.compile import inlined
 
 
@@ -27,8 +27,17 @@ DISK = Kind(
     ellipse_outline,
     1.0,
     oriented=False,
+    excluded=lambda _: planar_excluded(math.pi),
     aliases=("disc", "circle"),
 )
 SPHERE = Kind(
-    "sphere", 3, spheres_touch, lambda _: math.pi / 6, ellipse_outline, 1.0, oriented=False, aliases=("ball",)
+    "sphere",
+    3,
+    spheres_touch,
+    lambda _: math.pi / 6,
+    ellipse_outline,
+    1.0,
+    oriented=False,
+    excluded=capsule_excluded,
+    aliases=("ball",),
 )

@@ -5,25 +5,31 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.kind import LENGTH, Kind, Real, Vector, cross, dot
+from sweep.geometry.kind import LENGTH, Kind, Real, Vector, capsule_excluded, cross, dot, planar_excluded
 from sweep.native.compile import inlined
 
 
 @inlined
-def _clamp(value: Real, limit: Real) -> Real:
+def clamp(value: Real, limit: Real) -> Real:
     return max(min(value, limit), 0.0 - limit)
+
+
+@inlined
+def closest_points(d: Vector, a: Vector, b: Vector, width: float) -> tuple[Real, Real]:
+    """Where the two cores come nearest, as distances from each centre along its axis."""
+    half_a, half_b = (0.5 - 0.5 * width) * a[LENGTH], (0.5 - 0.5 * width) * b[LENGTH]
+    cosine = dot(a, b)
+    # Cross products stay accurate for nearly parallel rods, where 1 - cosine² does not.
+    normal = cross(a, b)
+    on_a = clamp(dot(cross(d, b), normal) / max(dot(normal, normal), 1e-30), half_a)
+    on_b = clamp(on_a * cosine - dot(d, b), half_b)
+    return clamp(on_b * cosine + dot(d, a), half_a), on_b
 
 
 @inlined
 def capsules_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     """Compare the least distance between the cores with the sum of the radii."""
-    half_a, half_b = (0.5 - 0.5 * width) * a[LENGTH], (0.5 - 0.5 * width) * b[LENGTH]
-    cosine = dot(a, b)
-    # Cross products stay accurate for nearly parallel rods, where 1 - cosine² does not.
-    normal = cross(a, b)
-    on_a = _clamp(dot(cross(d, b), normal) / max(dot(normal, normal), 1e-30), half_a)
-    on_b = _clamp(on_a * cosine - dot(d, b), half_b)
-    on_a = _clamp(on_b * cosine + dot(d, a), half_a)
+    on_a, on_b = closest_points(d, a, b, width)
     gap = (
         d[0] + on_b * b[0] - on_a * a[0],
         d[1] + on_b * b[1] - on_a * a[1],
@@ -43,9 +49,15 @@ def _area(width: float) -> float:
     return width * (1 - width) + math.pi / 4 * width * width
 
 
+def _excluded_area(width: float) -> float:
+    return planar_excluded(2 * (1 - width) + math.pi * width)
+
+
 def _volume(width: float) -> float:
     return math.pi * width * width * ((1 - width) / 4 + width / 6)
 
 
-DISCORECTANGLE = Kind("discorectangle", 2, capsules_touch, _area, _outline, aliases=("stadium",))
-SPHEROCYLINDER = Kind("spherocylinder", 3, capsules_touch, _volume, _outline)
+DISCORECTANGLE = Kind(
+    "discorectangle", 2, capsules_touch, _area, _outline, excluded=_excluded_area, is_wire=True, aliases=("stadium",)
+)
+SPHEROCYLINDER = Kind("spherocylinder", 3, capsules_touch, _volume, _outline, excluded=capsule_excluded, is_wire=True)

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+import scipy
 
 from sweep.arrays import Array
-from sweep.geometry.kind import LENGTH, Kind, Real, Vector, cross2, dot2
+from sweep.geometry.kind import LENGTH, Kind, Real, Vector, cross2, dot2, planar_excluded
 from sweep.native.compile import inlined
 from sweep.native.lanes import widen
 
@@ -42,4 +43,8 @@ def ellipse_outline(width: float) -> Array:
     return np.column_stack([np.cos(angle), width * np.sin(angle)]) / 2
 
 
-ELLIPSE = Kind("ellipse", 2, ellipses_touch, lambda width: math.pi / 4 * width, ellipse_outline)
+def _excluded(width: float) -> float:
+    return planar_excluded(2 * float(scipy.special.ellipe(1 - width * width)))
+
+
+ELLIPSE = Kind("ellipse", 2, ellipses_touch, lambda width: math.pi / 4 * width, ellipse_outline, excluded=_excluded)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.kind import LENGTH, Kind, Real, Vector, cross2, dot2
+from sweep.geometry.kind import LENGTH, Kind, Real, Vector, cross2, dot2, planar_excluded
 from sweep.native.compile import inlined
 
 
@@ -30,12 +30,16 @@ def _area(width: float) -> float:
     return width
 
 
+def _excluded(width: float) -> float:
+    return planar_excluded(2 + 2 * width)
+
+
 def _outline(width: float) -> Array:
     return np.array([[-1, -width], [1, -width], [1, width], [-1, width]]) / 2
 
 
-RECTANGLE = Kind("rectangle", 2, rectangles_touch, _area, _outline, corners=True)
-SQUARE = Kind("square", 2, rectangles_touch, _area, _outline, 1.0, corners=True)
+RECTANGLE = Kind("rectangle", 2, rectangles_touch, _area, _outline, corners=True, excluded=_excluded)
+SQUARE = Kind("square", 2, rectangles_touch, _area, _outline, 1.0, corners=True, excluded=_excluded)
 ALIGNED_SQUARE = Kind(
     "aligned_square",
     2,
@@ -46,4 +50,5 @@ ALIGNED_SQUARE = Kind(
     oriented=False,
     isotropic=False,
     corners=True,
+    excluded=lambda _: 2.0,
 )

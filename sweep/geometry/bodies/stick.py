@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep.geometry.kind import LENGTH, Kind, Real, Vector, cross2, dot2
+from sweep.geometry.kind import LENGTH, Kind, Real, Vector, cross2, dot2, planar_excluded
 from sweep.native.compile import inlined
 
 
@@ -23,5 +23,7 @@ STICK = Kind(
     measure=lambda width: 1.0,
     outline=lambda width: np.array([[-0.5, 0.0], [0.5, 0.0]]),
     width=0.0,
+    excluded=lambda width: planar_excluded(2),
+    is_wire=True,
     aliases=("segment", "line_segment", "needle"),
 )

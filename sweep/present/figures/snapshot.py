@@ -25,7 +25,8 @@ def _centred(trial: Trial, members: Array) -> Array:
     return points
 
 
-def _outlines(trial: Trial, points: Array, members: Array) -> Array:
+def outlines(trial: Trial, points: Array, members: Array) -> Array:
+    """The members' polygons in the x-y plane, around these centres: members × corners × 2."""
     shape = parse_shape(trial.shape)
     outline = shape.kind.outline(shape.width)
     if trial.orientations is None:
@@ -53,10 +54,9 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
 
     def paint(axes: Any, members: Array, color: str, weight: float) -> None:
         width = weight * float(np.clip(24 / side, 0.15, 1)) * (0.3 if shape.width > 0.05 else 1)
-        outlines = list(_outlines(trial, points, members))
         axes.add_collection(
             PolyCollection(
-                outlines,
+                list(outlines(trial, points, members)),
                 facecolors=[(color, 0.6)],
                 edgecolors=color,
                 linewidths=width,

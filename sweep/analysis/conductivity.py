@@ -1,0 +1,96 @@
+"""Conductivity against density: its curves, their local exponent, and the density that gives a wanted resistivity."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import interpolate
+
+from sweep.analysis.select import choose, group_of
+from sweep.arrays import Array
+from sweep.errors import InputError
+from sweep.inputs.fields import positive
+from sweep.work import DONE
+
+_NEAREST = 4  # densities that the interpolating cubic passes through
+
+
+@dataclass(frozen=True)
+class Loading:
+    """The reduced density at which a material has the wanted resistivity."""
+
+    density: float
+    density_err: float
+    """One standard error, which includes that of the interpolation."""
+    warnings: tuple[str, ...]
+
+
+def curves(group: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Each combination of the other labels, with the densities at which it has a result."""
+    others = [dim for dim in group["sigma"].dims if dim != "density"]
+    for cell in np.argwhere(group["sigma"].notnull().any("density").transpose(*others).values):
+        curve = group.isel(dict(zip(others, cell, strict=True)))
+        yield curve.isel(density=curve["sigma"].notnull().values)
+
+
+def local_exponents(distances: Array, distance_error: float, sigma: Array, errors: Array) -> tuple[Array, Array, Array]:
+    """t = d ln σ / d ln(ρ - ρ_c) between neighbours: where it holds, its value, and its error, with that of ρ_c."""
+    steps = np.diff(np.log(distances))
+    exponents, relative = np.diff(np.log(sigma)) / steps, errors / sigma
+    from_threshold = exponents * np.diff(1 / distances) * distance_error
+    exponent_errors = np.sqrt(relative[1:] ** 2 + relative[:-1] ** 2 + from_threshold**2) / steps
+    return np.sqrt(distances[1:] * distances[:-1]), exponents, exponent_errors
+
+
+def density_for(tree: xr.DataTree, resistivity: float, labels: dict[str, Any]) -> Loading:
+    try:
+        wanted = 1 / positive(resistivity)
+    except InputError as error:
+        raise InputError(f"resistivity {error}") from None
+    curve = choose(group_of(tree, "conductance"), labels, "curve", "{}=")
+    curve = curve.isel(density=(curve["sigma_err"] > 0).values)
+    densities, sigma = curve["density"].values, curve["sigma"].values
+    if len(densities) < 3:
+        raise InputError(f"this curve conducts at {len(densities)} densities, and needs 3. Add more to [conductance].")
+    (crossings,) = np.nonzero((sigma[:-1] - wanted) * (sigma[1:] - wanted) <= 0)
+    if not len(crossings):
+        raise InputError(
+            f"a resistivity of {1 / wanted:g} is outside the simulated range, {1 / sigma.max():.4g} to "
+            f"{1 / sigma.min():.4g}. Add {'higher' if wanted > sigma.max() else 'lower'} densities to [conductance]."
+        )
+    below = int(crossings[len(crossings) // 2])
+    first = max(min(below - 1, len(densities) - _NEAREST), 0)
+    near = curve.isel(density=slice(first, first + _NEAREST))
+    density, density_err = _crossing(near, wanted, densities[below], densities[below + 1])
+    warnings = [
+        f"at density {x:g}: {text}"
+        for x, text in zip(near["density"].values, near["caveat"].values, strict=True)
+        if text
+    ]
+    if (near["status"] != DONE).any():
+        warnings.append("some of its points are not done, so this may change")
+    if not (np.diff(near["sigma"]) > 2 * np.hypot(near["sigma_err"].values[1:], near["sigma_err"].values[:-1])).all():
+        warnings.append(
+            "sigma hardly rises beyond its errors between these densities, so the error is rough; add trials"
+        )
+    return Loading(density, density_err, tuple(warnings))
+
+
+def _crossing(near: xr.Dataset, wanted: float, low: float, high: float) -> tuple[float, float]:
+    """Where the polynomial through the points takes the wanted value. Leaving out an end point tests it."""
+    densities, sigma = near["density"].values, near["sigma"].values
+    grid = np.linspace(low, high, 4097)
+    weights = interpolate.BarycentricInterpolator(densities, np.eye(len(densities)))(grid)
+    values = weights @ sigma
+    at = int(np.abs(values - wanted).argmin())
+    slope = min(abs(np.gradient(values, grid)[at]), 2 * abs(values[-1] - values[0]) / (high - low))
+    without_an_end = [
+        interpolate.BarycentricInterpolator(densities[part], sigma[part])(grid[at])
+        for part in (slice(1, None), slice(-1))
+        if densities[part][0] <= low and high <= densities[part][-1]
+    ]
+    shift = np.abs(np.array(without_an_end) - values[at]).max()
+    statistical = np.linalg.norm(weights[at] * near["sigma_err"].values)
+    return float(grid[at]), float(np.hypot(np.hypot(statistical, shift) / slope, grid[1] - grid[0]))

@@ -1,0 +1,82 @@
+"""What users say about a circuit: its electrodes and its resistances."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from sweep.errors import InputError, suggest
+from sweep.geometry.bodies import KINDS
+from sweep.geometry.shape import Shape, normalize_word, split_label
+from sweep.inputs.fields import axis_of, labels_of, number, positive
+
+PERIODIC, BARS = "periodic", "bars"
+
+
+@dataclass(frozen=True)
+class Electrodes:
+    kind: str = PERIODIC
+    resistance: float = 0.0
+    """Between a bar and each particle that touches it."""
+    width: float | None = None
+    """Of the device, in the units of its length. None if it is a square or a cube."""
+
+    @property
+    def has_bars(self) -> bool:
+        return self.kind == BARS
+
+    @property
+    def label(self) -> str:
+        parts = [f"{name}={value:.12g}" for name in _PARAMETERS if (value := getattr(self, name))]
+        return f"{self.kind}({', '.join(parts)})" if parts else self.kind
+
+    def sides(self, length: float, dimension: int) -> tuple[float, ...]:
+        return (length, *[self.width or length] * (dimension - 1))
+
+
+def resistance(value: Any) -> float:
+    if number(value) < 0:
+        raise InputError(f"must not be negative, as {number(value):g} is. Use 0 for no resistance.")
+    if 0 < number(value) < 1e-12:
+        raise InputError(f"must be 0 or at least 1e-12, not {number(value):g}. A resistance of 0 is treated exactly.")
+    return positive(value) if number(value) else 0.0
+
+
+_PARAMETERS = {"resistance": resistance, "width": positive}
+
+
+def make_electrodes(name: str, parameters: Mapping[str, Any]) -> Electrodes:
+    kind, values = normalize_word(name), {}
+    if kind not in (PERIODIC, BARS):
+        raise InputError(f"unknown electrodes '{name}'. {suggest(kind, (PERIODIC, BARS))}")
+    if kind == PERIODIC and parameters:
+        raise InputError(f"periodic has no {normalize_word(next(iter(parameters)))}. Remove it, or use bars.")
+    for given, value in parameters.items():
+        if (key := normalize_word(given)) not in _PARAMETERS:
+            raise InputError(f"bars have no parameter '{key}'. {suggest(key, _PARAMETERS)}")
+        try:
+            values[key] = _PARAMETERS[key](value)
+        except InputError as error:
+            raise InputError(f"the bars' {key} {error}") from None
+    return Electrodes(kind, **values)
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_electrodes(label: str) -> Electrodes:
+    return make_electrodes(*split_label(label, "electrodes", "'periodic', 'bars' or 'bars(resistance=1, width=20)'"))
+
+
+def check_resistances(shape: Shape, junction: float, wire: float) -> None:
+    if not junction and not wire:
+        raise InputError("junction_resistance and wire_resistance are both 0, which is a short circuit. Raise one.")
+    if wire and not (shape.kind.is_wire and shape.width < 1):
+        wires = ", ".join(kind.name for kind in KINDS.values() if kind.is_wire)
+        raise InputError(
+            f"wire_resistance: {shape.label} has no axis for a current to follow, so it must be 0. These have one, "
+            f"if longer than wide: {wires}."
+        )
+
+
+_EXAMPLES = 'a name like "bars" or a table like { kind = "bars", resistance = [0, 1] }'
+ElectrodesAxis = Annotated[tuple[Electrodes, ...], labels_of(parse_electrodes, make_electrodes, _EXAMPLES)]
+ResistanceAxis = Annotated[tuple[float, ...], axis_of(resistance)]

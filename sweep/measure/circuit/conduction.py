@@ -1,0 +1,96 @@
+"""The conductivity of a configuration: of its torus, or of a piece of it between two bars.
+
+Periodic: E·σ·E is the least power per volume in the mean field E. Bars: σ = G × length / cross-section. That is the
+same problem, once the two bars are taken as one particle whose far side lies a period away.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.contacts.configuration import Configuration
+from sweep.contacts.forest import FIRST, IMAGE
+from sweep.measure.circuit import network as networks
+from sweep.measure.circuit.junctions import Piece, locate, taps
+from sweep.measure.circuit.network import Network
+
+
+class Resistances(NamedTuple):
+    junction: float
+    wire: float
+    """Of one unit of length."""
+    bar: float = 0.0
+
+
+class Circuit(NamedTuple):
+    """Particles as nodes, and all that it takes to solve for them."""
+
+    network: Network
+    along: Array
+    """Where each junction lies on its two particles, m × 2. Only wires need it."""
+    axes: Array
+    wire_resistance: float
+    periods: Array
+    volume: float
+
+    def conductivity(self) -> Array:
+        """The tensor, over the directions of `periods`."""
+        return networks.power(self._conducting()[0], self.periods) / self.volume
+
+    def conductivity_and_currents(self) -> tuple[Array, Array]:
+        """Also each junction's current, junctions × directions, in a unit field."""
+        network, live = self._conducting()
+        power, flowing = networks.power_and_currents(network, self.periods)
+        currents = np.zeros((len(self.network.resistances), len(self.periods)))
+        currents[live] = flowing[: len(live)]
+        return power / self.volume, currents
+
+    def _conducting(self) -> tuple[Network, Array]:
+        """The wrapping clusters with their wires, and which junctions they have."""
+        whole = self.network
+        live = np.flatnonzero(whole.ways.take(whole.edges[FIRST]))
+        network = whole._replace(edges=whole.edges.take(live, axis=1), resistances=whole.resistances.take(live))
+        if self.wire_resistance:
+            network = networks.with_wires(network, self.along.take(live, axis=0), self.axes, self.wire_resistance)
+        return network, live
+
+
+def _network(edges: Array, resistances: Array, places: Array) -> Network:
+    return Network(edges, resistances, np.ascontiguousarray(places), networks.wrapping_ways(edges, len(places)))
+
+
+def periodic_circuit(configuration: Configuration, resistances: Resistances) -> Circuit:
+    """Its junctions are the configuration's contacts."""
+    dimension, contacts = configuration.shape.dimension, configuration.contacts
+    network = _network(
+        contacts, np.full(contacts.shape[1], float(resistances.junction)), configuration.positions[:, :dimension]
+    )
+    along = locate(configuration)[0] if resistances.wire else np.empty((0, 2))
+    periods = configuration.sides[:dimension]
+    return Circuit(network, along, configuration.bodies[:, :dimension], resistances.wire, periods, math.prod(periods))
+
+
+def circuit_between_bars(
+    configuration: Configuration, resistances: Resistances, piece: Piece, direction: int = 0
+) -> tuple[Circuit, Array]:
+    """The bars are the piece's two faces across this direction. Also returns which contacts lie in the piece.
+
+    Those are the first junctions. The rest join a particle to the bars, which are the last node.
+    """
+    along, points = locate(configuration)
+    inside = np.flatnonzero(piece.holds(points) & (configuration.contacts[IMAGE] == 0))
+    low, high, bars = piece.low[direction], piece.high[direction], len(configuration.positions)
+    edges, positions = [configuration.contacts.take(inside, axis=1)], [along.take(inside, axis=0)]
+    for image, level in enumerate((low, high)):
+        particles, at = taps(configuration, piece, direction, level)
+        edges.append(np.array([particles, np.full_like(particles, bars), np.full_like(particles, image)], np.uint32))
+        positions.append(np.column_stack([at, np.zeros_like(at)]))
+    junctions = np.concatenate(edges, axis=1)
+    ohms = np.full(junctions.shape[1], float(resistances.bar))
+    ohms[: len(inside)] = resistances.junction
+    network = _network(junctions, ohms, np.append(configuration.positions[:, direction], low)[:, None])
+    axes = np.append(configuration.bodies[:, direction], 0)[:, None]
+    volume = math.prod(piece.high - piece.low)
+    return Circuit(network, np.concatenate(positions), axes, resistances.wire, np.array([high - low]), volume), inside

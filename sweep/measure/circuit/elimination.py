@@ -1,0 +1,242 @@
+"""Eliminate the nodes of a resistor network: Gaussian elimination of its Laplacian, done on the graph.
+
+A node whose edges have the conductances g_i, summing to D, is replaced by edges g_i g_j / D between its neighbours.
+With up to three neighbours that adds no edges, and is done exactly. A larger star becomes a random tree whose mean is
+those edges (Kyng and Sachdeva), which gives a preconditioner. No step subtracts, so no spread of g costs digits.
+
+Work goes in rounds. Each chooses the nodes of low degree, and lists every edge at the first of its ends to be
+eliminated. New edges take the places of old ones, so memory never grows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.native.compile import inlined, kernel, unsigned, whole
+from sweep.native.lanes import LANES, bits, count_bits, load, store
+
+_FIRST, _SECOND, _NEXT = range(3)  # of an edge; one whose ends are equal is dead
+_DEGREE, _OWNER, _HEAD, _PLACE = range(4)  # of a node; a degree counts parallel edges apart
+_END = 2**32 - 1  # of a list
+_OVERFLOW = -1
+_EXACT_NEIGHBOURS = 3
+_EXACT_DEGREE = 4  # worth a look, as two of its edges may be parallel
+_WORTHWHILE = 0.15  # of the nodes; an exact round that removes fewer is the last
+_CHOSEN_DEGREE, _GROWN_DEGREE = 1.0, 1.3  # over the mean: at the round's start, and when the node's turn comes
+_INDEX_BITS = 0xFFFF  # of a sorting key. They make it unique.
+
+
+class Factor(NamedTuple):
+    """In the order of elimination: node pairs[k, 0] had the part shares[k] of its D towards pairs[k, 1]."""
+
+    pairs: Array
+    shares: Array
+    inverses: Array
+    """1/D by node; 0 for a node that was not eliminated, such as the last of each cluster."""
+
+
+class _Graph(NamedTuple):
+    edges: Array
+    weights: Array
+    nodes: Array
+    """It has one more row, which owns the edges that no chosen node does."""
+    remaining: Array
+
+
+class _Star(NamedTuple):
+    neighbours: Array
+    weights: Array
+    order: Array
+    keys: Array
+    key_bits: Array
+    rest: Array
+
+
+def eliminate_exactly(ends: Array, conductances: Array, nodes: int) -> tuple[Factor, Array, Array]:
+    """Dead ends, series and stars of three. `ends` is m × 2. Also returns the ends and conductances that are left."""
+    factor, graph, left = _eliminate(ends, conductances, nodes, exact=True)
+    return factor, graph.edges[:left, :_NEXT], graph.weights[:left]
+
+
+def eliminate_roughly(ends: Array, conductances: Array, nodes: int) -> Factor:
+    """All nodes. The same network always gives the same factor."""
+    return _eliminate(ends, conductances, nodes, exact=False)[0]
+
+
+def _eliminate(ends: Array, conductances: Array, nodes: int, exact: bool) -> tuple[Factor, _Graph, int]:
+    room = _EXACT_NEIGHBOURS * nodes if exact else 5 * len(ends) + nodes
+    keys = np.empty(nodes + LANES, np.float32)
+    star = _Star(
+        np.empty(nodes, np.uint32), np.empty(nodes), np.empty(nodes, np.uint32), keys, keys.view(np.uint32),
+        np.empty(nodes),
+    )  # fmt: skip
+    while True:
+        graph = _Graph(
+            np.empty((len(ends), 3), np.uint32), conductances.copy(), np.zeros((nodes + 1, 4), np.uint32),
+            np.arange(nodes, dtype=np.uint32),
+        )  # fmt: skip
+        factor = Factor(np.empty((room, 2), np.uint32), np.empty(room), np.zeros(nodes))
+        entries, left = _run_rounds(ends, graph, star, factor, exact)
+        if entries != _OVERFLOW:
+            return Factor(factor.pairs[:entries], factor.shares[:entries], factor.inverses), graph, left
+        room *= 2
+
+
+@inlined
+def _place_edge(graph: _Graph, edge: int, first: int, second: int, weight: float) -> None:
+    edges, nodes = graph.edges, graph.nodes
+    owner = min(nodes[first, _OWNER], nodes[second, _OWNER])
+    edges[edge, _FIRST], edges[edge, _SECOND], edges[edge, _NEXT] = first, second, nodes[owner, _HEAD]
+    graph.weights[edge] = weight
+    nodes[owner, _HEAD] = edge
+
+
+@inlined
+def _add_edge(graph: _Graph, free: int, first: int, second: int, weight: float) -> int:
+    """In the first place of a list of dead edges. Returns the rest of that list."""
+    following = graph.edges[free, _NEXT]
+    _place_edge(graph, free, first, second, weight)
+    graph.nodes[first, _DEGREE] += 1
+    graph.nodes[second, _DEGREE] += 1
+    return following
+
+
+@inlined
+def _drop_finished(graph: _Graph, count: int) -> tuple[int, int]:
+    """Keep the nodes that still have edges. Returns their number, and their summed degree."""
+    kept, degrees = unsigned(0), 0
+    for k in range(count):
+        node = graph.remaining[k]
+        graph.remaining[kept] = node
+        kept += unsigned(graph.nodes[node, _DEGREE] > 0)
+        degrees += graph.nodes[node, _DEGREE]
+    return whole(kept), degrees
+
+
+@inlined
+def _choose(graph: _Graph, count: int, most_degree: float) -> None:
+    nobody = np.uint32(len(graph.remaining))
+    for k in range(count):
+        node = graph.remaining[k]
+        graph.nodes[node, _OWNER] = node if graph.nodes[node, _DEGREE] <= most_degree else nobody
+        graph.nodes[node, _HEAD] = _END
+
+
+@inlined
+def _relist_edges(graph: _Graph, count: int) -> int:
+    """Drop the dead ones, and list the others at their owners. Returns their number."""
+    edges, kept = graph.edges, unsigned(0)
+    for edge in range(count):
+        first, second = edges[edge, _FIRST], edges[edge, _SECOND]
+        edges[kept, _FIRST], edges[kept, _SECOND], graph.weights[kept] = first, second, graph.weights[edge]
+        kept += unsigned(first != second)
+    for edge in range(kept):
+        _place_edge(graph, edge, edges[edge, _FIRST], edges[edge, _SECOND], graph.weights[edge])
+    return whole(kept)
+
+
+@inlined
+def _take_star(graph: _Graph, star: _Star, node: int) -> tuple[int, float]:
+    """Move the node's edges to the star, joining parallel ones. Returns the number of neighbours, and D."""
+    edges, nodes = graph.edges, graph.nodes
+    size, total, edge = unsigned(0), 0.0, nodes[node, _HEAD]
+    while edge != _END:
+        other, weight = np.uint32(edges[edge, _FIRST] ^ edges[edge, _SECOND] ^ node), graph.weights[edge]
+        star.neighbours[size], star.weights[size] = other, 0.0
+        # A place from an earlier star is told by the neighbour that now stands there.
+        place = min(unsigned(nodes[other, _PLACE]), size)
+        place = place if star.neighbours[place] == other else size
+        star.weights[place] += weight
+        size += unsigned(place == size)
+        total += weight
+        nodes[other, _PLACE] = place
+        nodes[other, _DEGREE] -= 1
+        edges[edge, _SECOND] = edges[edge, _FIRST]
+        edge = edges[edge, _NEXT]
+    nodes[node, _DEGREE], nodes[node, _OWNER] = 0, len(graph.remaining)
+    return whole(size), total
+
+
+@inlined
+def _count_up_to(keys: Array, size: int, limit: np.float32) -> int:
+    count = 0
+    for start in range(0, size, LANES):
+        count += count_bits(bits(load(keys, start) <= limit))
+    return count
+
+
+@inlined
+def _add_random_tree(graph: _Graph, star: _Star, free: int, size: int, inverse: float, dice: int) -> int:
+    """Each neighbour is joined to a heavier one, drawn by weight. Returns the generator's new state."""
+    for k in range(size):
+        star.keys[k] = star.weights[k] * inverse
+        star.key_bits[k] = (star.key_bits[k] & ~_INDEX_BITS) | k
+    store(star.keys, size, 2.0)
+    for k in range(size):
+        star.order[unsigned(_count_up_to(star.keys, size, star.keys[k]) - 1)] = k
+    rest = 0.0
+    for step in range(size):
+        rank = unsigned(size - 1 - step)
+        star.rest[rank], star.keys[rank] = rest, -rest
+        rest += star.weights[star.order[rank]] * inverse
+    for rank in range(size - 1):
+        dice = dice * 6364136223846793005 + 1442695040888963407
+        uniform = np.float32((dice >> 40) & 0xFFFFFF) * np.float32(2.0**-24)
+        heavier = min(max(_count_up_to(star.keys, size, uniform * star.keys[rank]), rank + 1), size - 1)
+        own, other = star.order[rank], star.order[unsigned(heavier)]
+        free = _add_edge(graph, free, star.neighbours[own], star.neighbours[other], star.weights[own] * star.rest[rank])
+    return dice
+
+
+@inlined
+def _add_mesh(graph: _Graph, star: _Star, free: int, size: int, inverse: float) -> None:
+    for i in range(size):
+        for j in range(i):
+            weight = star.weights[i] * inverse * star.weights[j]
+            free = _add_edge(graph, free, star.neighbours[i], star.neighbours[j], weight)
+
+
+@kernel
+def _run_rounds(ends: Array, graph: _Graph, star: _Star, factor: Factor, exact: bool) -> tuple[int, int]:
+    """Returns the number of the factor's entries, or _OVERFLOW, and that of the edges left."""
+    nodes = graph.nodes
+    for edge in range(len(ends)):
+        first, second = ends[edge, 0], ends[edge, 1]
+        graph.edges[edge, _FIRST], graph.edges[edge, _SECOND] = first, second
+        nodes[first, _DEGREE] += first != second
+        nodes[second, _DEGREE] += first != second
+    count, degrees = _drop_finished(graph, len(graph.remaining))
+    edges, entries, dice = len(ends), 0, 1
+    while count:
+        chosen = _EXACT_DEGREE if exact else _CHOSEN_DEGREE * degrees / count
+        most_neighbours = _EXACT_NEIGHBOURS if exact else min(_GROWN_DEGREE * degrees / count, _INDEX_BITS)
+        _choose(graph, count, chosen)
+        edges = _relist_edges(graph, edges)
+        for k in range(count):
+            node = graph.remaining[k]
+            if nodes[node, _OWNER] != node:
+                continue
+            free = nodes[node, _HEAD]
+            size, total = _take_star(graph, star, node)
+            if size > most_neighbours:
+                for place in range(size):
+                    free = _add_edge(graph, free, node, star.neighbours[place], star.weights[place])
+                continue
+            if entries + size > len(factor.shares):
+                return _OVERFLOW, 0
+            inverse = factor.inverses[node] = 1 / total if size else 0.0
+            for place in range(size):
+                entry = unsigned(entries + place)
+                factor.pairs[entry, 0], factor.pairs[entry, 1] = node, star.neighbours[place]
+                factor.shares[entry] = star.weights[place] * inverse
+            entries += size
+            if size <= _EXACT_NEIGHBOURS:
+                _add_mesh(graph, star, free, size, inverse)
+            else:
+                dice = _add_random_tree(graph, star, free, size, inverse, dice)
+        before = count
+        count, degrees = _drop_finished(graph, count)
+        if exact and count > (1 - _WORTHWHILE) * before:
+            break
+    return entries, _relist_edges(graph, edges)

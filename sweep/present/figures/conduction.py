@@ -1,0 +1,158 @@
+"""Figures of conductance. None means that the store lacks the data."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, ticker
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from sweep import references
+from sweep.analysis.conductivity import curves, local_exponents
+from sweep.analysis.regenerate import Trial
+from sweep.geometry.shape import parse_shape
+from sweep.inputs.electrical import PERIODIC
+from sweep.present import stored
+from sweep.present.figures.snapshot import outlines
+from sweep.present.figures.style import COLORS, PAGE, Plot, density_label
+
+_MARKERS = "osD^"
+_CURVES_PER_FIGURE = 8
+_DECADES = 2.0  # of current that the colours span
+_MOST_IDLE_DRAWN = 200_000
+_NAMES = {
+    "electrodes": "{}",
+    "box": "$L$ = {:g}",
+    "junction_resistance": "$R_j$ = {:g}",
+    "wire_resistance": "$R_w$ = {:g}",
+}
+
+
+def _threshold(tree: xr.DataTree, shape: str) -> tuple[float, float, str] | None:
+    """With its error, and where it is from."""
+    if published := references.THRESHOLDS.get(shape):
+        return published.value, published.error, published.source
+    measured = stored.shape_data(tree, "threshold", shape)
+    if measured is None or not math.isfinite(measured["density_c"]):
+        return None
+    return float(measured["density_c"]), float(measured["density_c_err"]), stored.marked("this store", measured)
+
+
+def against_density(tree: xr.DataTree, shape: str) -> list[Plot]:
+    group = stored.shape_data(tree, "conductance", shape)
+    lines = [] if group is None else list(curves(group))
+    return [
+        _curves_plot(shape, lines[start : start + _CURVES_PER_FIGURE], _threshold(tree, shape), start)
+        for start in range(0, len(lines), _CURVES_PER_FIGURE)
+    ]
+
+
+def _draw_curve(axes: Any, x: Any, curve: xr.Dataset, look: dict[str, Any], label: str | None = None) -> None:
+    axes.errorbar(x, curve["sigma"], curve["sigma_err"], label=label, **look)
+    doubtful = curve["caveat"].values != ""
+    axes.plot(
+        x[doubtful], curve["sigma"][doubtful], **look | {"linestyle": "", "markerfacecolor": "white", "zorder": 3}
+    )
+
+
+def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, float, str] | None, first: int) -> Plot:
+    def names(curve: xr.Dataset) -> list[str]:
+        return [form.format(curve[dim].item()) for dim, form in _NAMES.items()]
+
+    shared = [name for name in names(lines[0]) if all(name in names(curve) for curve in lines)]
+    above = (
+        [curve.isel(density=((curve["density"] > threshold[0]) & (curve["sigma"] > 0)).values) for curve in lines]
+        if threshold
+        else []
+    )
+    has_exponents = any(curve.sizes["density"] > 1 for curve in above)
+
+    def draw(figure: Figure) -> None:
+        panels = figure.subplots(1, 3 if has_exponents else 1, squeeze=False)[0]
+        for k, curve in enumerate(lines):
+            look = {"color": COLORS[k % len(COLORS)], "marker": _MARKERS[k % len(_MARKERS)], "markersize": 3}
+            look |= {"linewidth": 0.7, "markeredgewidth": 0.6}
+            label = ", ".join(name for name in names(curve) if name not in shared)
+            _draw_curve(panels[0], curve["density"].values, curve, look, label or None)
+            if has_exponents and threshold:
+                own, distances = above[k], above[k]["density"].values - threshold[0]
+                _draw_curve(panels[1], distances, own, look)
+                exponents = local_exponents(distances, threshold[1], own["sigma"].values, own["sigma_err"].values)
+                panels[2].errorbar(*exponents, **look)
+        panels[0].set(xlabel=density_label(shape), ylabel=r"$\sigma$", ylim=(0, None))
+        if has_exponents:
+            distance = f"{density_label(shape)} $-$ {density_label(shape, 'c')}"
+            panels[1].set(xlabel=distance, ylabel=r"$\sigma$", xscale="log", yscale="log")
+            panels[2].set(xlabel=distance, ylabel="local exponent $t$", xscale="log")
+            for axis in (panels[1].xaxis, panels[1].yaxis, panels[2].xaxis):
+                _plain_log_ticks(axis)
+        figure.suptitle(", ".join(shared), fontsize=8)
+        if len(lines) > 1:
+            figure.legend(loc="outside lower center", ncols=2 if has_exponents else 1)
+
+    caption = "Conductivity against density. Open symbols have a caveat. "
+    if has_exponents and threshold:
+        caption += (
+            f"Middle: against the distance from the threshold, {threshold[0]:.5g} ({threshold[2]}). "
+            "Right: the slope of that curve between neighbouring points."
+        )
+    elif not threshold:
+        caption += "With a [threshold] for this shape, the local exponent is shown too."
+    legend_rows = (len(lines) > 1) * (math.ceil(len(lines) / 2) if has_exponents else len(lines))
+    name = "conductivity" + f"-{first // _CURVES_PER_FIGURE + 1}" * bool(first)
+    return Plot(name, caption.strip(), (PAGE if has_exponents else PAGE / 2, 2.6 + 0.14 * legend_rows), draw)
+
+
+def _plain_log_ticks(axis: Any) -> None:
+    """Matplotlib's own labels run into each other on a short logarithmic axis."""
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(4))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def current_plot(trial: Trial) -> Plot:
+    assert trial.conduction is not None
+    shape, conduction = parse_shape(trial.shape), trial.conduction
+    conducting = np.flatnonzero(conduction.sigma.diagonal() > 0)
+    way = int(conducting[0]) if len(conducting) else 0
+    currents, (length, height) = conduction.particle_currents[:, way], conduction.box[:2]
+    strongest = currents.max(initial=0) or 1.0
+    live = np.flatnonzero(currents > strongest * 10**-_DECADES)
+    live = live[np.argsort(currents[live])]
+    idle = np.setdiff1d(np.arange(len(currents)), live)
+    line = float(np.clip(36 / max(length, height), 0.15, 1.5)) * (0.3 if shape.width > 0.05 else 1)
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        look: dict[str, Any] = {"rasterized": len(currents) > 5000}
+        if shape.dimension == 2 and len(idle) < _MOST_IDLE_DRAWN:
+            bodies = list(outlines(trial, trial.positions[:, :2], idle))
+            axes.add_collection(PolyCollection(bodies, color="#D5D5D5", linewidths=0.6 * line, **look))
+        look |= {"cmap": ListedColormap(colormaps["inferno_r"](np.linspace(0.1, 1, 128))), "edgecolors": "face"}
+        bodies = list(outlines(trial, trial.positions[:, :2], live))
+        lit = PolyCollection(
+            bodies, array=currents[live] / strongest, norm=LogNorm(10**-_DECADES, 1), linewidths=line, **look
+        )
+        axes.add_collection(lit)
+        bar = 0.025 * length * (conduction.electrodes != PERIODIC)
+        for x in (-bar, length) if bar else ():
+            axes.add_patch(Rectangle((x, 0), bar, height, facecolor=COLORS[0], zorder=3))
+        title = rf"$\sigma_{{{2 * 'xyz'[way]}}}$ = {conduction.sigma[way, way]:.4g}"
+        axes.set(xlim=(-bar, length + bar), ylim=(0, height), aspect="equal", xlabel="$x / l$", ylabel="$y / l$")
+        axes.set_title(title if len(conducting) else "it does not conduct")
+        place = {"location": "bottom", "shrink": 0.6} if length > 2 * height else {"shrink": 0.8}
+        figure.colorbar(lit, label="current, over the strongest", **place)
+
+    ends = "around the periodic box" if conduction.electrodes == PERIODIC else "between the blue bars"
+    caption = (
+        f"The current through each particle of trial {trial.trial} at density {trial.density:g}, along "
+        f"{'xyz'[way]} {ends}" + (", projected along z." if shape.dimension == 3 else ". Grey ones carry under 1%.")
+    )
+    size = (PAGE, max(PAGE * height / length, 0.3) + 1.4) if length > 2 * height else (5.0, 4.2)
+    return Plot("current", caption, size, draw)
