@@ -137,10 +137,9 @@ def test_capped_rods_conduct_along_their_axes_between_the_closest_points(label, 
     )
     axes, (i, j) = configuration.bodies[:, : shape.dimension], configuration.contacts[:2].astype(int)
     apart = (positions[j] - positions[i] + 1.5) % 3 - 1.5
-    along = np.array([
-        optimize.lsq_linear(np.column_stack([axes[a], -axes[b]]), d, (-0.375 * sizes[[a, b]], 0.375 * sizes[[a, b]]), "bvls").x
-        for a, b, d in zip(i, j, apart, strict=True)
-    ])  # fmt: skip
+    bounds = 0.375 * sizes[np.column_stack([i, j])]
+    problems = zip(np.stack([axes[i], -axes[j]], axis=2), apart, bounds, strict=True)
+    along = np.array([optimize.lsq_linear(matrix, d, (-half, half), "bvls").x for matrix, d, half in problems])
     np.testing.assert_allclose(locate(configuration)[0], along, atol=1e-9)
     ends = np.column_stack([np.c_[i, j].ravel(), along.ravel().round(11)])
     nodes, node_of = np.unique(ends, axis=0, return_inverse=True)

@@ -5,6 +5,7 @@ Run `scripts/benchmark` for all of it, or name the parts. Times in ns are per pa
 
 import sys
 
+import circuits
 import kernels
 import large_pool
 import solver
@@ -23,6 +24,9 @@ PARTS = {
     "start": system.start_up,
     "pairs": kernels.pair_connectedness,
     "shapes": kernels.other_shapes,
+    "solve": circuits.solves,
+    "conductance": circuits.whole_trials,
+    "growth": circuits.growth,
     "driver": system.driver_rate,
     "memory": sparse_store.memory,
     "scale": large_pool.scale,

@@ -23,7 +23,7 @@ from sweep.config import load_config
 from sweep.methods import METHODS
 
 _JOBS, _CORES_PER_JOB = 10, 1000
-_IDEAL_SECONDS = 1200
+_IDEAL_SECONDS = 1500
 _SECTION = {"shape": "stick", "density": [3, 3.5, 4, 4.5, 5], "box": 256}
 _SPARE_FILES = 1000
 

@@ -8,7 +8,7 @@ from typing import Any
 from sweep.work import Point
 
 USUAL_SECONDS = 2.0
-DRIVER_SECONDS = 0.04  # set aside for each task: ten times its cost, as TLS and heartbeats take their share
+DRIVER_SECONDS = 0.08  # for each task. With TLS it costs 0.01, most are shorter than asked, and heartbeats need time.
 _SAMPLES = 9  # their median outvotes the tasks that had to compile or set up first
 
 

@@ -127,7 +127,7 @@ def _caveat(trials: int, conducting: int, box_too_small: bool) -> str:
     if not conducting:
         return "no trial conducts, which bounds the share that would; sigma's error of 0 is no bound"
     if box_too_small:
-        return "the box is too small for this precision, so sigma may not be the bulk's; see box_bias"
+        return "the box is too small for this precision, so sigma is above the bulk's; see box_bias"
     if trials < tails.LEAST_PARTS:
         return f"errors from under {tails.LEAST_PARTS} trials are rough, and often too small; add trials"
     if conducting < tails.LEAST_PARTS:
@@ -140,7 +140,8 @@ class Conductance(Method[ConductanceSection]):
     dims = ("shape", "electrodes", "box", "density", "junction_resistance", "wire_resistance", "tunnelling_length")
     section = ConductanceSection
     shown = (
-        "sigma", "sigma_along", "sigma_across", "sigma_spread", "resistivity", "conducting", "trials", "status", "caveat"
+        "sigma", "sigma_along", "sigma_across", "sigma_spread", "resistivity", "conducting",
+        "trials", "status", "caveat",
     )  # fmt: skip
     first_check = 32
 
@@ -229,7 +230,7 @@ class Conductance(Method[ConductanceSection]):
             ("conducting", "share of trials that conduct in any direction; a device's yield", "1"),
         ):
             table.gather_measured(name, long_name, units=units)
-        table.gather("box_bias", "rough size of the periodic box's bias, as a part of sigma")
+        table.gather("box_bias", "rough estimate of the part of sigma that the periodic box adds")
         table.gather_caveats()
         hidden = [] if any(shape.order for shape in table.shapes) else ["sigma_along", "sigma_across"]
         hidden += ["sigma_spread"] * (not any(parse_electrodes(label).has_bars for label in table.labels("electrodes")))

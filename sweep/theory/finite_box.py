@@ -19,7 +19,7 @@ _MOST_SIZE_BIAS = 0.02  # relative, however large the error
 _UNSEEN_WRAPS = 3  # a count is rarely further below its mean while it is small
 _UNSEEN_SIZE = 1.5  # over the largest cluster seen
 _BIAS_BY_ROOM = {2: (0.12, 3.2), 3: (0.25, 2.3)}  # a and b in a K^(-b)
-_BIAS_BY_VARIANCE = {2: 0.5, 3: 0.5}
+_BIAS_BY_VARIANCE = {2: 1.0, 3: 0.6}  # measured: 0.6 to 1.06 in 2D, and 0.46 to 0.6 in 3D
 _MEASURED = 3.0  # errors above zero
 _CLEAN = 0.38  # of the box; further out, the images themselves flatten P
 
@@ -142,5 +142,5 @@ def _decay_from_size(profile: Profile, last: int, level: float, number_density: 
 
 
 def conductivity_bias(relative_spread: float, dimension: int) -> float:
-    """How far a torus's mean σ may lie from the bulk's, as a part of it. That goes as the variance between trials."""
+    """How far a torus's mean σ lies above the bulk's, as a part of it. That goes as the variance between trials."""
     return min(1.0, _BIAS_BY_VARIANCE[dimension] * relative_spread**2) if math.isfinite(relative_spread) else math.nan
