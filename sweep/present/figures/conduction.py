@@ -14,6 +14,7 @@ from matplotlib.patches import Rectangle
 from sweep import references
 from sweep.analysis.conductivity import curves, local_exponents
 from sweep.analysis.regenerate import Trial
+from sweep.arrays import Array
 from sweep.geometry.shape import parse_shape
 from sweep.inputs.electrical import PERIODIC
 from sweep.present import stored
@@ -51,12 +52,15 @@ def against_density(tree: xr.DataTree, shape: str) -> list[Plot]:
     ]
 
 
-def _draw_curve(axes: Any, x: Any, curve: xr.Dataset, look: dict[str, Any], label: str | None = None) -> None:
-    axes.errorbar(x, curve["sigma"], curve["sigma_err"], label=label, **look)
-    doubtful = curve["caveat"].values != ""
-    axes.plot(
-        x[doubtful], curve["sigma"][doubtful], **look | {"linestyle": "", "markerfacecolor": "white", "zorder": 3}
-    )
+def _draw_points(axes: Any, points: tuple[Array, Array, Array], doubtful: Array, look: dict[str, Any]) -> None:
+    """`points` are x, y and the error of y."""
+    axes.errorbar(*points, **look)
+    hollow = {"linestyle": "", "markerfacecolor": "white", "zorder": 3, "label": None}
+    axes.plot(points[0][doubtful], points[1][doubtful], **look | hollow)
+
+
+def _draw_curve(axes: Any, x: Array, curve: xr.Dataset, look: dict[str, Any]) -> None:
+    _draw_points(axes, (x, curve["sigma"].values, curve["sigma_err"].values), curve["caveat"].values != "", look)
 
 
 def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, float, str] | None, first: int) -> Plot:
@@ -77,12 +81,13 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
             look = {"color": COLORS[k % len(COLORS)], "marker": _MARKERS[k % len(_MARKERS)], "markersize": 3}
             look |= {"linewidth": 0.7, "markeredgewidth": 0.6}
             label = ", ".join(name for name in names(curve) if name not in shared)
-            _draw_curve(panels[0], curve["density"].values, curve, look, label or None)
+            _draw_curve(panels[0], curve["density"].values, curve, look | {"label": label or None})
             if has_exponents and threshold:
                 own, distances = above[k], above[k]["density"].values - threshold[0]
                 _draw_curve(panels[1], distances, own, look)
                 exponents = local_exponents(distances, threshold[1], own["sigma"].values, own["sigma_err"].values)
-                panels[2].errorbar(*exponents, **look)
+                doubtful = own["caveat"].values != ""
+                _draw_points(panels[2], exponents, doubtful[1:] | doubtful[:-1], look)
         panels[0].set(xlabel=density_label(shape), ylabel=r"$\sigma$", ylim=(0, None))
         if has_exponents:
             distance = f"{density_label(shape)} $-$ {density_label(shape, 'c')}"
