@@ -1,11 +1,11 @@
 """Eliminate the nodes of a resistor network: Gaussian elimination of its Laplacian, done on the graph.
 
 A node whose edges have the conductances g_i, summing to D, is replaced by edges g_i g_j / D between its neighbours.
-With up to three neighbours that adds no edges, and is done exactly. A larger star becomes a random tree whose mean is
+With few neighbours that adds few edges, and is done exactly. A larger star becomes a random tree whose mean is
 those edges (Kyng and Sachdeva), which gives a preconditioner. No step subtracts, so no spread of g costs digits.
 
 Work goes in rounds. Each chooses the nodes of low degree, and lists every edge at the first of its ends to be
-eliminated. New edges take the places of old ones, so memory never grows.
+eliminated. New edges take the places of old ones, so memory hardly grows.
 """
 
 from typing import NamedTuple
@@ -20,9 +20,8 @@ _FIRST, _SECOND, _NEXT = range(3)  # of an edge; one whose ends are equal is dea
 _DEGREE, _OWNER, _HEAD, _PLACE = range(4)  # of a node; a degree counts parallel edges apart
 _END = 2**32 - 1  # of a list
 _OVERFLOW = -1
-_EXACT_NEIGHBOURS = 3
-_EXACT_DEGREE = 4  # worth a look, as two of its edges may be parallel
-_WORTHWHILE = 0.15  # of the nodes; an exact round that removes fewer is the last
+_EXACT_NEIGHBOURS, _MESHED_NEIGHBOURS = 5, 4  # the most of a star that is replaced exactly: at first, and among trees
+_WORTHWHILE = 0.3  # of the nodes; an exact round that removes fewer is the last
 _CHOSEN_DEGREE, _GROWN_DEGREE = 1.0, 1.3  # over the mean: at the round's start, and when the node's turn comes
 _INDEX_BITS = 0xFFFF  # of a sorting key. They make it unique.
 
@@ -42,6 +41,8 @@ class _Graph(NamedTuple):
     nodes: Array
     """It has one more row, which owns the edges that no chosen node does."""
     remaining: Array
+    recent: Array
+    """A hash table of edges by their ends. What it holds is only a guess, and is checked."""
 
 
 class _Star(NamedTuple):
@@ -54,7 +55,7 @@ class _Star(NamedTuple):
 
 
 def eliminate_exactly(ends: Array, conductances: Array, nodes: int) -> tuple[Factor, Array, Array]:
-    """Dead ends, series and stars of three. `ends` is m × 2. Also returns the ends and conductances that are left."""
+    """Dead ends, series and small stars. `ends` is m × 2. Also returns the ends and conductances that are left."""
     factor, graph, left = _eliminate(ends, conductances, nodes, exact=True)
     return factor, graph.edges[:left, :_NEXT], graph.weights[:left]
 
@@ -66,6 +67,7 @@ def eliminate_roughly(ends: Array, conductances: Array, nodes: int) -> Factor:
 
 def _eliminate(ends: Array, conductances: Array, nodes: int, exact: bool) -> tuple[Factor, _Graph, int]:
     room = _EXACT_NEIGHBOURS * nodes if exact else 5 * len(ends) + nodes
+    places = len(ends) + nodes * _EXACT_NEIGHBOURS * (_EXACT_NEIGHBOURS - 3) // 2
     keys = np.empty(nodes + LANES, np.float32)
     star = _Star(
         np.empty(nodes, np.uint32), np.empty(nodes), np.empty(nodes, np.uint32), keys, keys.view(np.uint32),
@@ -73,11 +75,11 @@ def _eliminate(ends: Array, conductances: Array, nodes: int, exact: bool) -> tup
     )  # fmt: skip
     while True:
         graph = _Graph(
-            np.empty((len(ends), 3), np.uint32), conductances.copy(), np.zeros((nodes + 1, 4), np.uint32),
-            np.arange(nodes, dtype=np.uint32),
+            np.empty((places, 3), np.uint32), np.empty(places), np.zeros((nodes + 1, 4), np.uint32),
+            np.arange(nodes, dtype=np.uint32), np.zeros(1 << min(len(ends).bit_length() + 2, 16), np.uint32),
         )  # fmt: skip
         factor = Factor(np.empty((room, 2), np.uint32), np.empty(room), np.zeros(nodes))
-        entries, left = _run_rounds(ends, graph, star, factor, exact)
+        entries, left = _run_rounds(ends, conductances, graph, star, factor, exact)
         if entries != _OVERFLOW:
             return Factor(factor.pairs[:entries], factor.shares[:entries], factor.inverses), graph, left
         room *= 2
@@ -124,15 +126,31 @@ def _choose(graph: _Graph, count: int, most_degree: float) -> None:
 
 
 @inlined
-def _relist_edges(graph: _Graph, count: int) -> int:
-    """Drop the dead ones, and list the others at their owners. Returns their number."""
-    edges, kept = graph.edges, unsigned(0)
+def _hash(first: int, second: int) -> int:
+    """Edges of neighbouring nodes get neighbouring buckets, which spares the cache."""
+    return 8 * first + (second * 2654435761 >> 26 & 63)
+
+
+@inlined
+def _tidy_edges(graph: _Graph, count: int) -> int:
+    """Drop the dead edges, and join nearly all parallel ones. Returns the number left."""
+    edges, weights, kept = graph.edges, graph.weights, unsigned(0)
     for edge in range(count):
         first, second = edges[edge, _FIRST], edges[edge, _SECOND]
-        edges[kept, _FIRST], edges[kept, _SECOND], graph.weights[kept] = first, second, graph.weights[edge]
+        edges[kept, _FIRST], edges[kept, _SECOND], weights[kept] = min(first, second), max(first, second), weights[edge]
         kept += unsigned(first != second)
-    for edge in range(kept):
-        _place_edge(graph, edge, edges[edge, _FIRST], edges[edge, _SECOND], graph.weights[edge])
+    count, kept, mask = whole(kept), unsigned(0), unsigned(len(graph.recent) - 1)
+    for edge in range(count):
+        first, second, weight = edges[edge, _FIRST], edges[edge, _SECOND], weights[edge]
+        edges[kept, _FIRST], edges[kept, _SECOND], weights[kept] = first, second, 0.0
+        bucket = unsigned(_hash(whole(first), whole(second))) & mask
+        twin = min(unsigned(graph.recent[bucket]), kept)
+        twin = twin if (edges[twin, _FIRST] == first) & (edges[twin, _SECOND] == second) else kept
+        weights[twin] += weight
+        graph.recent[bucket] = twin
+        graph.nodes[first, _DEGREE] -= twin != kept
+        graph.nodes[second, _DEGREE] -= twin != kept
+        kept += unsigned(twin == kept)
     return whole(kept)
 
 
@@ -198,21 +216,29 @@ def _add_mesh(graph: _Graph, star: _Star, free: int, size: int, inverse: float) 
 
 
 @kernel
-def _run_rounds(ends: Array, graph: _Graph, star: _Star, factor: Factor, exact: bool) -> tuple[int, int]:
+def _run_rounds(
+    ends: Array, conductances: Array, graph: _Graph, star: _Star, factor: Factor, exact: bool
+) -> tuple[int, int]:
     """Returns the number of the factor's entries, or _OVERFLOW, and that of the edges left."""
     nodes = graph.nodes
     for edge in range(len(ends)):
         first, second = ends[edge, 0], ends[edge, 1]
-        graph.edges[edge, _FIRST], graph.edges[edge, _SECOND] = first, second
+        graph.edges[edge, _FIRST], graph.edges[edge, _SECOND], graph.weights[edge] = first, second, conductances[edge]
         nodes[first, _DEGREE] += first != second
         nodes[second, _DEGREE] += first != second
-    count, degrees = _drop_finished(graph, len(graph.remaining))
-    edges, entries, dice = len(ends), 0, 1
-    while count:
-        chosen = _EXACT_DEGREE if exact else _CHOSEN_DEGREE * degrees / count
+    count, edges, entries, dice = len(graph.remaining), len(ends), 0, 1
+    before = 2 * count + 1
+    while True:
+        edges = _tidy_edges(graph, edges)
+        count, degrees = _drop_finished(graph, count)
+        if not count or (exact and count > (1 - _WORTHWHILE) * before):
+            return entries, edges
+        before = count
+        chosen = _EXACT_NEIGHBOURS if exact else _CHOSEN_DEGREE * degrees / count
         most_neighbours = _EXACT_NEIGHBOURS if exact else min(_GROWN_DEGREE * degrees / count, _INDEX_BITS)
         _choose(graph, count, chosen)
-        edges = _relist_edges(graph, edges)
+        for edge in range(edges):
+            _place_edge(graph, edge, graph.edges[edge, _FIRST], graph.edges[edge, _SECOND], graph.weights[edge])
         for k in range(count):
             node = graph.remaining[k]
             if nodes[node, _OWNER] != node:
@@ -231,12 +257,10 @@ def _run_rounds(ends: Array, graph: _Graph, star: _Star, factor: Factor, exact: 
                 factor.pairs[entry, 0], factor.pairs[entry, 1] = node, star.neighbours[place]
                 factor.shares[entry] = star.weights[place] * inverse
             entries += size
-            if size <= _EXACT_NEIGHBOURS:
-                _add_mesh(graph, star, free, size, inverse)
-            else:
+            if size > (_EXACT_NEIGHBOURS if exact else _MESHED_NEIGHBOURS):
                 dice = _add_random_tree(graph, star, free, size, inverse, dice)
-        before = count
-        count, degrees = _drop_finished(graph, count)
-        if exact and count > (1 - _WORTHWHILE) * before:
-            break
-    return entries, _relist_edges(graph, edges)
+                continue
+            for _ in range(size * (size - 3) // 2):  # the places that a mesh needs beyond the star's
+                graph.edges[edges, _FIRST], graph.edges[edges, _SECOND], graph.edges[edges, _NEXT] = 0, 0, free
+                free, edges = edges, edges + 1
+            _add_mesh(graph, star, free, size, inverse)
