@@ -142,11 +142,14 @@ def test_what_does_not_conduct_is_exactly_zero_and_meets_its_target_at_once():
     assert all("no trial conducts" in caveat for caveat in found.caveat.values.flat)
 
 
-def test_a_solve_that_does_not_converge_is_a_failed_point(monkeypatch):
-    monkeypatch.setattr(kirchhoff, "MOST_STEPS", 2)
-    with pytest.warns(UserWarning, match="did not converge"):
-        found = point(shape="stick", density=10, box=16, trials=2)
+def test_a_solve_that_does_not_converge_is_a_failed_point_even_after_others_that_did(run, tmp_path, monkeypatch):
+    section = {"shape": "stick", "density": 10, "box": 16}
+    solved = run({"conductance": section | {"trials": 2}}, tmp_path / "store")["conductance"]
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="did not converge"):
+        patch.setattr(kirchhoff, "MOST_STEPS", 2)
+        found = run({"conductance": section | {"trials": 4}}, tmp_path / "store")["conductance"]
     assert (found.status.item(), np.isnan(found.sigma.item())) == ("failed", True)
+    assert run({"conductance": section | {"trials": 2}}, tmp_path / "store")["conductance"].sigma == solved.sigma
 
 
 def test_results_do_not_depend_on_how_they_were_run(run, film, tmp_path):

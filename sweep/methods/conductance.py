@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from sweep.inputs.fields import PositiveAxis, axis_of, bounded
 from sweep.measure.circuit.conduction import Resistances, circuit_between_bars, periodic_circuit
 from sweep.montecarlo.samples import Samples, torus_around
 from sweep.theory import finite_box, tails
-from sweep.work import Payload, Point, Request, Span
+from sweep.work import FAILED, Payload, Point, Request, Span
 
 # The columns of a trial. The last two count what lies in the sample, and their means are known.
 _SIGMA, _ALONG, _ACROSS, _SQUARED, _CONDUCTS, _PARTICLES, _CONTACTS = range(7)
@@ -217,7 +218,9 @@ class Conductance(Method[ConductanceSection]):
         return float(estimates[0]["sigma_err"] / estimates[0]["sigma"]) if estimates[0]["sigma"] else 0.0
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
-        table = Table(self.dims, entries)
+        # The trials that could be solved are no fair sample of a point whose others could not.
+        failed = {point: replace(entry, estimate=None) for point, entry in entries.items() if entry.status == FAILED}
+        table = Table(self.dims, {**entries, **failed})
         table.coordinate("box", table.labels("box"), "side of the periodic box, or distance between the bars", LENGTH)
         table.count_trials()
         siemens, ohms = f"1/({RESISTANCE}); in 3D, per particle length", f"{RESISTANCE}; in 3D, times particle length"
