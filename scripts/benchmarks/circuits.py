@@ -83,7 +83,7 @@ def solves() -> Iterator[Row]:
             problem = Problem(system, directions)
             error = np.abs(problem.by_us() / problem.exact - 1).max()
             ours, *direct, approximate = best_in_turns(
-                5,
+                9,
                 lambda own=problem: seconds(own.by_us),
                 lambda own=problem: seconds(lambda: own.by_cholmod(0)),
                 lambda own=problem: seconds(lambda: own.by_cholmod(2)),

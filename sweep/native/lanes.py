@@ -24,16 +24,16 @@ LANES = 8
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = LANES) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype} x {width})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
@@ -42,7 +42,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes)
     vector = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     scalar = context.cast(builder, value, given, wanted.dtype)
     vector = builder.insert_element(vector, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), wanted.width), None))
 
 
 def _common(*operands: Any) -> Lanes | None:
@@ -134,6 +134,37 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, index, value), emit
+
+
+def row_access(width: int) -> tuple[Callable[..., Any], Callable[..., None]]:
+    """`row(array, k)` and `put(array, k, value)`, for the rows of a contiguous float64 array as `width` lanes."""
+    lanes = Lanes(types.float64, width)
+
+    def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        index = context.cast(builder, values[1], signature.args[1], types.intp)
+        pointer = builder.gep(array.data, [builder.mul(index, index.type(width))])
+        return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
+
+    @intrinsic
+    def row(typing: Any, array: Any, k: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(
+                address(context, builder, signature, values), align=8, typ=context.get_value_type(lanes)
+            )
+
+        return lanes(array, k), emit
+
+    @intrinsic
+    def put(typing: Any, array: Any, k: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = _as_lanes(context, builder, values[2], value, lanes)
+            builder.store(vector, address(context, builder, signature, values), align=8)
+            return context.get_dummy_value()
+
+        return types.none(array, k, value), emit
+
+    return row, put
 
 
 @intrinsic

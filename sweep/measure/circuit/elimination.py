@@ -5,17 +5,21 @@ With few neighbours that adds few edges, and is done exactly. A larger star beco
 those edges (Kyng and Sachdeva), which gives a preconditioner. No step subtracts, so no spread of g costs digits.
 
 Work goes in rounds. Each chooses the nodes of low degree, and lists every edge at the first of its ends to be
-eliminated. New edges take the places of old ones, so memory hardly grows.
+eliminated. New edges take the places of old ones, so memory hardly grows. What either function returns
+is valid until this thread calls it again.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from sweep.arrays import Array
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, bits, count_bits, load, store
+from sweep.native.scratch import scratch
 
+ROW = 4
 _FIRST, _SECOND, _NEXT = range(3)  # of an edge; one whose ends are equal is dead
 _DEGREE, _OWNER, _HEAD, _PLACE = range(4)  # of a node; a degree counts parallel edges apart
 _END = 2**32 - 1  # of a list
@@ -27,9 +31,12 @@ _INDEX_BITS = 0xFFFF  # of a sorting key. They make it unique.
 
 
 class Factor(NamedTuple):
-    """In the order of elimination: node pairs[k, 0] had the part shares[k] of its D towards pairs[k, 1]."""
+    """In the order of elimination: node members[k, 0] had the part shares[k, j] of its D towards members[k, 1 + j].
 
-    pairs: Array
+    A star fills as many rows as it needs, and zeros pad the last. Rows of one width are faster to apply.
+    """
+
+    members: Array
     shares: Array
     inverses: Array
     """1/D by node; 0 for a node that was not eliminated, such as the last of each cluster."""
@@ -66,23 +73,34 @@ def eliminate_roughly(ends: Array, conductances: Array, nodes: int) -> Factor:
 
 
 def _eliminate(ends: Array, conductances: Array, nodes: int, exact: bool) -> tuple[Factor, _Graph, int]:
-    room = _EXACT_NEIGHBOURS * nodes if exact else 5 * len(ends) + nodes
+    def array(name: str, shape: int | tuple[int, int], dtype: DTypeLike = float, zeroed: bool = False) -> Array:
+        return scratch(f"{name} of {'exact' if exact else 'rough'} elimination", shape, dtype, zeroed)
+
+    rows = 2 * nodes + (0 if exact else len(ends))
     places = len(ends) + nodes * _EXACT_NEIGHBOURS * (_EXACT_NEIGHBOURS - 3) // 2
-    keys = np.empty(nodes + LANES, np.float32)
+    most = nodes + LANES
+    keys = array("keys", most, np.float32)
     star = _Star(
-        np.empty(nodes, np.uint32), np.empty(nodes), np.empty(nodes, np.uint32), keys, keys.view(np.uint32),
-        np.empty(nodes),
+        array("neighbours", most, np.uint32), array("star", most), array("order", most, np.uint32), keys,
+        keys.view(np.uint32), array("rest", most),
     )  # fmt: skip
     while True:
         graph = _Graph(
-            np.empty((places, 3), np.uint32), np.empty(places), np.zeros((nodes + 1, 4), np.uint32),
-            np.arange(nodes, dtype=np.uint32), np.zeros(1 << min(len(ends).bit_length() + 2, 16), np.uint32),
-        )  # fmt: skip
-        factor = Factor(np.empty((room, 2), np.uint32), np.empty(room), np.zeros(nodes))
-        entries, left = _run_rounds(ends, conductances, graph, star, factor, exact)
-        if entries != _OVERFLOW:
-            return Factor(factor.pairs[:entries], factor.shares[:entries], factor.inverses), graph, left
-        room *= 2
+            array("edges", (places, 3), np.uint32),
+            array("weights", places),
+            array("nodes", (nodes + 1, 4), np.uint32, zeroed=True),
+            np.arange(nodes, dtype=np.uint32),
+            array("recent", 1 << min(len(ends).bit_length() + 2, 16), np.uint32, zeroed=True),
+        )
+        factor = Factor(
+            array("members", (rows, 1 + ROW), np.uint32),
+            array("shares", (rows, ROW)),
+            array("inverses", nodes, zeroed=True),
+        )
+        filled, left = _run_rounds(ends, conductances, graph, star, factor, exact)
+        if filled != _OVERFLOW:
+            return Factor(factor.members[:filled], factor.shares[:filled], factor.inverses), graph, left
+        rows *= 2
 
 
 @inlined
@@ -132,48 +150,69 @@ def _hash(first: int, second: int) -> int:
 
 
 @inlined
-def _tidy_edges(graph: _Graph, count: int) -> int:
-    """Drop the dead edges, and join nearly all parallel ones. Returns the number left."""
+def _drop_dead(graph: _Graph, count: int) -> int:
+    """Returns the number of edges left. Their lower ends now come first."""
     edges, weights, kept = graph.edges, graph.weights, unsigned(0)
     for edge in range(count):
         first, second = edges[edge, _FIRST], edges[edge, _SECOND]
         edges[kept, _FIRST], edges[kept, _SECOND], weights[kept] = min(first, second), max(first, second), weights[edge]
         kept += unsigned(first != second)
-    count, kept, mask = whole(kept), unsigned(0), unsigned(len(graph.recent) - 1)
-    for edge in range(count):
-        first, second, weight = edges[edge, _FIRST], edges[edge, _SECOND], weights[edge]
-        edges[kept, _FIRST], edges[kept, _SECOND], weights[kept] = first, second, 0.0
-        bucket = unsigned(_hash(whole(first), whole(second))) & mask
-        twin = min(unsigned(graph.recent[bucket]), kept)
-        twin = twin if (edges[twin, _FIRST] == first) & (edges[twin, _SECOND] == second) else kept
-        weights[twin] += weight
-        graph.recent[bucket] = twin
-        graph.nodes[first, _DEGREE] -= twin != kept
-        graph.nodes[second, _DEGREE] -= twin != kept
-        kept += unsigned(twin == kept)
     return whole(kept)
 
 
 @inlined
-def _take_star(graph: _Graph, star: _Star, node: int) -> tuple[int, float]:
-    """Move the node's edges to the star, joining parallel ones. Returns the number of neighbours, and D."""
+def _join_parallel(graph: _Graph, count: int) -> None:
+    """Nearly all of them. The edge that dies is left to nobody."""
+    edges, mask = graph.edges, len(graph.recent) - 1
+    for edge in range(count):
+        first, second = edges[edge, _FIRST], edges[edge, _SECOND]
+        bucket = unsigned(_hash(whole(first), whole(second)) & mask)
+        twin = graph.recent[bucket]
+        if (twin < edge) & (edges[twin, _FIRST] == first) & (edges[twin, _SECOND] == second):
+            graph.weights[twin] += graph.weights[edge]
+            graph.nodes[first, _DEGREE] -= 1
+            graph.nodes[second, _DEGREE] -= 1
+            edges[edge, _FIRST] = edges[edge, _SECOND] = len(graph.remaining)
+        else:
+            graph.recent[bucket] = edge
+
+
+@inlined
+def _take_star(graph: _Graph, star: _Star, node: int, stamp: int) -> tuple[int, float]:
+    """Move the node's edges to the star, joining parallel ones. Returns the number of neighbours, and D.
+
+    A neighbour is marked with its place plus `stamp`, which is above the marks of all earlier stars.
+    """
     edges, nodes = graph.edges, graph.nodes
     size, total, edge = unsigned(0), 0.0, nodes[node, _HEAD]
     while edge != _END:
         other, weight = np.uint32(edges[edge, _FIRST] ^ edges[edge, _SECOND] ^ node), graph.weights[edge]
-        star.neighbours[size], star.weights[size] = other, 0.0
-        # A place from an earlier star is told by the neighbour that now stands there.
-        place = min(unsigned(nodes[other, _PLACE]), size)
-        place = place if star.neighbours[place] == other else size
-        star.weights[place] += weight
-        size += unsigned(place == size)
+        place = unsigned(np.uint32(nodes[other, _PLACE] - stamp))
+        if place < size and star.neighbours[place] == other:
+            star.weights[place] += weight
+        else:
+            star.neighbours[size], star.weights[size], nodes[other, _PLACE] = other, weight, stamp + whole(size)
+            size += unsigned(1)
         total += weight
-        nodes[other, _PLACE] = place
         nodes[other, _DEGREE] -= 1
         edges[edge, _SECOND] = edges[edge, _FIRST]
         edge = edges[edge, _NEXT]
     nodes[node, _DEGREE], nodes[node, _OWNER] = 0, len(graph.remaining)
     return whole(size), total
+
+
+@inlined
+def _record(factor: Factor, row: int, star: _Star, node: int, size: int, inverse: float) -> int:
+    """Returns the next free row."""
+    for padding in range(ROW - 1):
+        star.neighbours[unsigned(size + padding)], star.weights[unsigned(size + padding)] = node, 0.0
+    for start in range(0, size, ROW):
+        factor.members[unsigned(row), 0] = node
+        for j in range(ROW):
+            factor.members[unsigned(row), 1 + j] = star.neighbours[unsigned(start + j)]
+            factor.shares[unsigned(row), j] = star.weights[unsigned(start + j)] * inverse
+        row += 1
+    return row
 
 
 @inlined
@@ -219,20 +258,23 @@ def _add_mesh(graph: _Graph, star: _Star, free: int, size: int, inverse: float) 
 def _run_rounds(
     ends: Array, conductances: Array, graph: _Graph, star: _Star, factor: Factor, exact: bool
 ) -> tuple[int, int]:
-    """Returns the number of the factor's entries, or _OVERFLOW, and that of the edges left."""
+    """Returns the number of the factor's rows, or _OVERFLOW, and that of the edges left."""
     nodes = graph.nodes
     for edge in range(len(ends)):
         first, second = ends[edge, 0], ends[edge, 1]
         graph.edges[edge, _FIRST], graph.edges[edge, _SECOND], graph.weights[edge] = first, second, conductances[edge]
         nodes[first, _DEGREE] += first != second
         nodes[second, _DEGREE] += first != second
-    count, edges, entries, dice = len(graph.remaining), len(ends), 0, 1
-    before = 2 * count + 1
+    count = nodes[len(graph.remaining), _OWNER] = len(graph.remaining)
+    edges, before = len(ends), 2 * count + 1
+    rows, stamp, dice = 0, 1, 1
     while True:
-        edges = _tidy_edges(graph, edges)
+        edges = _drop_dead(graph, edges)
+        if exact and rows:  # so that degrees tell which stars are small
+            _join_parallel(graph, edges)
         count, degrees = _drop_finished(graph, count)
         if not count or (exact and count > (1 - _WORTHWHILE) * before):
-            return entries, edges
+            return rows, _drop_dead(graph, edges)
         before = count
         chosen = _EXACT_NEIGHBOURS if exact else _CHOSEN_DEGREE * degrees / count
         most_neighbours = _EXACT_NEIGHBOURS if exact else min(_GROWN_DEGREE * degrees / count, _INDEX_BITS)
@@ -244,19 +286,16 @@ def _run_rounds(
             if nodes[node, _OWNER] != node:
                 continue
             free = nodes[node, _HEAD]
-            size, total = _take_star(graph, star, node)
+            size, total = _take_star(graph, star, node, stamp)
+            stamp += size
             if size > most_neighbours:
                 for place in range(size):
                     free = _add_edge(graph, free, node, star.neighbours[place], star.weights[place])
                 continue
-            if entries + size > len(factor.shares):
+            if rows + size // ROW >= len(factor.shares):
                 return _OVERFLOW, 0
             inverse = factor.inverses[node] = 1 / total if size else 0.0
-            for place in range(size):
-                entry = unsigned(entries + place)
-                factor.pairs[entry, 0], factor.pairs[entry, 1] = node, star.neighbours[place]
-                factor.shares[entry] = star.weights[place] * inverse
-            entries += size
+            rows = _record(factor, rows, star, node, size, inverse)
             if size > (_EXACT_NEIGHBOURS if exact else _MESHED_NEIGHBOURS):
                 dice = _add_random_tree(graph, star, free, size, inverse, dice)
                 continue

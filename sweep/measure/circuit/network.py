@@ -15,6 +15,7 @@ from sweep.contacts.forest import FIRST, IMAGE, NEVER, SECOND, image_component
 from sweep.errors import SweepError
 from sweep.measure.circuit.kirchhoff import TOLERANCE, relax
 from sweep.native.compile import kernel, unsigned, whole
+from sweep.native.scratch import scratch
 
 _GAPS = (8858, 3937, 1750, 701, 301, 132, 57, 23, 10, 4, 1)  # of a Shell sort, for the odd wire with many junctions
 
@@ -70,10 +71,11 @@ def power_and_currents(network: Network, periods: Array) -> tuple[Array, Array]:
 
     Where edges of no resistance form a loop, they share its current as equal small resistors would.
     """
-    tensor, resisted = _solve(network, periods, TOLERANCE**2)  # the power's error is the square of the currents'
+    # The power's error is the square of the currents'.
+    tensor, conductances, drops = _solve(network, periods, TOLERANCE**2)
     is_short = network.resistances == 0
     currents = np.zeros((len(is_short), len(periods)))
-    currents[~is_short] = resisted
+    currents[~is_short] = conductances[:, None] * drops
     if is_short.any():
         count, nodes = len(is_short), len(network.places)
         places = (np.tile(np.arange(count), 2), network.edges[:IMAGE].ravel())
@@ -102,14 +104,14 @@ def _merge(network: Network) -> tuple[Array, Array]:
     return parent, winding
 
 
-def _solve(network: Network, periods: Array, tolerance: float) -> tuple[Array, Array]:
-    """The power, and the currents of the edges that have a resistance."""
-    count = np.count_nonzero(network.resistances)
-    ends, conductances, drops = np.empty((count, 2), np.uint32), np.empty(count), np.empty((count, len(periods)))
+def _solve(network: Network, periods: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """The power; and the conductances and voltages of the edges that have a resistance, until the next call."""
+    count = int(np.count_nonzero(network.resistances))
+    ends, conductances = scratch("resistors", (count, 2), np.uint32), scratch("conductances", count)
+    drops = scratch("drops", (count, len(periods)))
     _list_resistors(network, *_merge(network), periods, ends, conductances, drops)
     tensor = relax(ends, conductances, drops, len(network.places), tolerance)
-    drops *= conductances[:, None]
-    return tensor, drops
+    return tensor, conductances, drops
 
 
 @kernel
