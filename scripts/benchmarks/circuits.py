@@ -2,9 +2,9 @@
 
 import math
 import multiprocessing
-import resource
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import approx_chol
 import cvxopt
@@ -157,15 +157,19 @@ def _beside_mnns(side: float = 16.0, density: float = 8.0) -> Row:
     )
 
 
+def _peak_bytes() -> int:
+    """Not getrusage, whose figure a new process inherits."""
+    return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
 def _time_and_memory(point: Point, trials: int) -> tuple[float, float]:
     _trials(_point("stick", 8, 1e3, point.labels[5]), 1)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    elapsed = seconds(lambda: _trials(point, trials)) / trials
-    return elapsed, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+    before = _peak_bytes()
+    return seconds(lambda: _trials(point, trials)) / trials, _peak_bytes() - before
 
 
 def growth() -> Iterator[Row]:
-    """The largest takes about 10 GB."""
+    """The largest takes about 17 GB."""
     for wire in (0.0, 1.0):
         for power in (5, 6, 7):
             point = _point("stick", 8, 10**power, wire)

@@ -174,8 +174,8 @@ class Conductance(Method[ConductanceSection]):
     def cost(self, point: Point) -> Cost:
         system = System.of(point.labels)
         search, has_wires = choose_search(system.shape, system.density), bool(system.resistances.wire)
-        nanoseconds = search.nanoseconds + 50 + system.rough_contacts * (450 if has_wires else 200)
-        size = search.bytes + 200 + system.rough_contacts * (600 if has_wires else 250)
+        nanoseconds = search.nanoseconds + 50 + system.rough_contacts * (800 if has_wires else 200)
+        size = search.bytes + 200 + system.rough_contacts * (700 if has_wires else 250)
         return Cost(1e-9 * system.drawn_particles * nanoseconds + 3e-4, system.drawn_particles * size, 2500)
 
     def compute(self, span: Span) -> Payload:
