@@ -11,7 +11,7 @@ from scipy import interpolate
 from sweep.analysis.select import choose, group_of
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.inputs.fields import positive
+from sweep.inputs.fields import named, positive
 from sweep.work import DONE
 
 _NEAREST = 4  # densities that the interpolating cubic passes through
@@ -45,10 +45,7 @@ def local_exponents(distances: Array, distance_error: float, sigma: Array, error
 
 
 def density_for(tree: xr.DataTree, resistivity: float, labels: dict[str, Any]) -> Loading:
-    try:
-        wanted = 1 / positive(resistivity)
-    except InputError as error:
-        raise InputError(f"resistivity {error}") from None
+    wanted = 1 / named("resistivity", positive, resistivity)
     curve = choose(group_of(tree, "conductance"), labels, "curve", "{}=")
     curve = curve.isel(density=(curve["sigma_err"] > 0).values)
     densities, sigma = curve["density"].values, curve["sigma"].values

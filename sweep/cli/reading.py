@@ -152,7 +152,7 @@ def snapshot(
     if output:
         from sweep.present.figures.trials import trial_plot
 
-        trial_plot(result, ends).save(local_path(output))
+        trial_plot(result, ends, backbone).save(local_path(output))
     print(
         listing.as_json(summaries.trial_record(result, backbone))
         if as_json

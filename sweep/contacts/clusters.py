@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sweep.arrays import Array
 from sweep.contacts import forest
 from sweep.contacts.configuration import checked_particles, checked_sides, configure
+from sweep.contacts.linker import NO_BIRTHS
 from sweep.geometry.shape import parse_shape
 
 
@@ -49,14 +50,23 @@ def find_clusters(
     return clusters_from_contacts(configure(body, points, bodies, sides).contacts, len(points), body.dimension)
 
 
-def clusters_from_contacts(contacts: Array, count: int, dimension: int) -> Clusters:
-    """Join contacts (see `forest`), which are overwritten."""
-    parent, first_wrap = np.arange(count, dtype=np.uint32), np.empty(dimension, np.int64)
-    forest.join_periodic(parent, np.zeros_like(parent), contacts, contacts.shape[1], -1, first_wrap)
+def roots_and_ways(contacts: Array, count: int) -> tuple[Array, Array]:
+    """For each particle: its cluster's lowest index, and a bit for each direction around which that cluster wraps."""
+    parent, deferred = np.arange(count, dtype=np.uint32), np.empty((3, contacts.shape[1] + 1), np.uint32)
+    crossing = forest.absorb(parent, NO_BIRTHS, contacts.copy(), contacts.shape[1], deferred, 0)
+    forest.join_periodic(parent, np.zeros_like(parent), deferred, crossing, -1, np.empty(3, np.int64))
     forest.flatten(parent, count)
+    ways = np.zeros(count, np.uint8)
+    np.bitwise_or.at(
+        ways, parent[deferred[forest.FIRST, :crossing]], deferred[forest.IMAGE, :crossing].astype(np.uint8)
+    )
+    return parent, ways.take(parent)
+
+
+def clusters_from_contacts(contacts: Array, count: int, dimension: int) -> Clusters:
+    """Join contacts; see `forest`."""
+    parent, ways = roots_and_ways(contacts, count)
     roots, labels = np.unique(parent, return_inverse=True)
-    directions = np.zeros(len(roots), np.uint32)
-    np.bitwise_or.at(directions, labels[contacts[forest.FIRST]], contacts[forest.IMAGE])
-    cluster_wraps = (directions[:, None] >> np.arange(dimension) & 1).astype(bool)
+    cluster_wraps = (ways[roots, None] >> np.arange(dimension) & 1).astype(bool)
     pairs = np.sort(contacts[: forest.IMAGE].T.astype(np.int64), axis=1)
     return Clusters(labels, np.asarray(cluster_wraps.any(axis=0)), cluster_wraps, pairs)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from sweep.errors import InputError, suggest
 from sweep.geometry.bodies import KINDS
 from sweep.geometry.shape import Shape, normalize_word, split_label
-from sweep.inputs.fields import axis_of, labels_of, number, positive
+from sweep.inputs.fields import axis_of, labels_of, named, number, positive
 
 PERIODIC, BARS = "periodic", "bars"
 
@@ -54,10 +54,7 @@ def make_electrodes(name: str, parameters: Mapping[str, Any]) -> Electrodes:
     for given, value in parameters.items():
         if (key := normalize_word(given)) not in _PARAMETERS:
             raise InputError(f"bars have no parameter '{key}'. {suggest(key, _PARAMETERS)}")
-        try:
-            values[key] = _PARAMETERS[key](value)
-        except InputError as error:
-            raise InputError(f"the bars' {key} {error}") from None
+        values[key] = named(f"the bars' {key}", _PARAMETERS[key], value)
     return Electrodes(kind, **values)
 
 

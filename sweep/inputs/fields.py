@@ -16,6 +16,7 @@ MOST_POINTS = 200_000
 _MOST_LABELS = 2000
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
+Checked = TypeVar("Checked")
 Model = TypeVar("Model", bound="Section")
 
 
@@ -61,6 +62,14 @@ def whole(low: int, high: float) -> Callable[[Any], int]:
     return check
 
 
+def named(name: str, check: Callable[[Any], Checked], value: Any) -> Checked:
+    """A check whose refusal starts with the value's name."""
+    try:
+        return check(value)
+    except InputError as error:
+        raise InputError(f"{name} {error}") from None
+
+
 def _expand_range(given: Mapping[str, Any]) -> list[float]:
     table, keys = normalize_keys(given), ("start", "stop", "step")
     for key in table.keys() - keys:
@@ -68,10 +77,7 @@ def _expand_range(given: Mapping[str, Any]) -> list[float]:
     for key in keys - table.keys():
         raise InputError(f"lacks '{key}'. Write a range like {{ start = 1, stop = 5, step = 0.5 }}.")
     for key in keys:
-        try:
-            number(table[key])
-        except InputError as error:
-            raise InputError(f"{key} {error}") from None
+        named(key, number, table[key])
     start, stop, step = (float(table[key]) for key in keys)
     if step == 0:
         raise InputError("has a step of 0. Use a positive step.")
@@ -121,12 +127,8 @@ def labels_of(parse: Callable[[str], Any], make: Callable[..., Any], examples: s
             table = normalize_keys(item) if isinstance(item, Mapping) else {}
             if not isinstance(table.get("kind"), str):
                 raise InputError(f"cannot read {item!r}. Write {examples}.")
-            kind, axes = table.pop("kind"), {}
-            for key, values in table.items():
-                try:
-                    axes[key] = _axis_values(values)
-                except InputError as error:
-                    raise InputError(f"{key} {error}") from None
+            kind = table.pop("kind")
+            axes = {key: named(key, _axis_values, values) for key, values in table.items()}
             if len(things) + math.prod(map(len, axes.values())) > _MOST_LABELS:
                 raise InputError(f"has more than {_MOST_LABELS} values, the limit. Use fewer parameter values.")
             things.update(make(kind, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values()))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from sweep.contacts.forest import IMAGE
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
 from sweep.inputs.electrical import BARS, PERIODIC, Electrodes, check_resistances, parse_electrodes, resistance
+from sweep.inputs.fields import named
 from sweep.measure.circuit.conduction import Circuit, Resistances, circuit_between_bars, periodic_circuit
 from sweep.measure.circuit.junctions import Piece
 
@@ -56,8 +56,8 @@ def conductance(
     points, bodies = checked_particles(body, positions, orientations, sizes)
     kind = parse_electrodes(str(electrodes) if electrodes is not None else BARS if box is None else PERIODIC)
     ohms = Resistances(
-        _resistance("junction_resistance", junction_resistance),
-        _resistance("wire_resistance", wire_resistance),
+        named("junction_resistance", resistance, junction_resistance),
+        named("wire_resistance", resistance, wire_resistance),
         kind.resistance,
     )
     check_resistances(body, ohms.junction, ohms.wire)
@@ -69,13 +69,6 @@ def conductance(
     origin = points.min(axis=0) if len(points) else 0
     piece = Piece(low - origin, high - origin)
     return solve_between_bars(configure(body, points, bodies, None), ohms, piece, range(body.dimension), kind.label)
-
-
-def _resistance(name: str, value: Any) -> float:
-    try:
-        return resistance(value)
-    except InputError as error:
-        raise InputError(f"{name} {error}") from None
 
 
 def _device(points: Array, box: ArrayLike | None, bars: Electrodes) -> tuple[Array, Array]:

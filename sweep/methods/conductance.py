@@ -130,7 +130,7 @@ def _caveat(trials: int, conducting: int, box_too_small: bool) -> str:
     if box_too_small:
         return "the box is too small for this precision, so sigma is above the bulk's; see box_bias"
     if trials < tails.LEAST_PARTS:
-        return f"errors from under {tails.LEAST_PARTS} trials are rough, and often too small; add trials"
+        return tails.FEW_TRIALS
     if conducting < tails.LEAST_PARTS:
         return "few trials conduct, so sigma may be low and its error too small; add trials"
     return ""

@@ -84,7 +84,7 @@ def _judge_size(point: Point, state: Payload, statistics: Estimate, trials: int)
     bias = finite_box.size_bias(clusters, int(state["wrapping"][0, 0]), particles, shape.dimension)
     caveat = ""
     if trials < tails.LEAST_PARTS:
-        caveat = f"errors from under {tails.LEAST_PARTS} trials are rough, and often too small; add trials"
+        caveat = tails.FEW_TRIALS
     elif trials * particles < tails.particles_needed(shape):
         caveat = "few of the largest particles were drawn, so S may be low and the errors too small; add trials"
     elif not error < tails.MOST_SIZE_ERROR * (size - 1):

@@ -14,6 +14,7 @@ from sweep.geometry.shape import Shape
 from sweep.theory.jackknife import standard_error
 
 LEAST_PARTS = 30  # trials or batches; with fewer, the error is itself uncertain by over 13%
+FEW_TRIALS = f"errors from under {LEAST_PARTS} trials are rough, and often too small; add trials"
 MOST_SKEWNESS = 0.25
 MOST_SIZE_ERROR = 0.03  # relative to S - 1; the skewness of Σs² is about six times this
 _SIZE_CLASSES = 128

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.contacts.clusters import roots_and_ways
 from sweep.contacts.configuration import Configuration
 from sweep.contacts.forest import FIRST, IMAGE
 from sweep.measure.circuit import network as networks
@@ -58,7 +59,7 @@ class Circuit(NamedTuple):
 
 
 def _network(edges: Array, resistances: Array, places: Array) -> Network:
-    return Network(edges, resistances, np.ascontiguousarray(places), networks.wrapping_ways(edges, len(places)))
+    return Network(edges, resistances, np.ascontiguousarray(places), roots_and_ways(edges, len(places))[1])
 
 
 def periodic_circuit(configuration: Configuration, resistances: Resistances) -> Circuit:

@@ -30,17 +30,6 @@ class Network(NamedTuple):
     """Bit k is set for a node whose cluster wraps around direction k. In the others, no current flows."""
 
 
-def wrapping_ways(edges: Array, nodes: int) -> Array:
-    """`Network.ways`."""
-    parent, deferred = np.arange(nodes, dtype=np.uint32), np.empty((3, edges.shape[1] + 1), np.uint32)
-    crossing = forest.absorb(parent, np.zeros(0, np.uint32), edges.copy(), edges.shape[1], deferred, 0)
-    forest.join_periodic(parent, np.zeros_like(parent), deferred, crossing, -1, np.empty(3, np.int64))
-    forest.flatten(parent, nodes)
-    ways = np.zeros(nodes, np.uint8)
-    _mark_roots(parent, deferred, crossing, ways)
-    return ways.take(parent)
-
-
 def with_wires(network: Network, along: Array, axes: Array, wire_resistance: float) -> Network:
     """From a network whose nodes are particles. The junctions stay the first edges.
 
@@ -112,12 +101,6 @@ def _solve(network: Network, periods: Array, tolerance: float) -> tuple[Array, A
     _list_resistors(network, *_merge(network), periods, ends, conductances, drops)
     tensor = relax(ends, conductances, drops, len(network.places), tolerance)
     return tensor, conductances, drops
-
-
-@kernel
-def _mark_roots(roots: Array, joined: Array, count: int, ways: Array) -> None:
-    for k in range(count):
-        ways[roots[joined[FIRST, k]]] |= joined[IMAGE, k]
 
 
 @kernel

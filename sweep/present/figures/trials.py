@@ -1,10 +1,14 @@
 """Which picture a trial gets."""
 
 from sweep.analysis.regenerate import Trial
+from sweep.measure.backbone import Backbone
 from sweep.present.figures.conduction import current_plot
 from sweep.present.figures.snapshot import snapshot_plot
 from sweep.present.figures.style import Plot
 
 
-def trial_plot(trial: Trial, ends: tuple[int, int] | None = None) -> Plot:
-    return current_plot(trial) if trial.conduction and not ends else snapshot_plot(trial, trial.backbone(ends))
+def trial_plot(trial: Trial, ends: tuple[int, int] | None, backbone: Backbone | None = None) -> Plot:
+    """`backbone` is that between the ends, if the caller has found it already."""
+    if trial.conduction and not ends:
+        return current_plot(trial)
+    return snapshot_plot(trial, backbone or trial.backbone(ends))
