@@ -1,7 +1,9 @@
 """Grids that are mostly empty: memory follows the results, and the arrays are those of the full grid."""
 
+import multiprocessing
 import pickle
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -83,18 +85,21 @@ def test_chunks_and_laziness_change_no_value(run, tmp_path, monkeypatch):
     assert (changed[0] == 7).all()
 
 
+def traced_peak(store, copy):
+    merge = sweep.merge  # its imports are not what is measured
+    tracemalloc.start()
+    merge([store], copy)
+    assert cli("show", store, "mc", "--var", "P", "--sel", "r=1.001").code == 0
+    return tracemalloc.get_traced_memory()[1]
+
+
 def test_memory_follows_the_results(run, tmp_path):
     """Traced are Python's and NumPy's own allocations. `scripts/benchmark memory` measures whole commands."""
     config, store = own_densities(24, 2, r_step=0.002, r_max=2), tmp_path / "store"
     dense = run(config, store)["mc"].to_dataset().nbytes
     assert dense > 600e6
-    tracemalloc.start()
-    try:
-        sweep.merge([store], tmp_path / "copy")
-        assert cli("show", store, "mc", "--var", "P", "--sel", "r=1.001").code == 0
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:  # away from other tests' threads
+        peak = fresh.submit(traced_peak, store, tmp_path / "copy").result()
     assert peak < dense / 3
 
 
