@@ -161,6 +161,7 @@ def snapshot(
     electrodes: str | None = None,
     junction_resistance: float | None = None,
     wire_resistance: float | None = None,
+    tunnelling_length: float | None = None,
 ) -> Snapshot:
     """Draw one trial again. Labels may be left out where the store has only one.
 
@@ -170,6 +171,7 @@ def snapshot(
     """
     labels = {"shape": shape, "box": box, "density": density, "electrodes": electrodes}
     labels |= {"junction_resistance": junction_resistance, "wire_resistance": wire_resistance}
+    labels |= {"tunnelling_length": tunnelling_length}
     return Snapshot(**vars(regenerate(_tree(store), group, labels, trial, seed)))
 
 
@@ -182,11 +184,12 @@ def density_for(
     box: float | None = None,
     junction_resistance: float | None = None,
     wire_resistance: float | None = None,
+    tunnelling_length: float | None = None,
 ) -> Loading:
     """The density at which 1/sigma, in 2D the sheet resistance, has this value. It never extrapolates.
 
     The labels choose a curve of the store's `conductance`, and may be left out where it has only one.
     """
-    labels = {"shape": shape, "electrodes": electrodes, "box": box, "tunnelling_length": None}
+    labels = {"shape": shape, "electrodes": electrodes, "box": box, "tunnelling_length": tunnelling_length}
     labels |= {"junction_resistance": junction_resistance, "wire_resistance": wire_resistance}
     return conductivity.density_for(_tree(store), resistivity, labels)

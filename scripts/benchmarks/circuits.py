@@ -19,7 +19,7 @@ import sweep
 from sweep.measure.circuit.conduction import periodic_circuit
 from sweep.measure.circuit.kirchhoff import TOLERANCE, relax
 from sweep.methods import METHODS
-from sweep.methods.conductance import System
+from sweep.montecarlo.networks import System
 from sweep.work import Point, Span
 
 _CASES = (("stick", 6.0), ("stick", 8.0), ("stick", 15.0), ("sphere", 0.5))

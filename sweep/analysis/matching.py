@@ -46,6 +46,8 @@ def average_over_bins(cpy: xr.Dataset, low: Array, high: Array, shape: Shape) ->
     r, fine = cpy["r"].values, np.linspace(0, shape.reach, 1001)
     inside = low[:, None] + (high - low)[:, None] * (np.arange(_SUBDIVISIONS) + 0.5) / _SUBDIVISIONS
     weights = np.maximum(inside, 1e-9) ** (shape.dimension - 1)
+    if shape.core:
+        return _with_cores(cpy, inside, weights, shape.core)
     contact = projections.at_distances(shape, fine, 0).ravel()
     contact_stored, contact_inside = (np.interp(points, fine, contact, right=0) for points in (r, inside))
     near = contact_stored > 1e-3
@@ -54,6 +56,20 @@ def average_over_bins(cpy: xr.Dataset, low: Array, high: Array, shape: Shape) ->
         values = np.interp(inside, r, connected - direct, right=np.nan)
         values += contact_inside * np.interp(inside, r[near], direct[near] / contact_stored[near])
         rows.append(np.average(values, axis=1, weights=weights))
+    return np.array(rows)
+
+
+def _with_cores(cpy: xr.Dataset, inside: Array, weights: Array, core: float) -> Array:
+    """Pairs are weighted by g. Between the core and the first stored distance beyond it, g is continued."""
+    r, rows = cpy["r"].values, []
+    for connected, direct, g in zip(cpy["P"].values, cpy["C"].values, cpy["g"].values, strict=True):
+        outside = np.flatnonzero(g > 0)
+        if len(outside) < 2:
+            return np.full((cpy.sizes["density"], len(inside)), np.nan)
+        pairs = interpolate.make_interp_spline(r[outside], g[outside], k=1)(inside) * (inside >= core)
+        indirect = np.interp(inside, r, np.nan_to_num(connected) * g - direct, right=np.nan)
+        with np.errstate(invalid="ignore"):
+            rows.append((np.where(inside <= 1, pairs, indirect) * weights).sum(axis=1) / (pairs * weights).sum(axis=1))
     return np.array(rows)
 
 

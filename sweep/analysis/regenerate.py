@@ -16,7 +16,9 @@ from sweep.geometry.shape import parse_shape
 from sweep.measure.backbone import Backbone, distant_pair, find_backbone
 from sweep.measure.conductance import Conduction, solve_between_bars, solve_periodic
 from sweep.methods import METHODS
-from sweep.methods.conductance import System
+from sweep.montecarlo.hard.onsets import OnsetTrials
+from sweep.montecarlo.hard.trials import ChainSimulation
+from sweep.montecarlo.networks import System
 from sweep.montecarlo.trial import Simulation
 from sweep.montecarlo.wrapping import WrappingTrials
 
@@ -54,7 +56,10 @@ class Trial:
 def regenerate(
     tree: xr.DataTree, group: str | None, labels: dict[str, str | float | None], trial: int, seed: int | None
 ) -> Trial:
-    """A trial of `mc` or `conductance`, or of `threshold` at the moment when a cluster first wraps."""
+    """A trial of `mc` or `conductance`, or of `threshold` at the moment when a cluster first wraps.
+
+    Of a chain, it is the first sample.
+    """
     given = [name for name, label in labels.items() if label is not None]
     if group is None:
         is_electric = not set(given) <= set(METHODS["mc"].dims)
@@ -76,6 +81,11 @@ def regenerate(
     shape, box = parse_shape(point["shape"].item()), float(point["box"])
     density = float(point["density"]) if group == "mc" else shape.density_scale
     _check_size(shape.particles(density, box))
+    if shape.core and group == "mc":
+        return _as_trial(ChainSimulation(shape, box, density, seed).first_sample(trial), box, density, seed, trial)
+    if shape.core:
+        chains = OnsetTrials(shape, box, seed)
+        return _as_trial(chains.first_sample(trial), box, chains.density_of(trial), seed, trial)
     if group == "mc":
         simulation = Simulation(shape, box, density, seed)
         particles, linker = simulation.draw(trial), simulation.linker

@@ -93,7 +93,8 @@ def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
     shape = parse_shape(label)
     if not has_theory(shape):
         raise InputError(
-            f"cPY has no theory for {shape.label}, so it has no mapping. Choose an isotropic shape of one size."
+            f"cPY has no theory for {shape.label}, so it has no mapping. Choose an isotropic shape of one size, "
+            "which is round if it has a core."
         )
     return shape
 

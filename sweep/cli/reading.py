@@ -133,6 +133,7 @@ def snapshot(
     electrodes: Annotated[str | None, typer.Option(help="Of a conductance trial.")] = None,
     junction_resistance: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
     wire_resistance: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
+    tunnelling_length: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
     ends: Annotated[tuple[int, int] | None, typer.Option(metavar="I J", help="The backbone's two particles.")] = None,
     output: Annotated[
         str | None,
@@ -146,7 +147,7 @@ def snapshot(
 
     result = api.snapshot(
         store, shape, density=density, box=box, trial=trial, seed=seed, group=group, electrodes=electrodes,
-        junction_resistance=junction_resistance, wire_resistance=wire_resistance,
+        junction_resistance=junction_resistance, wire_resistance=wire_resistance, tunnelling_length=tunnelling_length,
     )  # fmt: skip
     backbone = result.backbone(ends)
     if output:

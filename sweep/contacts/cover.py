@@ -16,6 +16,7 @@ from sweep.arrays import Array
 from sweep.contacts.forest import FIRST, IMAGE, OVERFLOW, SECOND, pack_image
 from sweep.contacts.scan import wrap
 from sweep.geometry.contact import body_at
+from sweep.geometry.kind import Vector
 from sweep.geometry.shape import Shape
 from sweep.native.compile import inlined, kernel, whole
 
@@ -42,7 +43,7 @@ class Cover:
 
 
 def _radius(shape: Shape) -> float:
-    """Of a capped rod that holds the particle, at unit length. Its core has length 1 - width."""
+    """Of a capped rod that holds the particle, at unit length. Its spine has length 1 - width."""
     return shape.width / 2 * (math.sqrt(2) if shape.kind.corners else 1) + 1e-6
 
 
@@ -87,38 +88,58 @@ def _cell_range(low: float, high: float, box: Array, cells: Array, axis: int) ->
     return first, min(math.floor(high * scale) + 1, first + cells[axis])
 
 
-@kernel
-def _visit_cells(
-    centre: Array, body: Array, core: float, radius: float, box: Array, cells: Array, visited: Array
-) -> int:
-    """List the cells that a capped rod may overlap, slab by slab along its steepest axis."""
+@inlined
+def slabs_of(
+    centre: Vector, body: Vector, spine: float, radius: float, box: Array, cells: Array
+) -> tuple[int, int, int]:
+    """A capped rod's steepest axis, and the range of layers of cells across it. `spine` is a half-length."""
     main = 0
     for axis in (1, 2):
         if abs(body[axis]) > abs(body[main]):
             main = axis
+    thickness, extent = box[main] / cells[main], spine * abs(body[main]) + radius
+    return main, math.floor((centre[main] - extent) / thickness), math.floor((centre[main] + extent) / thickness) + 1
+
+
+@inlined
+def visit_slab(
+    centre: Vector, body: Vector, spine: float, radius: float, box: Array, cells: Array, main: int, slab: int,
+    visited: Array, count: int,
+) -> int:  # fmt: skip
+    """Append the cells of one layer that the rod may overlap. Returns their new count, or OVERFLOW."""
     second, third = (main + 1) % 3, (main + 2) % 3
     strides = (1, cells[0], cells[0] * cells[1])
-    thickness, extent, slope = box[main] / cells[main], core * abs(body[main]) + radius, 1 / body[main]
+    thickness, slope = box[main] / cells[main], 1 / body[main]
+    # The stretch of the spine that comes within a radius of this slab.
+    enter = min(max((slab * thickness - radius - centre[main]) * slope, -spine), spine)
+    leave = min(max(((slab + 1) * thickness + radius - centre[main]) * slope, -spine), spine)
+    middle, half = (enter + leave) / 2, abs(leave - enter) / 2
+    at, margin = centre[second] + middle * body[second], half * abs(body[second]) + radius
+    low_second, high_second = _cell_range(at - margin, at + margin, box, cells, second)
+    at, margin = centre[third] + middle * body[third], half * abs(body[third]) + radius
+    low_third, high_third = _cell_range(at - margin, at + margin, box, cells, third)
+    if count + (high_second - low_second) * (high_third - low_third) > len(visited):
+        return OVERFLOW
+    slab_start = wrap(slab, cells[main])[0] * strides[main]
+    for j in range(low_second, high_second):
+        line_start = slab_start + wrap(j, cells[second])[0] * strides[second]
+        for k in range(low_third, high_third):
+            visited[count] = line_start + wrap(k, cells[third])[0] * strides[third]
+            count += 1
+    return count
+
+
+@kernel
+def visit_cells(
+    centre: Vector, body: Vector, spine: float, radius: float, box: Array, cells: Array, visited: Array
+) -> int:
+    """List the cells that a capped rod may overlap. Returns their count, or OVERFLOW."""
+    main, first, stop = slabs_of(centre, body, spine, radius, box, cells)
     count = 0
-    for slab in range(
-        math.floor((centre[main] - extent) / thickness), math.floor((centre[main] + extent) / thickness) + 1
-    ):
-        # The stretch of the core that comes within a radius of this slab.
-        enter = min(max((slab * thickness - radius - centre[main]) * slope, -core), core)
-        leave = min(max(((slab + 1) * thickness + radius - centre[main]) * slope, -core), core)
-        middle, half = (enter + leave) / 2, abs(leave - enter) / 2
-        at, margin = centre[second] + middle * body[second], half * abs(body[second]) + radius
-        low_second, high_second = _cell_range(at - margin, at + margin, box, cells, second)
-        at, margin = centre[third] + middle * body[third], half * abs(body[third]) + radius
-        low_third, high_third = _cell_range(at - margin, at + margin, box, cells, third)
-        if count + (high_second - low_second) * (high_third - low_third) > len(visited):
-            return OVERFLOW
-        slab_start = wrap(slab, cells[main])[0] * strides[main]
-        for j in range(low_second, high_second):
-            line_start = slab_start + wrap(j, cells[second])[0] * strides[second]
-            for k in range(low_third, high_third):
-                visited[count] = line_start + wrap(k, cells[third])[0] * strides[third]
-                count += 1
+    for slab in range(first, stop):
+        count = visit_slab(centre, body, spine, radius, box, cells, main, slab, visited, count)
+        if count == OVERFLOW:
+            break
     return count
 
 
@@ -138,8 +159,8 @@ def _cover_kernel(touch: Callable[..., Any]) -> Callable[..., tuple[int, int]]:
         used, found, tested = 1, 0, 0
         for i in range(len(positions)):
             body, length = body_at(bodies, i), bodies[i, 3]
-            core = (1 - width) * length / 2
-            visits = _visit_cells(positions[i], bodies[i], core, radius * length, box, cells, visited)
+            centre, spine = (positions[i, 0], positions[i, 1], positions[i, 2]), (1 - width) * length / 2
+            visits = visit_cells(centre, body, spine, radius * length, box, cells, visited)
             if visits == OVERFLOW or used + visits > len(entries):
                 return OVERFLOW, 0
             last_tested[i] = i

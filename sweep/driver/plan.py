@@ -208,7 +208,10 @@ class Plan:
         """Earlier runs went beyond a rung only if it fell short, so resume at the first one that nothing passes."""
         records = (self.ledger.counted(point).get(self.sweep.seed, []) for point in request.points)
         reached = max(own[-1].stop if own else 0 for own in records)
-        first = max(METHODS[request.points[0].method].first_check, next_rung(reached - 1) if reached else 0)
+        first = max(
+            METHODS[request.points[0].method].first_check_of(request.points[0]),
+            next_rung(reached - 1) if reached else 0,
+        )
         goal = _Goal(request, min(first, request.trials), 0.0)
         goal.forecast_seconds = self._note_lacking(request, goal.trials)
         self._open_rung(goal)

@@ -39,6 +39,8 @@ class Kind:
     """At unit length and isotropic, given the width: the mean area or volume of contact, less twice the body's own."""
     is_wire: bool = False
     """True for a line segment with a skin of even thickness: a current can be said to follow its axis."""
+    takes_core: bool = False
+    """True for all points within half a width of a segment or of a point: a thinner such body is its hard core."""
     aliases: tuple[str, ...] = ()
 
 

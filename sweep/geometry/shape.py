@@ -1,4 +1,4 @@
-"""A shape: a kind of body with its aspect, dispersity and alignment. Lengths are in mean particle lengths."""
+"""A shape: a kind of body with its aspect, core, dispersity and alignment. Lengths are in mean particle lengths."""
 
 import dataclasses
 import functools
@@ -15,6 +15,7 @@ from sweep.geometry.kind import Kind
 
 _LIMITS = {
     "aspect": (1, 1000),
+    "core": (0, 1),
     "size_sigma": (0, 1.5),
     "size_cut": (0.5, 6),
     "size_ratio": (1, 100),
@@ -29,6 +30,8 @@ class Shape:
 
     name: str
     aspect: float | None = None
+    core: float = 0.0
+    """The hard core's width over the overall width; see `cores`."""
     size_sigma: float = 0.0
     size_cut: float = 3.0
     size_ratio: float = 1.0
@@ -86,10 +89,13 @@ class Shape:
         """One size and no preferred direction: every particle has the same mean number of contacts."""
         return self.sizes is None and not self.order
 
+    def size_moment(self, power: int) -> float:
+        return self.sizes.moment(power) if self.sizes else 1.0
+
     @functools.cached_property
     def measure(self) -> float:
         """Mean area, volume or (for sticks) squared length: reduced density over number density."""
-        return self.kind.measure(self.width) * (self.sizes.moment(self.dimension) if self.sizes else 1.0)
+        return self.kind.measure(self.width) * self.size_moment(self.dimension)
 
     @property
     def diameter(self) -> float:
@@ -105,7 +111,7 @@ class Shape:
     def typical_reach(self) -> float:
         """That of the sizes which carry the connections, each weighted by the square of its measure."""
         power = 2 * self.dimension
-        return self.diameter * (self.sizes.moment(power + 1) / self.sizes.moment(power) if self.sizes else 1.0)
+        return self.diameter * (self.size_moment(power + 1) / self.size_moment(power))
 
     @property
     def sure_reach(self) -> float:
@@ -125,15 +131,11 @@ class Shape:
         return density / self.measure * math.prod([box] * self.dimension)
 
     def contacts_per_particle(self, density: float) -> float | None:
-        """The exact mean number of touching pairs over that of particles; None with alignment."""
-        if self.order or self.kind.excluded is None:
+        """The exact mean number of touching pairs over that of particles; None with alignment or a core."""
+        if self.order or self.core or self.kind.excluded is None:
             return None
-
-        def moment(power: int) -> float:
-            return self.sizes.moment(power) if self.sizes else 1.0
-
         own = 2 * self.measure * bool(self.width)  # a stick's measure is no area
-        excluded = own + self.kind.excluded(self.width) * moment(self.dimension - 1) * moment(1)
+        excluded = own + self.kind.excluded(self.width) * self.size_moment(self.dimension - 1) * self.size_moment(1)
         return density / self.measure * excluded / 2
 
     def check_box(self, box: float, reach: float | None = None) -> None:
@@ -177,7 +179,17 @@ def _check_parameter(name: str, value: Any) -> float | str:
         number = math.nan
     if not low <= number <= high:
         raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
-    return float(f"{number:.12g}")
+    return float(f"{number:.12g}") + 0.0
+
+
+def _check_core(kind: Kind, values: Mapping[str, Any]) -> None:
+    if not kind.takes_core:
+        takers = ", ".join(other.name for other in KINDS.values() if other.takes_core)
+        raise InputError(f"{kind.name} cannot have a core. These can: {takers}.")
+    if values["core"] == 1:
+        raise InputError("core must be below 1: particles that are all core never touch.")
+    if values.get("order"):
+        raise InputError("order cannot go with a core, as hard rods choose their own orientations. Remove one of them.")
 
 
 def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
@@ -206,6 +218,8 @@ def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
         raise InputError(f"{kind.name} has no axis to align. Remove order.")
     if values.get("order", 0) > 0.9999 and kind.width == 0:
         raise InputError("parallel sticks never touch. Use an order of at most 0.9999.")
+    if values.get("core"):
+        _check_core(kind, values)
     return Shape(kind.name, **values)
 
 

@@ -9,13 +9,16 @@ from typing import Annotated, Any, ClassVar, Generic, TypeVar
 from sweep.contacts.cover import MOST_ENTRIES
 from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape, parse_shape
 from sweep.grid import tally
 from sweep.grid.table import Entry, Estimate, Table
 from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
+from sweep.montecarlo.hard.cost import MOST_IN_CHAIN
 from sweep.work import Payload, Point, Request, Span
 
 MOST_PARTICLES = 10**9
+USUAL_CHAINS = 32
 
 
 class MethodSection(Section):
@@ -73,6 +76,10 @@ class Method(abc.ABC, Generic[Config]):
     first_check: ClassVar[int] = 0
     """The number of trials after which a target error is first checked."""
 
+    def first_check_of(self, point: Point) -> int:
+        """A chain is a trial with many samples, so it takes fewer."""
+        return min(self.first_check, USUAL_CHAINS) if shape_of(point).core else self.first_check
+
     @abc.abstractmethod
     def requests(self, section: Config) -> Iterator[Request]:
         """The section's points. Raises InputError, starting with the key, for what cannot be computed."""
@@ -110,13 +117,23 @@ def shape_of(point: Point) -> Shape:
     return parse_shape(point.labels[0])
 
 
+def box_for_chains(shape: Shape, usual: float, particles: float) -> float:
+    """The usual box, unless it would hold more than this at the threshold. Chains are dear."""
+    affordable = (particles / shape.particles(Cores(shape).rough_threshold, 1)) ** (1 / shape.dimension)
+    return min(usual, float(f"{max(affordable, 2.2 * shape.reach):.2g}"))
+
+
 def check_box(shape: Shape, box: float, density: float) -> None:
     try:
         shape.check_box(box)
     except InputError as error:
         raise InputError(f"box: {error}") from None
+    if shape.core:
+        Cores(shape).check_shell()
+        Cores(shape).check_density(density)
     particles, cover = shape.particles(density, box), choose_search(shape, density).cover
     limit = min(MOST_PARTICLES, MOST_ENTRIES / cover.entries) if cover else MOST_PARTICLES
+    limit = min(limit, MOST_IN_CHAIN / 4**shape.kind.oriented) if shape.core else limit
     if particles > limit:
         raise InputError(
             f"box: {shape.label} in box {box:g} at density {density:.3g} takes {particles:.2g} "

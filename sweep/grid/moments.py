@@ -47,7 +47,7 @@ class Moments:
     def slopes(self, column: int, controls: Sequence[int]) -> Array:
         """Of a column on the controls; zero unless they promise a smaller error."""
         slopes, total = np.zeros(len(controls)), self.scatter[column, column]
-        if self.count < _LEAST_FOR_SLOPES or not total:
+        if self.count < _LEAST_FOR_SLOPES or not total or not controls:
             return slopes
         fitted = np.linalg.lstsq(self.scatter[np.ix_(controls, controls)], self.scatter[controls, column])[0]
         spare = self.count - 1 - len(controls)

@@ -16,6 +16,7 @@ Estimate: TypeAlias = Mapping[str, Any]
 
 LENGTH = "particle lengths"
 RESISTANCE = "any unit of resistance"
+NO_THRESHOLD = "no threshold"
 CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
     "shape": ("particle shape", "1"),
@@ -25,13 +26,14 @@ _COORDINATES = {
     "electrodes": ("periodic for the bulk, or the bars of a device of length box", "1"),
     "junction_resistance": ("resistance of one junction", RESISTANCE),
     "wire_resistance": ("resistance of a wire of one particle length", RESISTANCE),
-    "tunnelling_length": ("decay length of a junction's conductance; 0 if all junctions are equal", LENGTH),
+    "tunnelling_length": ("ξ in exp(-2 gap/ξ), a junction's conductance; 0 if all junctions are equal", LENGTH),
     "r": ("distance between centres", LENGTH),
     "angle": ("angle between axes, bin centre", "degrees"),
 }
 _SHAPE_PARAMETERS = {
     "kind": "kind of body",
     "aspect": "overall length over width",
+    "core": "width of the hard core over the overall width",
     "size_sigma": "standard deviation of ln(size) before the cut",
     "size_cut": "cut of ln(size), in standard deviations",
     "size_ratio": "large size over small size",
@@ -75,6 +77,8 @@ class Table:
             index.append(positions)
         self._index = np.column_stack(index)
         self.shapes = [parse_shape(label) for label in self.labels("shape")]
+        self.has_cores = any(shape.core for shape in self.shapes)
+        self.estimates = [entry.estimate for entry in self._entries]
         parameters = [shape.parameters for shape in self.shapes]
         for name, long_name in _SHAPE_PARAMETERS.items():
             # `order` alone is the virial series' dimension.
@@ -97,6 +101,11 @@ class Table:
     ) -> None:
         self.add(name, dims, values, long_name)
         self.add(f"{name}_err", dims, errors, f"standard error of {name}")
+
+    def add_outcomes(self, name: str, thresholds: Sequence[float], is_solved: Sequence[bool]) -> None:
+        """For each shape, whether a theory has a threshold. That it has none is a result too."""
+        outcomes = np.where(is_solved, np.where(np.isnan(thresholds), NO_THRESHOLD, "found"), "")
+        self.add(name, ("shape",), outcomes, f"'found', or '{NO_THRESHOLD}' while the cores are a fluid")
 
     def per_point(self, name: str, values: Sequence[Any], long_name: str, elsewhere: Any) -> None:
         array = np.array(values, object if isinstance(elsewhere, str) else type(elsewhere))

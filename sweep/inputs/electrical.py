@@ -11,6 +11,7 @@ from sweep.geometry.shape import Shape, normalize_word, split_label
 from sweep.inputs.fields import axis_of, labels_of, named, number, positive
 
 PERIODIC, BARS = "periodic", "bars"
+_MOST_DECAY = 60  # 26 decades; the solver is tested that far
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,21 @@ def check_resistances(shape: Shape, junction: float, wire: float) -> None:
         raise InputError(
             f"wire_resistance: {shape.label} has no axis for a current to follow, so it must be 0. These have one, "
             f"if longer than wide: {wires}."
+        )
+
+
+def check_tunnelling(shape: Shape, junction: float, length: float, largest_size: float) -> None:
+    if not length:
+        return
+    if not shape.core:
+        raise InputError(f"tunnelling_length: {shape.label} has no hard core to tunnel between. Give it one, or use 0.")
+    if not junction:
+        raise InputError("tunnelling_length has no effect if junction_resistance is 0. Raise that, or remove this.")
+    least = 2 * (1 - shape.core) * shape.width * largest_size / _MOST_DECAY
+    if length < least * (1 - 1e-9):
+        raise InputError(
+            f"tunnelling_length: across the shell of {shape.label}, junctions would weaken by more than "
+            f"exp({_MOST_DECAY}). Use at least {1.005 * least:.3g}, or a thinner shell: a larger core."
         )
 
 

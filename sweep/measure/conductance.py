@@ -1,5 +1,7 @@
 """The conductivity of given particles, with the currents through them."""
 
+import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,10 +11,19 @@ from numpy.typing import ArrayLike
 from sweep.arrays import Array
 from sweep.contacts.configuration import Configuration, checked_particles, checked_sides, configure
 from sweep.contacts.forest import IMAGE
+from sweep.contacts.gaps import core_gaps
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
-from sweep.inputs.electrical import BARS, PERIODIC, Electrodes, check_resistances, parse_electrodes, resistance
-from sweep.inputs.fields import named
+from sweep.inputs.electrical import (
+    BARS,
+    PERIODIC,
+    Electrodes,
+    check_resistances,
+    check_tunnelling,
+    parse_electrodes,
+    resistance,
+)
+from sweep.inputs.fields import bounded, named
 from sweep.measure.circuit.conduction import Circuit, Resistances, circuit_between_bars, periodic_circuit
 from sweep.measure.circuit.junctions import Piece
 
@@ -44,12 +55,14 @@ def conductance(
     wire_resistance: float = 0,
     electrodes: str | None = None,
     sizes: ArrayLike | None = None,
+    tunnelling_length: float = 0,
 ) -> Conduction:
     """Solve the resistor network of particles that are given as for `find_clusters`.
 
     junction_resistance: of each contact. wire_resistance: of one unit of length, for sticks and capped rods.
     electrodes: "periodic", the default with a box; or "bars", such as "bars(resistance=1)", on each pair of opposite
         faces in turn. The device then runs from 0 to `box`, and positions are not wrapped.
+    tunnelling_length: for a shape with a core. A junction then has junction_resistance × exp(2 gap/tunnelling_length).
     box: without one, bars stand on the faces of the smallest cuboid around the centres.
     """
     body = parse_shape(shape)
@@ -59,16 +72,25 @@ def conductance(
         named("junction_resistance", resistance, junction_resistance),
         named("wire_resistance", resistance, wire_resistance),
         kind.resistance,
+        named("tunnelling_length", bounded(0, math.inf), tunnelling_length),
     )
     check_resistances(body, ohms.junction, ohms.wire)
+    check_tunnelling(body, ohms.junction, ohms.tunnelling_length, bodies[:, 3].max(initial=0))
     if not kind.has_bars:
         if box is None:
             raise InputError("periodic electrodes need a box. Give its side, or use electrodes='bars'.")
-        return solve_periodic(configure(body, points, bodies, checked_sides(box, body.dimension)), ohms)
+        return solve_periodic(_checked(configure(body, points, bodies, checked_sides(box, body.dimension)), ohms), ohms)
     low, high = _device(points, box, kind)
     origin = points.min(axis=0) if len(points) else 0
     piece = Piece(low - origin, high - origin)
-    return solve_between_bars(configure(body, points, bodies, None), ohms, piece, range(body.dimension), kind.label)
+    configuration = _checked(configure(body, points, bodies, None), ohms)
+    return solve_between_bars(configuration, ohms, piece, range(body.dimension), kind.label)
+
+
+def _checked(configuration: Configuration, ohms: Resistances) -> Configuration:
+    if ohms.tunnelling_length and (count := (core_gaps(configuration) < -1e-3 * ohms.tunnelling_length).sum()):
+        warnings.warn(f"{count} pairs of cores overlap; their gap is taken as 0. Check core and sizes.", stacklevel=3)
+    return configuration
 
 
 def _device(points: Array, box: ArrayLike | None, bars: Electrodes) -> tuple[Array, Array]:

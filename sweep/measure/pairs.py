@@ -30,6 +30,27 @@ def pair_levels(bins: int, r_step: float) -> list[int]:
     return levels
 
 
+def _strides(dimension: int, number_density: float, bins: int, r_step: float) -> list[tuple[int, int]]:
+    """Each level's number of bins, and its k."""
+    levels = []
+    for level_bins in pair_levels(bins, r_step):
+        radius = level_bins * r_step
+        half_disk = math.pi * radius * radius / 2
+        half_ball, rows = (half_disk, radius + 1) if dimension == 2 else (4 / 3 * radius * half_disk, half_disk + 3)
+        work = number_density * half_ball + _WORK_PER_ROW * rows
+        levels.append((level_bins, math.ceil(work / _WORK_PER_PARTICLE)))
+    return levels
+
+
+def ideal_pairs(dimension: int, number_density: float, bins: int, r_step: float) -> Array:
+    """What is counted in each r bin per particle, on average, if positions are independent."""
+    origins = np.zeros(bins)
+    for level_bins, stride in _strides(dimension, number_density, bins, r_step):
+        origins[:level_bins] += 1 / stride
+    balls = (math.pi if dimension == 2 else 4 / 3 * math.pi) * (r_step * np.arange(bins + 1)) ** dimension
+    return origins * number_density * np.diff(balls) / 2
+
+
 class PairCounter:
     """Counts into arrays of shape (r bin, angle bin, 2): pairs in different clusters, and in the same one."""
 
@@ -38,13 +59,7 @@ class PairCounter:
         self._cosines = np.cos(np.arange(1, angles) * np.pi / 2 / angles).astype(np.float32)
         self._counts = np.zeros((bins + 1, angles, 2), np.int64)
         self._slots = np.zeros(_BUFFER, np.uint32)
-        self._levels = []
-        for level_bins in pair_levels(bins, r_step):
-            radius = level_bins * r_step
-            half_disk = math.pi * radius * radius / 2
-            half_ball, rows = (half_disk, radius + 1) if dimension == 2 else (4 / 3 * radius * half_disk, half_disk + 3)
-            work = number_density * half_ball + _WORK_PER_ROW * rows
-            self._levels.append((level_bins, math.ceil(work / _WORK_PER_PARTICLE)))
+        self._levels = _strides(dimension, number_density, bins, r_step)
 
     def count(self, particles: Particles, labels: Array, key: int, trial: int, total: Array) -> None:
         grid, counts = particles.grid, self._counts

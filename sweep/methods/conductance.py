@@ -4,27 +4,43 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
 from sweep.arrays import Array
 from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
-from sweep.geometry.shape import Shape, parse_shape
-from sweep.grid.base import Cost, Method, SimulatedSection, check_box
+from sweep.geometry.cores import Cores
+from sweep.geometry.shape import Shape
+from sweep.grid import equilibration
+from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box
 from sweep.grid.moments import Moments, controlled_mean, fixed_point, product_sums
 from sweep.grid.table import LENGTH, RESISTANCE, Entry, Estimate, Table
-from sweep.inputs.electrical import Electrodes, ElectrodesAxis, ResistanceAxis, check_resistances, parse_electrodes
+from sweep.inputs.electrical import (
+    Electrodes,
+    ElectrodesAxis,
+    ResistanceAxis,
+    check_resistances,
+    check_tunnelling,
+    parse_electrodes,
+)
 from sweep.inputs.fields import PositiveAxis, axis_of, bounded
-from sweep.measure.circuit.conduction import Resistances, circuit_between_bars, periodic_circuit
-from sweep.montecarlo.samples import Samples, torus_around
+from sweep.montecarlo.hard.cost import chain_cost
+from sweep.montecarlo.networks import SAMPLES, System
+from sweep.montecarlo.samples import HardSamples, Samples
 from sweep.theory import finite_box, tails
 from sweep.work import FAILED, Payload, Point, Request, Span
 
 # The columns of a trial. The last two count what lies in the sample, and their means are known.
 _SIGMA, _ALONG, _ACROSS, _SQUARED, _CONDUCTS, _PARTICLES, _CONTACTS = range(7)
 _BITS = (128, 128, 128, 256, 0, 0, 0)
+# A chain has the sums over its samples, in finer units as tunnelling spans many decades; and what a wider shell adds.
+_GAIN = 7
+_CHAIN_UNIT, _SUMMED = 384, SAMPLES.bit_length() - 1
+_CHAIN_BITS = (*(bits + _SUMMED for bits in (*[_CHAIN_UNIT] * 3, 2 * _CHAIN_UNIT, 0, 0, 0)), _CHAIN_UNIT)
+_MOST_CUTOFF = 0.1  # relative, however large the error
+_CUT_OFF = "the shell cuts off junctions that matter, so sigma is too low; see cutoff_bias, and use a thicker shell"
 _USUAL_BOX = {2: 32.0, 3: 16.0}  # in rounded reaches
 _MOST_CONTACTS = 2e8
 _LONGEST_DEVICE = 1e6  # reaches; cells are numbered in single precision
@@ -40,48 +56,18 @@ class ConductanceSection(SimulatedSection):
     tunnelling_length: Annotated[tuple[float, ...], axis_of(bounded(0, 1e12))] = (0.0,)
 
 
-class System(NamedTuple):
-    """What a point stands for."""
-
-    shape: Shape
-    electrodes: Electrodes
-    box: float
-    density: float
-    resistances: Resistances
-
-    @staticmethod
-    def of(labels: Sequence[Any]) -> "System":
-        shape, electrodes, box, density, junction, wire, _ = labels
-        kind = parse_electrodes(electrodes)
-        return System(parse_shape(shape), kind, box, density, Resistances(junction, wire, kind.resistance))
-
-    @property
-    def sides(self) -> tuple[float, ...]:
-        return self.electrodes.sides(self.box, self.shape.dimension)
-
-    @property
-    def drawn_particles(self) -> float:
-        sides = torus_around(self.shape, self.sides) if self.electrodes.has_bars else self.sides
-        return self.density / self.shape.measure * math.prod(sides)
-
-    @property
-    def rough_contacts(self) -> float:
-        """Per particle."""
-        return self.shape.contacts_per_particle(self.density) or 2 * self.density / self.shape.density_scale
-
-    def samples(self, seed: int) -> Samples:
-        """The resistances play no part, so their axes compare the same networks."""
-        return Samples(self.shape, self.density, self.sides, self.electrodes.has_bars, seed)
-
-    def known_means(self) -> dict[int, float]:
-        particles = self.density / self.shape.measure * math.prod(self.sides)
-        contacts = self.shape.contacts_per_particle(self.density)
-        return {_PARTICLES: particles} | ({_CONTACTS: particles * contacts} if contacts else {})
+def _known_means(system: System) -> dict[int, float]:
+    if system.shape.core:
+        return {}
+    particles = system.density / system.shape.measure * math.prod(system.sides)
+    contacts = system.shape.contacts_per_particle(system.density)
+    return {_PARTICLES: particles} | ({_CONTACTS: particles * contacts} if contacts else {})
 
 
 def _check(system: System) -> None:
     shape, ohms = system.shape, system.resistances
     check_resistances(shape, ohms.junction, ohms.wire)
+    check_tunnelling(shape, ohms.junction, ohms.tunnelling_length, shape.reach)
     if not system.electrodes.has_bars:
         check_box(shape, system.box, system.density)
     elif system.box <= shape.reach and not (ohms.wire or ohms.bar):
@@ -92,7 +78,7 @@ def _check(system: System) -> None:
     elif max(system.sides) > _LONGEST_DEVICE * shape.reach:
         raise InputError(f"box: a device's sides can be at most {_LONGEST_DEVICE * shape.reach:.3g}. Use shorter ones.")
     else:
-        check_box(shape, math.prod(torus_around(shape, system.sides)) ** (1 / shape.dimension), system.density)
+        check_box(shape, math.prod(system.torus) ** (1 / shape.dimension), system.density)
     if (contacts := system.drawn_particles * system.rough_contacts) > _MOST_CONTACTS:
         raise InputError(
             f"box: {shape.label} in box {system.box:g} at density {system.density:.3g} has {contacts:.2g} contacts per "
@@ -100,27 +86,38 @@ def _check(system: System) -> None:
         )
 
 
-def _measure(system: System, samples: Samples, trial: int) -> tuple[float, float, float, int, int]:
-    """σ, its parts along and across x, and the numbers of particles and contacts."""
-    configuration = samples.draw(trial)
-    if system.electrodes.has_bars:
-        circuit, contacts = circuit_between_bars(configuration, system.resistances, samples.piece)
-        sigma = circuit.conductivity().item()
-        return sigma, sigma, 0.0, int(samples.piece.holds(configuration.positions).sum()), len(contacts)
-    along, *across = periodic_circuit(configuration, system.resistances).conductivity().diagonal().tolist()
-    sigma = math.fsum([along, *across]) / system.shape.dimension
-    return sigma, along, math.fsum(across) / len(across), len(configuration.positions), configuration.contacts.shape[1]
+def _columns(rows: Array, bits: int) -> list[Array]:
+    """Whole numbers, from rows of `Solved`."""
+    sigma, along, across = (fixed_point(column, bits) for column in rows.T[:3])
+    return [sigma, along, across, sigma * sigma, (rows[:, 0] > 0).astype(int), *rows.T[3:].astype(int)]
 
 
-def _spread(whole: Moments) -> tuple[float, float]:
-    """The standard deviation of σ between trials, and its error."""
+def _tally(system: System, samples: Samples | HardSamples, trials: range) -> Payload:
+    if isinstance(samples, Samples):
+        rows = np.array([system.solve(samples.draw(trial), samples.piece) for trial in trials])
+        return {"products": product_sums(_columns(rows, _BITS[_SIGMA]), trials)}
+    totals, histories = [], []
+    for trial in trials:
+        rows, gain, chain = system.solve_chain(samples, trial)
+        columns = _columns(rows, _CHAIN_UNIT)
+        totals.append([*(column.sum(dtype=object) for column in columns), int(math.ldexp(gain, _CHAIN_UNIT))])
+        # σ itself may be too skewed for the tests.
+        histories.append(chain.history(columns[_CONTACTS][:, None]))
+    return {"products": product_sums(list(np.array(totals, object).T), trials), **equilibration.history_sums(histories)}
+
+
+def _spread(whole: Moments, samples: int) -> tuple[float, float]:
+    """The standard deviation of σ between samples, and its error. A trial is the mean of this many."""
     if whole.count < 2:
         return math.nan, math.nan
-    deviation = math.sqrt(whole.scatter[_SIGMA, _SIGMA] / (whole.count - 1))
+    variance = whole.scatter[_SIGMA, _SIGMA] / (whole.count - 1)
+    if samples > 1:
+        variance = max(whole.means[_SQUARED] - whole.means[_SIGMA] ** 2 + variance / whole.count, 0)
+    deviation = math.sqrt(variance)
     weights = np.array([-2 * whole.means[_SIGMA], 1])  # (σ - mean)², up to a constant
     of_squares = weights @ whole.scatter[np.ix_([_SIGMA, _SQUARED], [_SIGMA, _SQUARED])] @ weights / (whole.count - 1)
     # A small sample lacks the tails, so the error is at least that of a normal distribution.
-    relative = math.sqrt(max(of_squares / deviation**4, 2) / (whole.count - 1)) / 2 if deviation else math.nan
+    relative = math.sqrt(max(of_squares / deviation**4, 2 / samples) / (whole.count - 1)) / 2 if deviation else math.nan
     return deviation, relative * deviation
 
 
@@ -136,6 +133,19 @@ def _caveat(trials: int, conducting: int, box_too_small: bool) -> str:
     return ""
 
 
+def _judge_chains(system: System, state: Payload, whole: Moments, statistics: Estimate) -> dict[str, Any]:
+    """What only particles with a core have; the caveat then holds every doubt."""
+    result = equilibration.estimate(state, system.shape, system.drawn_particles)
+    result["core_fraction"] = system.density * Cores(system.shape).share
+    doubts = [result["doubt"], statistics["caveat"]]
+    if system.resistances.tunnelling_length:
+        sigma, gain = statistics["sigma"], whole.means[_GAIN]
+        result["cutoff_bias"] = gain / (sigma + gain) if sigma + gain else math.nan
+        if not sigma or gain > np.fmin(statistics["sigma_err"], _MOST_CUTOFF * sigma):
+            doubts.insert(1, _CUT_OFF)
+    return result | {"caveat": "; ".join(filter(None, doubts))}
+
+
 class Conductance(Method[ConductanceSection]):
     name = "conductance"
     dims = ("shape", "electrodes", "box", "density", "junction_resistance", "wire_resistance", "tunnelling_length")
@@ -147,10 +157,8 @@ class Conductance(Method[ConductanceSection]):
     first_check = 32
 
     def requests(self, section: ConductanceSection) -> Iterator[Request]:
-        trials = section.trial_limit(50, 100_000)
         for shape in section.shape:
-            if any(section.tunnelling_length):
-                raise InputError(f"tunnelling_length: {shape.label} has no hard core to tunnel between. Set it to 0.")
+            trials = section.trial_limit(USUAL_CHAINS if shape.core else 50, 100_000)
             for labels in itertools.product(
                 [shape.label],
                 [electrodes.label for electrodes in section.electrodes],
@@ -168,6 +176,8 @@ class Conductance(Method[ConductanceSection]):
         if any(electrodes.has_bars for electrodes in section.electrodes):
             raise InputError("box: it is the distance between the bars, so it has no default. Add it.")
         usual = _USUAL_BOX[shape.dimension] * round(shape.reach)
+        if shape.core:
+            return [box_for_chains(shape, usual, 1e4)]
         affordable = (1e5 / shape.particles(2 * shape.density_scale, 1)) ** (1 / shape.dimension)
         return [min(usual, float(f"{max(affordable, 2.2 * shape.reach):.2g}"))]
 
@@ -176,6 +186,10 @@ class Conductance(Method[ConductanceSection]):
         search, has_wires = choose_search(system.shape, system.density), bool(system.resistances.wire)
         nanoseconds = search.nanoseconds + 50 + system.rough_contacts * (800 if has_wires else 200)
         size = search.bytes + 200 + system.rough_contacts * (700 if has_wires else 250)
+        if system.shape.core:
+            measuring = nanoseconds * (1.3 if system.resistances.tunnelling_length else 1)
+            seconds, memory = chain_cost(system.shape, system.density, system.drawn_particles, SAMPLES, measuring)
+            return Cost(seconds, memory + system.drawn_particles * size * 2, 12_000)
         return Cost(1e-9 * system.drawn_particles * nanoseconds + 3e-4, system.drawn_particles * size, 2500)
 
     def compute(self, span: Span) -> Payload:
@@ -183,35 +197,36 @@ class Conductance(Method[ConductanceSection]):
         samples, total = system.samples(span.seed), None
         for start in span.trials[::_TRIALS_AT_ONCE]:
             trials = range(start, min(start + _TRIALS_AT_ONCE, span.stop))
-            rows: Array = np.array([_measure(system, samples, trial) for trial in trials])
-            sigma, along, across = (fixed_point(column, _BITS[_SIGMA]) for column in rows.T[:3])
-            columns = [sigma, along, across, sigma * sigma, (rows[:, 0] > 0).astype(int), *rows.T[3:].astype(int)]
-            total = self.fold(total, span, {"products": product_sums(columns, trials)})
+            total = self.fold(total, span, _tally(system, samples, trials))
         assert total is not None
         return total
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         system, sums = System.of(point.labels), state["products"]
-        halves, whole = [Moments.of(half, _BITS) for half in sums], Moments.of(sums.sum(axis=0), _BITS)
+        bits, samples = (_CHAIN_BITS, SAMPLES) if system.shape.core else (_BITS, 1)
+        halves, whole = [Moments.of(half, bits) for half in sums], Moments.of(sums.sum(axis=0), bits)
         # Near the threshold σ is far from linear in the counts, and a correction could make it negative.
         all_conduct = [half.means[_CONDUCTS] == 1 for half in halves]
         result: dict[str, Any] = {}
         for name, column in (("sigma", _SIGMA), ("sigma_along", _ALONG), ("sigma_across", _ACROSS)):
             if not (system.electrodes.has_bars and column == _ACROSS):
-                result[name], result[f"{name}_err"] = controlled_mean(halves, column, system.known_means(), all_conduct)
+                result[name], result[f"{name}_err"] = controlled_mean(halves, column, _known_means(system), all_conduct)
         sigma, error, share = result["sigma"], result["sigma_err"], whole.means[_CONDUCTS]
-        result["sigma_spread"], result["sigma_spread_err"] = _spread(whole)
+        result["sigma_spread"], result["sigma_spread_err"] = _spread(whole, samples)
         result["resistivity"], result["resistivity_err"] = (
             (1 / sigma, error / sigma**2) if sigma else (math.inf, math.nan)
         )
-        binomial = math.sqrt(share * (1 - share) / max(whole.count - 1, 1))
+        scatter = math.sqrt(whole.scatter[_CONDUCTS, _CONDUCTS] / (whole.count * max(whole.count - 1, 1)))
         result["conducting"] = share
-        result["conducting_err"] = float(tails.widen_counts(np.array(share), np.array(binomial), np.array(whole.count)))
+        result["conducting_err"] = float(
+            tails.widen_counts(np.array(share), np.array(scatter), np.array(whole.count * samples))
+        )
         is_small = False
         if sigma and not system.electrodes.has_bars:
             result["box_bias"] = finite_box.conductivity_bias(result["sigma_spread"] / sigma, system.shape.dimension)
             is_small = finite_box.is_too_small(result["box_bias"], error / sigma)
-        return result | {"caveat": _caveat(whole.count, round(share * whole.count), is_small)}
+        result["caveat"] = _caveat(whole.count, round(share * whole.count * samples), is_small)
+        return result | (_judge_chains(system, state, whole, result) if system.shape.core else {})
 
     def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
         """A point at which nothing conducts has no relative error to meet, and its caveat says so."""
@@ -234,10 +249,15 @@ class Conductance(Method[ConductanceSection]):
         ):
             table.gather_measured(name, long_name, units=units)
         table.gather("box_bias", "rough estimate of the part of sigma that the periodic box adds")
+        if table.has_cores:
+            table.gather("core_fraction", "volume fraction of the hard cores")
+            table.gather("cutoff_bias", "part of sigma that is lost with the junctions beyond the shell; at least")
+        equilibration.tabulate(table)
         table.gather_caveats()
         hidden = [] if any(shape.order for shape in table.shapes) else ["sigma_along", "sigma_across"]
         hidden += ["sigma_spread"] * (not any(parse_electrodes(label).has_bars for label in table.labels("electrodes")))
-        table.attrs["shown"] = " ".join(name for name in self.shown if name not in hidden)
+        shown = ["core_fraction"] * table.has_cores + [name for name in self.shown if name not in hidden]
+        table.attrs["shown"] = " ".join(shown)
         return table
 
     def describe(self, point: Point) -> str:

@@ -10,12 +10,14 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.geometry.bodies import KINDS
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_nodes, distance_settings
 from sweep.grid.table import Entry, Estimate, Table, group_setting
 from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, whole
 from sweep.theory import truncation
+from sweep.theory.cpy_cores import CoredProfiles
 from sweep.theory.cpy_solver import solver_for
 from sweep.work import Payload, Point, Request, Span
 
@@ -26,7 +28,7 @@ _SUPPORTED = [kind.name for kind in KINDS.values() if kind.isotropic and (kind.d
 
 
 def has_theory(shape: Shape) -> bool:
-    return shape.name in _SUPPORTED and shape.is_uniform
+    return shape.name in _SUPPORTED and shape.is_uniform and not (shape.core and shape.kind.oriented)
 
 
 def _even_order(value: Any) -> int:
@@ -78,8 +80,10 @@ class PercusYevick(Method[CpySection]):
             if not has_theory(shape):
                 raise InputError(
                     f"shape: cPY has no theory for {shape.label}. It supports these, isotropic and of one size: "
-                    f"{', '.join(_SUPPORTED)}."
+                    f"{', '.join(_SUPPORTED)}; with a core, only disk and sphere."
                 )
+            if shape.core:
+                Cores(shape).check_density(density)
             labels = (shape.label, n_max, density)
             yield Request((Point(self.name, labels, (*settings, ("resolution", section.resolution))),))
 
@@ -112,6 +116,8 @@ class PercusYevick(Method[CpySection]):
         result |= {"S": np.array(solution.size), "residual": np.array(solution.residual)}
         if settings["r_max"]:
             profiles = solver.equations.profiles(solution.direct, density, _distances(span.point))
+            if isinstance(profiles, CoredProfiles):
+                return result | {"P": profiles.probability, "C": profiles.direct, "g": profiles.g}
             result |= {"P": profiles.by_angle[0], "C": profiles.direct}
             if shape.kind.oriented:
                 series = profiles.by_angle.T @ truncation.cosine_means(n_max, round(90 / settings["angle_step"]))
@@ -135,8 +141,13 @@ class PercusYevick(Method[CpySection]):
         table.gather("P", "pair connectedness", ("r",))
         table.gather("C", "direct connectedness", ("r",))
         table.gather("P_angle", "pair connectedness, averaged over the angle bin", ("r", "angle"))
+        if table.has_cores:
+            table.gather("g", "pair distribution of the hard cores; S is 1 + ρ∫gP", ("r",))
         table.gather_caveats()
         solved = {point.labels[0]: entry.estimate["density_c"] for point, entry in entries.items() if entry.estimate}
         thresholds = [solved.get(shape.label, math.nan) for shape in table.shapes]
         table.add("density_c", ("shape",), thresholds, "density at which S diverges; there is none in 2D")
+        if table.has_cores:
+            table.add_outcomes("root", thresholds, [shape.label in solved for shape in table.shapes])
+            table.attrs["shown"] = " ".join([*self.shown, "root"])
         return table

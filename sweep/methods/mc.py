@@ -1,5 +1,6 @@
 """[mc]: cluster statistics and pair connectedness from simulation."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,13 +9,17 @@ from typing import Annotated, Any
 import numpy as np
 
 from sweep.contacts.linker import choose_search
-from sweep.grid import tally
-from sweep.grid.base import Cost, Method, SimulatedSection, check_box, shape_of
+from sweep.geometry.cores import Cores
+from sweep.grid import equilibration, tally
+from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_settings, steps_within
 from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
-from sweep.measure.pairs import pair_levels
+from sweep.measure.pairs import ideal_pairs, pair_levels
 from sweep.measure.sizes import SIZE_EDGES, size_bins
+from sweep.montecarlo.hard import trials as chains
+from sweep.montecarlo.hard.cost import chain_cost
+from sweep.montecarlo.hard.trials import ChainSimulation
 from sweep.montecarlo.trial import Counts, Simulation
 from sweep.theory import finite_box, tails
 from sweep.theory.jackknife import leave_one_out
@@ -23,6 +28,7 @@ from sweep.work import Payload, Point, Request, Span
 BATCHES = 32
 _ONE_TRIAL_ERROR = 0.1  # relative; what the bias of P is weighed against where there is no error
 _DEFAULT_BOX = {2: 128.0, 3: 24.0}
+_DEFAULT_CHAIN_BOX = {2: 160.0, 3: 32.0}
 _COUNTS_AT_ONCE = 200_000
 
 
@@ -47,7 +53,7 @@ def _pair_bins(point: Point) -> tuple[int, float, int]:
     )
 
 
-def _tally(counts: Counts, trials: range) -> Payload:
+def _tally(counts: Counts, trials: range, samples: int = 1) -> Payload:
     connected, pairs = counts.pairs[..., 1], counts.pairs[..., 0] + counts.pairs[..., 1]
     particles = counts.particles[:, None]
     # Column 0 is for S, and the others for P(r): the two things that a fit resamples.
@@ -58,17 +64,35 @@ def _tally(counts: Counts, trials: range) -> Payload:
         "P": tally.ratio_sums(numerators[:, 1:], denominators[:, 1:]),
         "P_angle": tally.ratio_sums(connected, pairs),
         "largest_fraction": tally.ratio_sums(counts.largest[:, None], particles),
-        "wrapping": tally.ratio_sums(counts.wraps.max(axis=1, keepdims=True), np.ones_like(particles)),
+        "wrapping": tally.ratio_sums(counts.wraps.max(axis=1, keepdims=True), np.full_like(particles, samples)),
         "n_s": tally.ratio_sums(counts.clusters, particles),
         "batches": tally.by_batch(np.stack([numerators, denominators], axis=1), trials, BATCHES),
     }
+
+
+def _tally_chains(simulation: ChainSimulation, trials: range) -> Payload:
+    counts, histories = simulation.run(trials)
+    neighbors = tally.ratio_sums(counts.pairs.sum(axis=(2, 3)), counts.particles[:, None])
+    return {**_tally(counts, trials, chains.SAMPLES), "g": neighbors, **equilibration.history_sums(histories)}
+
+
+def _fluid(point: Point, state: Payload, trials: int) -> dict[str, Any]:
+    """What only particles with a core have."""
+    shape, (_, box, density) = shape_of(point), point.labels
+    cores, particles = Cores(shape), shape.particles(density, box)
+    ideal = ideal_pairs(shape.dimension, density / shape.measure, *_pair_bins(point)[:2])
+    ideal *= 1 - min(cores.compressibility(density) / particles, 0.5)  # what a fixed number lacks far away
+    counted, errors = tally.ratio(state["g"], trials)
+    structure = {"g": counted / ideal, "g_err": errors / ideal, "core_fraction": density * cores.share}
+    return structure | equilibration.estimate(state, shape, particles)
 
 
 def _cluster_statistics(state: Payload, trials: int) -> dict[str, Any]:
     result = {}
     for name in ("S", "largest_fraction", "wrapping"):
         result[name], result[f"{name}_err"] = tally.ratio(state[name][:, 0], trials)
-    result["wrapping_err"] = tails.widen_counts(result["wrapping"], result["wrapping_err"], np.array(trials))
+    samples = int(state["wrapping"][1, 0])
+    result["wrapping_err"] = tails.widen_counts(result["wrapping"], result["wrapping_err"], np.array(samples))
     clusters, errors = tally.ratio(state["n_s"], trials)
     errors = tails.widen_counts(clusters, errors, state["n_s"][1].astype(float))
     widths = np.diff(SIZE_EDGES)[: len(clusters)]
@@ -82,8 +106,12 @@ def _judge_size(point: Point, state: Payload, statistics: Estimate, trials: int)
     counts = state["n_s"][0].astype(float)
     clusters = finite_box.ClusterSizes((SIZE_EDGES[:-1] + SIZE_EDGES[1:] - 1)[: len(counts)] / 2, counts)
     bias = finite_box.size_bias(clusters, int(state["wrapping"][0, 0]), particles, shape.dimension)
+    if shape.core and math.isfinite(size):
+        bias = min(1.0, bias + finite_box.fixed_number_bias(shape, size, particles))
     caveat = ""
-    if trials < tails.LEAST_PARTS:
+    if statistics.get("doubt"):
+        caveat = statistics["doubt"]
+    elif trials < tails.LEAST_PARTS:
         caveat = tails.FEW_TRIALS
     elif trials * particles < tails.particles_needed(shape):
         caveat = "few of the largest particles were drawn, so S may be low and the errors too small; add trials"
@@ -102,7 +130,7 @@ def _profiles(point: Point, state: Payload, statistics: Estimate, trials: int) -
         values, errors = tally.ratio(state[name], trials)
         errors[certain:] = tails.widen_pairs(values, errors, state[name][1].astype(float))[certain:]
         result[f"{name}_in_box"], result[f"{name}_in_box_err"] = values, errors
-    scatter = statistics["largest_fraction_err"] / statistics["largest_fraction"] * math.sqrt(trials)
+    scatter = statistics["largest_fraction_err"] / statistics["largest_fraction"] * math.sqrt(state["wrapping"][1, 0])
     sound = bins
     if bins and not finite_box.percolates_firmly(shape, box, statistics["wrapping"], scatter):
         values, size = result["P_in_box"], float(statistics["S"])
@@ -110,6 +138,7 @@ def _profiles(point: Point, state: Payload, statistics: Estimate, trials: int) -
             profile = finite_box.Profile(step, values, result["P_in_box_err"], size, float(statistics["S_err"]))
         else:
             profile = finite_box.Profile(step, values, _ONE_TRIAL_ERROR * values, size, _ONE_TRIAL_ERROR * size)
+        profile = dataclasses.replace(profile, g=statistics.get("g", 1.0))
         sound = max(finite_box.unbiased_bins(profile, shape, box, density), min(certain, bins))
     for name, suffix in itertools.product(names, ("", "_err")):
         result[name + suffix] = result[f"{name}_in_box{suffix}"][:sound]
@@ -125,10 +154,15 @@ class MonteCarlo(Method[McSection]):
     first_check = 64
 
     def requests(self, section: McSection) -> Iterator[Request]:
-        trials = section.trial_limit(100, 100_000)
         settings = distance_settings(section.r_max, section.r_step, angle_step=section.angle_step)
         for shape in section.shape:
-            for box, density in itertools.product(section.box or [_DEFAULT_BOX[shape.dimension]], section.density):
+            trials, usual = (
+                section.trial_limit(USUAL_CHAINS if shape.core else 100, 100_000),
+                _DEFAULT_BOX[shape.dimension],
+            )
+            if shape.core:
+                usual = box_for_chains(shape, _DEFAULT_CHAIN_BOX[shape.dimension], 1e4 if shape.kind.oriented else 3e4)
+            for box, density in itertools.product(section.box or [usual], section.density):
                 check_box(shape, box, density)
                 yield Request((Point(self.name, (shape.label, box, density), settings),), trials, section.target_error)
 
@@ -137,9 +171,12 @@ class MonteCarlo(Method[McSection]):
         r_bins, r_step, angles = _pair_bins(point)
         search, particles = choose_search(shape, density), shape.particles(density, box)
         per_particle = search.nanoseconds + 28 * len(pair_levels(r_bins, r_step))
+        seconds, memory = 1e-9 * (particles * per_particle + 15_000 + 25 * r_bins * angles), 0.0
+        if shape.core:
+            seconds, memory = chain_cost(shape, density, particles, chains.SAMPLES, per_particle)
         return Cost(
-            seconds_per_trial=1e-9 * (particles * per_particle + 15_000 + 25 * r_bins * angles),
-            memory=particles * search.bytes,
+            seconds_per_trial=seconds,
+            memory=memory + particles * search.bytes,
             record_bytes=1000 + r_bins * (10 * angles + 110),
             result_values=200
             + r_bins * (2 + 2 * len(angle_centres(dict(point.settings).get("angle_step", 9))) + BATCHES),
@@ -148,17 +185,22 @@ class MonteCarlo(Method[McSection]):
     def compute(self, span: Span) -> Payload:
         r_bins, r_step, angles = _pair_bins(span.point)
         _, box, density = span.point.labels
-        simulation = Simulation(shape_of(span.point), box, density, span.seed, r_bins, r_step, angles)
+        arguments = (shape := shape_of(span.point), box, density, span.seed, r_bins, r_step, angles)
+        simulation = ChainSimulation(*arguments) if shape.core else Simulation(*arguments)
         total, at_once = None, max(1, _COUNTS_AT_ONCE // (100 + r_bins * angles))
         for start in span.trials[::at_once]:
             trials = range(start, min(start + at_once, span.stop))
-            total = self.fold(total, span, _tally(simulation.run(trials), trials))
+            if isinstance(simulation, ChainSimulation):
+                total = self.fold(total, span, _tally_chains(simulation, trials))
+            else:
+                total = self.fold(total, span, _tally(simulation.run(trials), trials))
         assert total is not None
         return total
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
-        trials = int(state["wrapping"][1, 0])
-        result = _cluster_statistics(state, trials)
+        has_core = bool(shape_of(point).core)
+        trials = equilibration.chains_in(state) if has_core else int(state["wrapping"][1, 0])
+        result = _cluster_statistics(state, trials) | (_fluid(point, state, trials) if has_core else {})
         result |= _judge_size(point, state, result, trials)
         result |= _profiles(point, state, result, trials)
         others = leave_one_out(state["batches"].astype(float))
@@ -190,6 +232,10 @@ class MonteCarlo(Method[McSection]):
         table.gather_measured("P_angle_in_box", "P_angle of this box", ("r", "angle"))
         table.gather("S_jackknife", "S without one batch", ("batch",))
         table.gather("P_jackknife", "P without one batch", ("batch", "r"))
+        if table.has_cores:
+            table.gather_measured("g", "pair distribution of the centres, averaged over the r bin", ("r",))
+            table.gather("core_fraction", "volume fraction of the hard cores")
+        equilibration.tabulate(table)
         table.gather("box_bias", "rough estimate of the part of S that the box cuts off")
         table.gather_each("box_too_small", "box_bias is not small beside the error of S", False)
         table.gather_caveats()

@@ -3,22 +3,27 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from sweep.arrays import Array
 from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
-from sweep.grid.base import Cost, Method, SimulatedSection, check_box, shape_of
+from sweep.grid import equilibration, tally
+from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.table import CAVEAT, Entry, Estimate, Table
 from sweep.inputs.fields import PositiveAxis
+from sweep.montecarlo.hard import onsets
 from sweep.montecarlo.wrapping import WrappingTrials, pilot_work
-from sweep.theory import scaling
+from sweep.theory import scaling, shell_scaling
 from sweep.theory.finite_box import TOLERATED_BIAS
 from sweep.theory.jackknife import standard_error
+from sweep.theory.tails import LEAST_PARTS
 from sweep.work import Payload, Point, Request, Span
 
 BATCHES = 128
@@ -32,6 +37,9 @@ _WANTED_IN_BOX = 30_000
 _LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}
 _PARTICLE_BUDGET = 1e8
 _LEAST_DEFAULT_TRIALS = 200
+_HOPELESS_CONTACTS = 0.9  # per particle; nothing percolates with fewer than 1
+_DENSITY_UNIT = 2**80
+_WITH_CORES = {"core_fraction_c": "volume fraction of the hard cores at the threshold"}
 _PER_SHAPE = {
     "density_c": "percolation threshold, extrapolated to an infinite box",
     "density_c_along": "threshold from wrapping along the director, x",
@@ -44,15 +52,61 @@ class ThresholdSection(SimulatedSection):
     box: PositiveAxis = ()
 
 
+def _histogram(values: Array, span: Span) -> sparse.csr_array:
+    """Of trial × sample × direction. Its rows are (direction, batch), and its columns the values."""
+    by_direction = np.concatenate([[values.max(axis=2), values.min(axis=2)], np.moveaxis(values, 2, 0)])
+    rows = BATCHES * np.arange(len(by_direction))[:, None, None] + np.arange(span.start, span.stop)[:, None] % BATCHES
+    places = (np.broadcast_to(rows, by_direction.shape).ravel(), by_direction.ravel())
+    return sparse.csr_array((np.ones(by_direction.size, np.int64), places), shape=(BATCHES * len(DIRECTIONS), 2**32))
+
+
+def _indices(directions: Sequence[str]) -> list[int]:
+    return [DIRECTIONS.index(name) for name in directions]
+
+
 def _curve(point: Point, state: sparse.csr_array, directions: Sequence[str]) -> scaling.WrappingCurve:
-    """The mean of the named directions' curves. The state's rows are (direction, batch), its columns counts."""
+    """The mean of the named directions' curves, from the histogram of the particle counts at the first wrap."""
     entries = state.tocoo()
     direction, batch = np.divmod(entries.row, BATCHES)
-    keep = np.isin(direction, [DIRECTIONS.index(name) for name in directions])
-    (_, rows), (counts, columns) = (np.unique(index[keep], return_inverse=True) for index in (batch, entries.col))
-    histogram = sparse.csr_array((entries.data[keep].astype(float), (rows, columns)))
+    keep = np.isin(direction, _indices(directions))
+    histogram, counts = scaling.compact(batch[keep], entries.col[keep], entries.data[keep])
     box, trials = point.labels[1], round(histogram.sum() / len(directions))
-    return scaling.WrappingCurve(box, shape_of(point).particles(1, box), counts.astype(float), histogram, trials)
+    return scaling.WrappingCurve(box, shape_of(point).particles(1, box), counts, histogram, trials)
+
+
+def _curves(shape: Shape, curve_of: Callable[[Sequence[str]], scaling.WrappingCurve]) -> Estimate:
+    directions = DIRECTIONS[: 2 + shape.dimension]
+    families = {"main": ["x"], "across": directions[3:]} if shape.order else {"main": directions[2:]}
+    # A target error is checked far more often than the curves are shown, so these wait until they are.
+    sampled = functools.cache(lambda: _sample_curves({way: curve_of([way]) for way in directions}))
+    return {name: curve_of(ways) for name, ways in families.items()} | {"sampled": sampled}
+
+
+def _onsets(point: Point, state: Mapping[str, Any]) -> shell_scaling.Onsets:
+    entries, chains = state["onsets"].tocoo(), state["checks"][:, :, 0, 0].sum(axis=1)
+    direction, batch = np.divmod(entries.row, BATCHES)
+    densities = [
+        total / count / _DENSITY_UNIT if count else math.nan
+        for total, count in zip(state["densities"], chains, strict=True)
+    ]
+    return shell_scaling.Onsets(
+        point.labels[1], int(chains.sum()), np.array(densities), direction, batch, onsets.is_denser(batch),
+        (entries.col + 0.5) / onsets.ONSET_UNIT, entries.data,
+    )  # fmt: skip
+
+
+def _with_curves(shape: Shape, estimates: Sequence[Estimate], deviations: float = 0) -> list[Estimate]:
+    """With a core, a box's curves rest on a slope that all boxes measure. It may be moved by some of its errors."""
+    if not shape.core:
+        return list(estimates)
+    boxes = [estimate["onsets"] for estimate in estimates]
+    growth, error = shell_scaling.pooled_growth(shape, boxes, range(2, 2 + shape.dimension))
+    growth += deviations * error
+
+    def curves(box: shell_scaling.Onsets) -> Estimate:
+        return _curves(shape, lambda directions: box.curve(shape, _indices(directions), growth))
+
+    return [{**estimate, **curves(estimate["onsets"]), "growth": growth} for estimate in estimates]
 
 
 def _sample_curves(curves: dict[str, scaling.WrappingCurve]) -> Estimate:
@@ -67,6 +121,7 @@ def _sample_curves(curves: dict[str, scaling.WrappingCurve]) -> Estimate:
 
 def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
     """One shape's results, from its boxes in ascending order."""
+    estimates = _with_curves(shape, estimates)
     curves = [estimate["main"] for estimate in estimates]
     main = scaling.extrapolate(shape, curves)
     result: dict[str, Any] = {"density_c": (main.value, main.error), "chi_square": main.chi_square}
@@ -80,14 +135,20 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
             "density_c_across": (across.value, across.error),
             "chi_square": max(main.chi_square, across.chi_square),
         }
+    if shape.core:
+        moved = scaling.extrapolate(shape, [estimate["main"] for estimate in _with_curves(shape, estimates, 1)])
+        result["density_c"] = main.value, math.hypot(main.error, moved.value - main.value)
+        result["core_fraction_c"] = tuple(Cores(shape).share * np.array(result["density_c"]))
     result["nu"] = scaling.correlation_exponent(shape, curves, main.box_values)
     result["caveat"] = _too_few_boxes(shape, len(curves)) or _doubt(shape, curves, fits, result["density_c"][1])
+    if shape.core:
+        result["caveat"] = _doubt_of_chains(estimates, main.value, result["density_c"][1], result["caveat"])
     return result | {"boxes": (main.box_values, main.box_errors), "level": main.level}
 
 
 def _doubt(shape: Shape, curves: list[scaling.WrappingCurve], fits: list[scaling.Extrapolation], error: float) -> str:
-    if min(curve.trials for curve in curves) < _LEAST_TRIALS:
-        return f"errors from under {_LEAST_TRIALS} trials in a box are rough, and often too small; add trials"
+    if min(curve.trials for curve in curves) < (least := LEAST_PARTS if shape.core else _LEAST_TRIALS):
+        return f"errors from under {least} trials in a box are rough, and often too small; add trials"
     if not all(fit.curves_cross for fit in fits):
         return "the boxes' curves do not cross, so nu is biased and density_c may be; both improve with larger boxes"
     if scaling.threshold_bias(shape, curves[0]) > TOLERATED_BIAS * error:
@@ -97,8 +158,42 @@ def _doubt(shape: Shape, curves: list[scaling.WrappingCurve], fits: list[scaling
     return ""
 
 
+def _doubt_of_chains(estimates: Sequence[Estimate], threshold: float, error: float, other_doubt: str) -> str:
+    for estimate in estimates:
+        if estimate["doubt"]:
+            return f"box {estimate['onsets'].box:g} is {estimate['doubt']}"
+    bias = shell_scaling.interpolation_bias(estimates[0]["onsets"].densities, threshold, estimates[0]["growth"])
+    if not other_doubt and bias > TOLERATED_BIAS * error:
+        return f"density_c is interpolated between two densities, which may shift it by up to {bias:.1g}"
+    return other_doubt
+
+
+def _chain_defaults(shape: Shape) -> tuple[list[float], int]:
+    usual = [box * round(shape.reach) for box in _USUAL_BOXES[shape.dimension]]
+    largest = box_for_chains(shape, 1.5 * usual[-1], 1.5e4)
+    smallest = max(
+        largest * usual[0] / usual[-1], 2.1 * shape.reach, _LEAST_TYPICAL_REACHES[shape.dimension] * shape.typical_reach
+    )
+    boxes = (
+        [smallest * step for step in (1, 1.3, 1.7)]
+        if largest < 1.7 * smallest
+        else [smallest, math.sqrt(smallest * largest), largest]
+    )
+    return [float(f"{box:.2g}") for box in boxes], USUAL_CHAINS * (1 if shape.kind.oriented else 4)
+
+
+def _check_cores(shape: Shape) -> float:
+    """Returns a density near the threshold."""
+    cores = Cores(shape)
+    if cores.rough_contacts(cores.most_density) < _HOPELESS_CONTACTS:
+        raise InputError(f"shape: {shape.label} does not percolate up to {cores.limit}. Use a smaller core.")
+    return cores.rough_threshold
+
+
 def _defaults(shape: Shape) -> tuple[list[float], int]:
     """Boxes, and the trials for each. Slender rods and broad sizes would fill the usual boxes with millions."""
+    if shape.core:
+        return _chain_defaults(shape)
     dimension = shape.dimension
     usual = [box * round(shape.reach) for box in _USUAL_BOXES[dimension]]
 
@@ -115,7 +210,7 @@ def _defaults(shape: Shape) -> tuple[list[float], int]:
 
 
 def _too_few_boxes(shape: Shape, boxes: int) -> str:
-    if scaling.has_exact_level(shape):
+    if scaling.known_level(shape):
         return "one box: the error leaves out the finite-size shift; add boxes" if boxes == 1 else ""
     return {
         1: "one box gives no threshold in 3D or with alignment; add two more",
@@ -132,10 +227,13 @@ class Threshold(Method[ThresholdSection]):
 
     def requests(self, section: ThresholdSection) -> Iterator[Request]:
         for shape in section.shape:
-            boxes, default_trials = (list(section.box), _USUAL_TRIALS) if section.box else _defaults(shape)
+            density = _check_cores(shape) if shape.core else 1.2 * shape.density_scale
+            boxes, default_trials = _defaults(shape)
+            if section.box:
+                boxes, default_trials = list(section.box), default_trials if shape.core else _USUAL_TRIALS
             trials = section.trial_limit(default_trials, 2_000_000)
             for box in boxes:
-                check_box(shape, box, 1.2 * shape.density_scale)
+                check_box(shape, box, density)
             points = tuple(Point(self.name, (shape.label, box)) for box in boxes)
             if section.target_error is None:
                 yield from (Request((point,), trials) for point in points)
@@ -146,6 +244,10 @@ class Threshold(Method[ThresholdSection]):
 
     def cost(self, point: Point) -> Cost:
         shape = shape_of(point)
+        if shape.core:
+            seconds, memory = onsets.cost(shape, point.labels[1])
+            pilot = onsets.pilot_chains(shape) * onsets.cost(shape, onsets.pilot_box(shape))[0]
+            return Cost(seconds, memory, 800, 2 * shape.dimension * onsets.SAMPLES, 12 * _CURVE_STEPS, pilot)
         density = 1.2 * shape.density_scale
         search, particles = choose_search(shape, density), shape.particles(density, point.labels[1])
         seconds = 1e-9 * (particles * (search.nanoseconds + 25) + 15_000)
@@ -153,32 +255,51 @@ class Threshold(Method[ThresholdSection]):
         return Cost(seconds, memory, 300, 2 * shape.dimension, 12 * _CURVE_STEPS, setup_seconds=pilot)
 
     def compute(self, span: Span) -> Payload:
-        trials = WrappingTrials.of_seed(shape_of(span.point), span.point.labels[1], span.seed)
-        return {"counts": trials.run(span.trials)}
+        arguments = shape, _, _ = shape_of(span.point), span.point.labels[1], span.seed
+        if not shape.core:
+            return {"counts": WrappingTrials.of_seed(*arguments).run(span.trials)}
+        trials, strata = onsets.OnsetTrials(*arguments), onsets.is_denser(np.array(span.trials)).tolist()
+        found, histories = trials.run(span.trials)
+        densities = [strata.count(side) * int(trials.densities[side] * _DENSITY_UNIT) for side in range(2)]
+        return {
+            "onsets": found,
+            "densities": np.array(densities, object),
+            **equilibration.history_sums(histories, strata),
+        }
 
-    def fold(self, state: sparse.csr_array | None, span: Span, payload: Payload) -> sparse.csr_array:
-        counts = np.vstack([payload["counts"].max(axis=1), payload["counts"].min(axis=1), payload["counts"].T])
-        rows = BATCHES * np.arange(len(counts))[:, None] + np.arange(span.start, span.stop) % BATCHES
-        size = (BATCHES * len(DIRECTIONS), 2**32)
-        histogram = sparse.csr_array((np.ones(counts.size, np.int64), (rows.ravel(), counts.ravel())), shape=size)
-        return histogram if state is None else state + histogram
+    def fold(self, state: Any, span: Span, payload: Payload) -> Any:
+        if "counts" in payload:
+            histogram = _histogram(payload["counts"][:, None], span)
+            return histogram if state is None else state + histogram
+        sums = {**payload, "onsets": _histogram(payload["onsets"], span)}
+        if state is None:
+            return sums
+        return {
+            name: state[name] + own if name == "onsets" else tally.add(state[name], own) for name, own in sums.items()
+        }
 
-    def estimate(self, point: Point, state: sparse.csr_array) -> Estimate:
+    def estimate(self, point: Point, state: Any) -> Estimate:
         shape = shape_of(point)
-        directions = DIRECTIONS[: 2 + shape.dimension]
-        families = {"main": ["x"], "across": directions[3:]} if shape.order else {"main": directions[2:]}
-        # A target error is checked far more often than the curves are shown, so these wait until they are.
-        sampled = functools.cache(lambda: _sample_curves({way: _curve(point, state, [way]) for way in directions}))
-        return {name: _curve(point, state, ways) for name, ways in families.items()} | {"sampled": sampled}
+        if not shape.core:
+            return _curves(shape, functools.partial(_curve, point, state))
+        box = _onsets(point, state)
+        return {
+            "onsets": box,
+            **equilibration.estimate(state, shape, shape.particles(float(np.nanmean(box.densities)), box.box)),
+        }
 
     def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
         return float(_extrapolate(shape_of(points[0]), estimates)["density_c"][1])
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
-        sampled = {
-            point: dataclasses.replace(entry, estimate=entry.estimate and entry.estimate["sampled"]())
-            for point, entry in entries.items()
-        }
+        started: dict[str, list[Point]] = {}
+        for point in sorted(point for point, entry in entries.items() if entry.estimate):
+            started.setdefault(point.labels[0], []).append(point)
+        sampled = dict(entries)
+        for points in started.values():
+            estimates = _with_curves(shape_of(points[0]), [entries[point].estimate or {} for point in points])
+            for point, estimate in zip(points, estimates, strict=True):
+                sampled[point] = dataclasses.replace(entries[point], estimate={**estimate, **estimate["sampled"]()})
         table = Table(self.dims, sampled)
         table.coordinate("direction", DIRECTIONS, "direction of wrapping")
         table.coordinate("step", np.arange(_CURVE_STEPS), "index along a wrapping curve")
@@ -195,7 +316,7 @@ class Threshold(Method[ThresholdSection]):
             boxes = usable[shape.label]
             results.append(_extrapolate(shape, list(boxes.values())) if boxes else {})
             by_box[:, row, np.isin(table.labels("box"), list(boxes))] = results[-1].get("boxes", math.nan)
-        for name, long_name in _PER_SHAPE.items():
+        for name, long_name in (_PER_SHAPE | (_WITH_CORES if table.has_cores else {})).items():
             values, errors = np.transpose([result.get(name, (math.nan, math.nan)) for result in results])
             table.add_measured(name, ("shape",), values, errors, long_name)
         table.add_measured(
@@ -211,4 +332,7 @@ class Threshold(Method[ThresholdSection]):
         ):
             table.add(name, ("shape",), [result.get(name, math.nan) for result in results], long_name)
         table.add("caveat", ("shape",), [result.get("caveat", "") for result in results], CAVEAT)
+        equilibration.tabulate(table)
+        if table.has_cores:
+            table.attrs["shown"] = " ".join([self.shown[0], *_WITH_CORES, *self.shown[1:]])
         return table

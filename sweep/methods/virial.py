@@ -3,11 +3,13 @@
 import functools
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
 from sweep.grid import tally
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
@@ -32,6 +34,19 @@ class VirialSection(MethodSection):
 def _default_densities(shape: Shape) -> tuple[float, ...]:
     step = float(f"{shape.density_scale / 30:.1g}")
     return tuple(rounded(step * k) for k in range(1, 46))
+
+
+def _within_the_fluid(shape: Shape, densities: tuple[float, ...], are_given: bool) -> tuple[float, ...]:
+    if are_given:
+        Cores(shape).check_density(max(densities))
+    return tuple(density for density in densities if are_given or density <= Cores(shape).most_density)
+
+
+def _second_order(shape: Shape) -> Estimate:
+    """All that there is for a shape with a core."""
+    second = Cores(shape).contact_volume()
+    caveat = "with a core only C⁺₂ is computed; it is exact, and takes no samples"
+    return {"C": [second], "C_err": [0.0], "density_c": [1 / second], "density_c_err": [0.0], "caveat": caveat}
 
 
 def _sampling_doubt(shape: Shape, graphs: Array, replicates: Array, samples: int) -> str:
@@ -68,20 +83,26 @@ class Virial(Method[VirialSection]):
         trials = math.ceil(section.samples / SAMPLES_PER_TRIAL)
         for shape in section.shape:
             densities = section.density or _default_densities(shape)
-            yield Request((Point(self.name, (shape.label,)),), trials, tabulate_at=densities)
+            if shape.core:
+                densities = _within_the_fluid(shape, densities, bool(section.density))
+            yield Request((Point(self.name, (shape.label,)),), 1 if shape.core else trials, tabulate_at=densities)
 
     def cost(self, point: Point) -> Cost:
         shape = shape_of(point)
         return Cost(SAMPLES_PER_TRIAL * (6e-8 * shape.dimension + 2e-7 * (not shape.is_uniform)), 1e7, 12_000)
 
     def compute(self, span: Span) -> Payload:
+        if shape_of(span.point).core:
+            return {}
         graphs = integrate_graphs(shape_of(span.point), span.seed, span.trials)
         rows = np.array([[1, *(round(value * _FIXED_POINT) for value in row)] for row in graphs.tolist()], object)
         return {"batches": tally.by_batch(rows, span.trials, BATCHES)}
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
-        sums = state["batches"][state["batches"][:, 0] > 0]
         shape = shape_of(point)
+        if shape.core:
+            return _second_order(shape)
+        sums = state["batches"][state["batches"][:, 0] > 0]
 
         def integrals(rows: Array) -> Array:
             return np.asarray(rows[..., 1:].astype(float) / (rows[..., :1].astype(float) * _FIXED_POINT))
@@ -97,7 +118,8 @@ class Virial(Method[VirialSection]):
         return estimate | {"caveat": "; ".join(filter(None, doubts))}
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
-        table = Table(self.dims, entries)
+        exact = {point: replace(entry, trials=0) for point, entry in entries.items() if shape_of(point).core}
+        table = Table(self.dims, {**entries, **exact})
         densities = np.unique([density for entry in entries.values() for density in entry.tabulate_at])
         table.coordinate("order", [2, 3, 4], "order of the virial coefficient")
         table.coordinate(
@@ -111,7 +133,12 @@ class Virial(Method[VirialSection]):
         sizes = np.full((2, *table.sizes(dims)), np.nan)
         roots = np.full(table.sizes(dims[:2]), "", object)
         for row, (_, entry) in enumerate(sorted(entries.items())):
-            if entry.estimate:
+            if entry.estimate and table.shapes[row].core:
+                remaining = 1 - entry.estimate["C"][0] * densities
+                holds = (remaining > 0) & np.isin(densities, entry.tabulate_at)
+                sizes[0, row, 0, holds], sizes[1, row, 0, holds] = 1 / remaining[holds], 0
+                roots[row] = ["found", *["not computed"] * (len(virial.APPROXIMATIONS) - 1)]
+            elif entry.estimate:
                 size_of = functools.partial(virial.mean_cluster_sizes, density=densities)
                 sizes[:, row] = tails.propagate(size_of, *entry.estimate["series"])[:2]
                 sizes[:, row, :, ~np.isin(densities, entry.tabulate_at)] = np.nan

@@ -141,7 +141,7 @@ def _draw_uniform(key: int, trial: int, purpose: int, scale: float, values: Arra
 
 
 @inlined
-def _half_turn(uniform: np.float32) -> tuple[np.float32, np.float32]:
+def half_turn(uniform: np.float32) -> tuple[np.float32, np.float32]:
     """Cosine and sine of π(uniform - 1/2). Polynomials vectorize, and need no platform's maths library."""
     angle = (uniform - np.float32(0.5)) * np.float32(np.pi)
     cosine, sine = np.float32(0), np.float32(0)
@@ -154,7 +154,7 @@ def _half_turn(uniform: np.float32) -> tuple[np.float32, np.float32]:
 @kernel
 def _orient_in_plane(axis: Array, count: int) -> None:
     for i in range(count):
-        axis[0, i], axis[1, i] = _half_turn(axis[0, i])
+        axis[0, i], axis[1, i] = half_turn(axis[0, i])
 
 
 @kernel
@@ -162,7 +162,7 @@ def _orient_in_space(axis: Array, count: int) -> None:
     """axis[0] is already the cosine to x. The azimuth is twice a half turn."""
     for i in range(count):
         radius = np.sqrt((np.float32(1) - axis[0, i]) * (np.float32(1) + axis[0, i]))
-        cosine, sine = _half_turn(axis[1, i])
+        cosine, sine = half_turn(axis[1, i])
         axis[1, i] = radius * (cosine * cosine - sine * sine)
         axis[2, i] = radius * np.float32(2) * cosine * sine
 

@@ -1,6 +1,6 @@
 """Trials at one density: draw, cluster and measure."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from sweep.montecarlo.draw import PoissonProcess
 from sweep.native.random import stream_key
 
 
-@dataclass(frozen=True)
-class Counts:
+class Counts(NamedTuple):
     """Integer counts, one row per trial."""
 
     particles: Array
@@ -25,6 +24,19 @@ class Counts:
     wraps: Array  # trial × direction
     clusters: Array  # trial × size bin
     pairs: Array  # trial × r bin × angle bin × (apart, connected)
+
+    @staticmethod
+    def zeros(rows: int, dimension: int, sizes: int, r_bins: int, angles: int) -> "Counts":
+        shapes = [(), (), (), (dimension,), (sizes,), (r_bins, angles, 2)]
+        return Counts(*(np.zeros((rows, *shape), np.int64) for shape in shapes))
+
+    def measure(self, row: int, particles: Particles, linker: Linker) -> Array:
+        """Fill in a row, but for its pairs. Returns the particles' clusters."""
+        labels = linker.label(particles)
+        self.particles[row] = len(labels)
+        self.wraps[row] = linker.first_wrap != NEVER
+        self.squares[row], self.largest[row] = measure_sizes(labels, linker.scratch, self.clusters[row])
+        return labels
 
 
 class Simulation:
@@ -45,8 +57,7 @@ class Simulation:
         self.particles = Particles(shape, Grid.fitting(shape, box, mean_count))
         self.linker = Linker(shape, density)
         self._process = PoissonProcess(self.particles, mean_count, self._key)
-        self._size_bins = size_bins(mean_count)
-        self._pair_bins = (r_bins, angles, 2)
+        self._bins = (shape.dimension, size_bins(mean_count), r_bins, angles)
         self._counter = PairCounter(shape.dimension, density / shape.measure, r_bins, float(r_step), angles)
 
     def draw(self, trial: int) -> Particles:
@@ -54,22 +65,8 @@ class Simulation:
         return self.particles
 
     def run(self, trials: range) -> Counts:
-        def zeros(*shape: int) -> Array:
-            return np.zeros((len(trials), *shape), np.int64)
-
-        linker = self.linker
-        counts = Counts(
-            zeros(),
-            zeros(),
-            zeros(),
-            zeros(len(linker.first_wrap)),
-            zeros(self._size_bins),
-            zeros(*self._pair_bins),
-        )
+        counts = Counts.zeros(len(trials), *self._bins)
         for row, trial in enumerate(trials):
-            labels = linker.label(self.draw(trial))
-            counts.particles[row] = len(labels)
-            counts.wraps[row] = linker.first_wrap != NEVER
-            counts.squares[row], counts.largest[row] = measure_sizes(labels, linker.scratch, counts.clusters[row])
+            labels = counts.measure(row, self.draw(trial), self.linker)
             self._counter.count(self.particles, labels, self._key, trial, counts.pairs[row])
         return counts

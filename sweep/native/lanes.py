@@ -184,6 +184,17 @@ def widen(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def offsets(typing: Any, values: Any, origin: Any) -> Any:
+    """Uint32 lanes less a whole number, the shorter way round 2³², as float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        apart = builder.sub(operands[0], _as_lanes(context, builder, operands[1], origin, values))
+        return builder.sitofp(apart, ir.VectorType(ir.FloatType(), LANES))
+
+    return Lanes(types.float32)(values, origin), emit
+
+
+@intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     return value(value), lambda context, builder, _, values: _call_llvm(builder, "llvm.sqrt", values[0])
 
@@ -208,6 +219,12 @@ def bits(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(mask), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """The position of the lowest set bit; the word's width if there is none."""
+    return word(word), lambda context, builder, _, values: builder.cttz(values[0], ir.IntType(1)(0))
 
 
 @intrinsic

@@ -100,11 +100,12 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
             cells["caveat"] = [
                 f"[{notes.setdefault(text, len(notes) + 1)}]" if text else "" for text in cells["caveat"]
             ]
-        if "root" in cells and "density_c" in cells:
-            cells["density_c"] = [
-                root if value == MISSING and root else value
-                for value, root in zip(cells["density_c"], cells.pop("root"), strict=True)
-            ]
+        for suffix in ("", "_shell"):
+            if {f"root{suffix}", f"density_c{suffix}"} <= cells.keys():
+                cells[f"density_c{suffix}"] = [
+                    root if value == MISSING and root else value
+                    for value, root in zip(cells[f"density_c{suffix}"], cells.pop(f"root{suffix}"), strict=True)
+                ]
         cells = {
             name: column
             for name, column in cells.items()

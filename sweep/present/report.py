@@ -18,7 +18,7 @@ from sweep.analysis.renormalization import Options, Renormalization, fit_simulat
 from sweep.errors import InputError, SweepError
 from sweep.geometry.shape import parse_shape
 from sweep.methods import METHODS
-from sweep.methods.conductance import System
+from sweep.montecarlo.networks import System
 from sweep.present import stored
 from sweep.present.figures import conduction, pairs, sizes, thresholds
 from sweep.present.figures.snapshot import snapshot_plot
@@ -28,12 +28,13 @@ from sweep.present.summaries import fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
 from sweep.store.export import replacing
 from sweep.store.reading import DAMAGE
-from sweep.work import DONE, FAILED, PENDING
+from sweep.work import DONE, FAILED, PENDING, Point
 
 _SIGNATURE = '<meta name="generator" content="percolation-sweep">'
 _MOST_ROWS = 1000
 _MOST_SNAPSHOT_PARTICLES = 2e6
 _MOST_CURRENT_PARTICLES = 2e5
+_MOST_SECONDS = 30  # of a whole trial; a chain's first sample takes about a third
 _CSS = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
 
 
@@ -45,7 +46,8 @@ def _snapshot(tree: xr.DataTree, shape: str) -> Plot | None:
     boxes = stored.with_values(tree["mc"].to_dataset().sel(shape=shape, density=density), "S", "box")
     assert boxes is not None
     box = float(boxes["box"][0])
-    if not 20 < parse_shape(shape).particles(density, box) < _MOST_SNAPSHOT_PARTICLES:
+    seconds = METHODS["mc"].cost(Point("mc", (shape, box, density), (("r_max", 0),))).seconds_per_trial
+    if not 20 < parse_shape(shape).particles(density, box) < _MOST_SNAPSHOT_PARTICLES or seconds > _MOST_SECONDS:
         return None
     trial = regenerate(tree, "mc", {"shape": shape, "box": box, "density": density}, 0, None)
     return snapshot_plot(trial, trial.backbone())
@@ -57,7 +59,14 @@ def _current(tree: xr.DataTree, shape: str) -> Plot | None:
     for curve in () if group is None else curves(group):
         point = curve.isel(density=int(np.minimum(curve["conducting"].values, 0.95).argmax()))
         labels = {dim: point[dim].item() for dim in METHODS["conductance"].dims}
-        if point["sigma"] > 0 and System.of(list(labels.values())).drawn_particles < _MOST_CURRENT_PARTICLES:
+        is_quick = (
+            METHODS["conductance"].cost(Point("conductance", (*labels.values(),))).seconds_per_trial < _MOST_SECONDS
+        )
+        if (
+            point["sigma"] > 0
+            and is_quick
+            and System.of(list(labels.values())).drawn_particles < _MOST_CURRENT_PARTICLES
+        ):
             with contextlib.suppress(SweepError):  # its first trial may be one that failed
                 return conduction.current_plot(regenerate(tree, "conductance", labels, 0, None))
     return None
@@ -102,6 +111,7 @@ class _Page:
             sizes.size_by_order(tree, shape),
             sizes.size_distribution(tree, shape),
             pairs.density_map(fit) if isinstance(fit, Renormalization) else None,
+            pairs.pair_distribution(tree, shape),
             pairs.kernel(tree, shape),
             _snapshot(tree, shape),
             pairs.pair_connectedness(tree, shape),

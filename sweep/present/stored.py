@@ -31,7 +31,7 @@ def shape_data(tree: xr.DataTree, group: str, shape: str) -> xr.Dataset | None:
 
 def with_values(dataset: xr.Dataset | None, variable: str, dim: str = "density") -> xr.Dataset | None:
     """Only the labels along `dim` at which the variable has a finite value; None if there is none."""
-    if dataset is None:
+    if dataset is None or variable not in dataset:
         return None
     finite = np.isfinite(dataset[variable].transpose(dim, ...).values)
     keep = finite.any(axis=tuple(range(1, finite.ndim)))

@@ -8,6 +8,7 @@ from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.grid import Grid, with_error
 
+_SHELL = "NNCPT, our shell closure"
 _VIRIAL_ROWS = {
     "Second virial": "second",
     "Third virial": "third",
@@ -17,28 +18,32 @@ _VIRIAL_ROWS = {
 
 
 def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
-    group = {"Monte Carlo": "threshold", "NNCPT": "nncpt", "cPY": "cpy"}.get(row, "virial")
+    group = {"Monte Carlo": "threshold", "NNCPT": "nncpt", _SHELL: "nncpt", "cPY": "cpy"}.get(row, "virial")
     data = stored.shape_data(tree, group, shape)
-    if data is None:
+    if data is None or (row == _SHELL and not parse_shape(shape).core):
         return "not run"
+    if row == _SHELL:
+        data = data.assign(density_c=data["density_c_shell"], root=data["root_shell"])
     data = data.sel(approximation=_VIRIAL_ROWS[row]) if group == "virial" else data
     if np.isfinite(value := float(data["density_c"])):
         text = with_error(value, float(data.get("density_c_err", np.nan)))
-        return text + " (our extension)" * (group == "nncpt" and parse_shape(shape).dimension == 3)
+        return text + " (our extension)" * (row == "NNCPT" and parse_shape(shape).dimension == 3)
+    if "root" in data and data["root"].item():
+        return str(data["root"].item())
     if group == "cpy" and (solved := stored.with_values(data, "S")) is not None:
         return f"none up to {float(solved['density'][-1]):g}"
-    return str(data["root"].item()) if group == "virial" and data["root"].item() else "no result yet"
+    return "no result yet"
 
 
 def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
-    shapes, methods = stored.shapes_in(tree), list(references.TABLE_I["stick"])
+    shapes, methods = stored.shapes_in(tree), [*references.TABLE_I["stick"], _SHELL]
     cells = {shape: [_computed_threshold(tree, shape, row) for row in methods] for shape in shapes}
     blocks: list[Grid | str] = []
     if paper := [shape for shape in shapes if shape in references.TABLE_I]:
         header = ["method", *(f"{shape}, {source}" for shape in paper for source in ("computed", "printed"))]
         rows = [
             [row, *(cell for shape in paper for cell in (cells[shape][k], references.TABLE_I[shape][row]))]
-            for k, row in enumerate(methods)
+            for k, row in enumerate(methods[:-1])
         ]
         blocks += [f"Table I. The printed values are from {references.PAPER}.", Grid(header, rows)]
         if "stick" in paper and "virial" in tree.children:
@@ -47,12 +52,22 @@ def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
         used = [k for k in range(len(methods)) if any(cells[shape][k] != "not run" for shape in others)]
         rows = [[shape, *(cells[shape][k] for k in used)] for shape in others]
         blocks.append(Grid(["shape", *(methods[k] for k in used)], rows))
+        blocks += _core_fractions(tree, others)
         published = {shape: references.THRESHOLDS[shape] for shape in others if shape in references.THRESHOLDS}
         blocks += [
             f"Published for {shape}: {with_error(known.value, known.error)} ({known.source})."
             for shape, known in published.items()
         ]
     return [*blocks, *_caveats(tree, shapes)]
+
+
+def _core_fractions(tree: xr.DataTree, shapes: list[str]) -> list[Grid]:
+    rows = [
+        [shape, with_error(float(data["core_fraction_c"]), float(data["core_fraction_c_err"]))]
+        for shape in shapes
+        if parse_shape(shape).core and (data := stored.shape_data(tree, "threshold", shape)) is not None
+    ]
+    return [Grid(["shape", "the cores' volume fraction at the threshold"], rows)] if rows else []
 
 
 def _caveats(tree: xr.DataTree, shapes: list[str]) -> list[str]:

@@ -13,11 +13,14 @@ import scipy
 
 from sweep.arrays import Array
 from sweep.errors import SweepError
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
+from sweep.theory.cpy_cores import CoredEquations
 from sweep.theory.cpy_equations import Equations, Linearization
 
 LARGEST_SIZE = 1e9  # beyond this, 1 - ρĈ loses its digits in double precision
 _LAST_SIZE_IN_3D = 1e7
+_PACKING_STEP = 0.02
 _TOLERANCE = 1e-9
 _NEWTON_STEPS = 25
 
@@ -35,12 +38,16 @@ class Solution:
 
 
 class Solver:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations | CoredEquations) -> None:
         self.equations = equations
         self._spatial = equations.shape.dimension == 3
         self._ladder = [Solution(0.0, equations.contact, 1.0, 0.0)]
         self._step = 0.5 / (1 - equations.inverse_size(equations.contact, 1.0))  # half a contact per particle
         self._top_reached = False
+        self._end = math.inf
+        if equations.shape.core:
+            cores = Cores(equations.shape)
+            self._step, self._end = min(self._step, _PACKING_STEP / cores.share), cores.most_density * (1 + 1e-8)
 
     def solve(self, density: float) -> Solution | None:
         """The solution, or None if S has truly diverged at this density, as it does in 3D."""
@@ -56,11 +63,13 @@ class Solver:
         return self._newton([rung for rung in self._ladder if rung.density < density] or self._ladder[:1], density)
 
     def threshold(self) -> float:
-        """Where S diverges: NaN in 2D. In 3D 1/√S falls linearly to zero, and the last rungs extrapolate to it."""
+        """Where S diverges; NaN in 2D, or if the cores freeze first. 1/√S is extrapolated from the last rungs."""
         if not self._spatial:
             return math.nan
         self._climb_to(math.inf)
         rungs = self._ladder[-3:]
+        if rungs[-1].density >= self._end:
+            return math.nan
         return float(_extrapolate([rung.size**-0.5 for rung in rungs], [rung.density for rung in rungs], 0.0))
 
     def _climb_to(self, density: float) -> None:
@@ -70,8 +79,9 @@ class Solver:
             if self._spatial and len(ladder) > 1:  # go at most half of the way to the divergence
                 slope = (ladder[-2].size ** -0.5 - ladder[-1].size ** -0.5) / (ladder[-1].density - ladder[-2].density)
                 step = min(step, 0.5 * ladder[-1].size ** -0.5 / slope)
-            ladder.append(self._newton(ladder, ladder[-1].density + step))
-            self._top_reached = ladder[-1].size > (_LAST_SIZE_IN_3D if self._spatial else LARGEST_SIZE)
+            ladder.append(self._newton(ladder, min(ladder[-1].density + step, self._end)))
+            largest = _LAST_SIZE_IN_3D if self._spatial else LARGEST_SIZE
+            self._top_reached = ladder[-1].size > largest or ladder[-1].density >= self._end
 
     def _predict(self, below: list[Solution], density: float) -> Array:
         """Extrapolate C⁺, then scale it to the extrapolated S: a tiny error in C⁺ would flip the sign of 1/S."""
@@ -132,7 +142,7 @@ def solver_for(shape: Shape, n_max: int, resolution: float = 1.0) -> Solver:
     """A solver whose ladder this thread's next call can reuse."""
     key = (shape, n_max if shape.kind.oriented else 0, resolution)
     if getattr(_last_used, "key", None) != key:
-        _last_used.solver = Solver(Equations(*key))
+        _last_used.solver = Solver(CoredEquations(shape, resolution) if shape.core else Equations(*key))
         _last_used.key = key
     solver: Solver = _last_used.solver
     return solver

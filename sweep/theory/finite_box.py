@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from sweep.arrays import Array
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
 from sweep.theory.quadrature import gauss, shell
 
@@ -20,6 +21,7 @@ _UNSEEN_WRAPS = 3  # a count is rarely further below its mean while it is small
 _UNSEEN_SIZE = 1.5  # over the largest cluster seen
 _BIAS_BY_ROOM = {2: (0.12, 3.2), 3: (0.25, 2.3)}  # a and b in a K^(-b)
 _BIAS_BY_VARIANCE = {2: 1.0, 3: 0.6}  # measured: 0.6 to 1.06 in 2D, and 0.46 to 0.6 in 3D
+_GAMMA = {2: 2.39, 3: 1.79}
 _MEASURED = 3.0  # errors above zero
 _CLEAN = 0.38  # of the box; further out, the images themselves flatten P
 
@@ -63,6 +65,18 @@ def size_bias(clusters: ClusterSizes, wraps: int, particles: float, dimension: i
     return max(from_wraps(wraps), min(factor * room**-power, from_wraps(wraps + _UNSEEN_WRAPS)))
 
 
+def fixed_number_bias(shape: Shape, size: float, particles: float) -> float:
+    """The part of S that a fixed number of particles takes away, if S goes as (1 - ρ/ρ_c)^(-γ).
+
+    An open volume's number would scatter, and that adds Var(N)/2 times the second derivative of Σs² by N. The
+    compressibility is left out: thin shells' contacts grow faster with the density by about as much as it falls.
+    """
+    gamma = _GAMMA[2] if shape.dimension == 2 else 1 + (_GAMMA[3] - 1) * shape.width**0.3  # slender rods: mean field
+    nearness = max(size, 1) ** (1 / gamma) - 1
+    curvature = gamma * nearness * (2 + (gamma + 1) * nearness)
+    return float(min(1.0, curvature / (2 * particles * Cores(shape).effective_share)))
+
+
 def is_too_small(bias: float, relative_error: float) -> bool:
     return bool(bias > np.fmin(TOLERATED_BIAS * relative_error, _MOST_SIZE_BIAS))
 
@@ -84,6 +98,7 @@ class Profile:
     errors: Array
     size: float
     size_error: float
+    g: Array | float = 1.0
 
     @property
     def r(self) -> Array:
@@ -126,7 +141,7 @@ def image_bias(profile: Profile, shape: Shape, box: float, density: float) -> Ar
 def _decay_from_size(profile: Profile, last: int, level: float, number_density: float, dimension: int) -> float:
     """The slowest decay 1/ξ beyond the last bin that S = 1 + ρ∫P leaves room for."""
     r = profile.r[: last + 1]
-    neighbors = number_density * shell(r, dimension) * profile.step
+    neighbors = number_density * shell(r, dimension) * profile.step * np.resize(profile.g, len(r))
     inside = np.nansum(neighbors * profile.values[: last + 1])
     slack = 2 * (profile.size_error + np.nansum(neighbors * profile.errors[: last + 1]))
     remainder = max(profile.size - 1 - inside, 0) + slack + 1e-12

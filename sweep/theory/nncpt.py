@@ -6,6 +6,7 @@ For sticks t runs from a stick's centre to the nearest crossing, up to 1/2. For 
 distance between centres, up to 1.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import TypeAlias
@@ -16,8 +17,10 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.errors import InputError
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import parse_shape
 from sweep.theory import projections
+from sweep.theory.nncpt_cores import hard_neighbors, shell_closure
 from sweep.theory.quadrature import (
     forward_transform,
     gauss,
@@ -63,6 +66,8 @@ DEFAULTS: dict[str, tuple[float, KernelFactor, KernelFactor]] = {  # largest t, 
 class NNCPT:
     """The theory for 'stick', 'disk' or 'sphere', with the paper's ω⁺ and closure unless others are given.
 
+    Disks and spheres may have a core. `closure="shell"` is ours for them, and not in the paper.
+
     `neighbor_distribution(t, density)` and `closure(t, density)` take an array of t. They are kept as
     attributes of the same names, so a new closure can build on the default one.
     """
@@ -71,18 +76,28 @@ class NNCPT:
         self,
         shape: str,
         *,
-        closure: KernelFactor | None = None,
+        closure: KernelFactor | str | None = None,
         neighbor_distribution: KernelFactor | None = None,
     ) -> None:
-        self._shape = parse_shape(shape)
-        if self._shape.label not in DEFAULTS:
-            raise InputError(f"NNCPT has no theory for {self._shape.label}. It supports {', '.join(DEFAULTS)}.")
-        self._t_max, default_neighbors, default_closure = DEFAULTS[self._shape.label]
+        self._shape = body = parse_shape(shape)
+        if body.name not in DEFAULTS or not body.is_uniform:
+            raise InputError(
+                f"NNCPT has no theory for {body.label}. It supports {', '.join(DEFAULTS)}; round ones also with a core."
+            )
+        self._t_max, default_neighbors, default_closure = DEFAULTS[body.name]
+        if body.core:
+            default_neighbors = functools.partial(hard_neighbors, body)
+        if isinstance(closure, str):
+            if closure not in ("paper", "shell"):
+                raise InputError(f"closure is 'paper', 'shell' or a function of t and the density, not '{closure}'.")
+            closure = functools.partial(shell_closure, body) if closure == "shell" and body.core else None
         self.neighbor_distribution = neighbor_distribution or default_neighbors
         self.closure = closure or default_closure
-        self._t = gauss(0, self._t_max, 160)
+        self._t = gauss(body.core, self._t_max, 160)
 
     def _weight(self, t: Array, density: float) -> Array:
+        if self._shape.core:
+            Cores(self._shape).check_density(density)
         return np.asarray(self.neighbor_distribution(t, density)) * np.asarray(self.closure(t, density))
 
     def kernel_integral(self, density: float) -> float:
@@ -90,9 +105,11 @@ class NNCPT:
         return float(self._weight(self._t.nodes, density) @ self._t.weights)
 
     def threshold(self) -> float:
-        """The least density at which K = 1, or NaN if there is none up to 20 times the usual threshold."""
-        below = 1e-6
-        for density in self._shape.density_scale * np.geomspace(0.01, 20, 200):
+        """The least density at which K = 1, or NaN if none is up to 20 times the usual one, or until cores freeze."""
+        below, densities = 1e-6, self._shape.density_scale * np.geomspace(0.01, 20, 200)
+        for density in (
+            np.unique(np.minimum(densities, Cores(self._shape).most_density)) if self._shape.core else densities
+        ):
             if self.kernel_integral(density) > 1 + 1e-12:
                 return float(scipy.optimize.brentq(lambda x: self.kernel_integral(x) - 1, below, density, xtol=1e-13))
             below = density
@@ -107,8 +124,9 @@ class NNCPT:
         """C⁺ at the points (x, y), around a particle at the origin. A stick lies along x; a sphere is cut at z = 0."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         if not self._shape.kind.oriented:
-            t = np.clip(np.hypot(x, y), 1e-9, 1)
-            return np.where(np.hypot(x, y) <= 1, self._weight(t, density) / shell(t, self._shape.dimension), 0.0)
+            t = np.clip(np.hypot(x, y), max(self._shape.core, 1e-9), 1)
+            in_shell = (np.hypot(x, y) >= self._shape.core) & (np.hypot(x, y) <= 1)
+            return np.where(in_shell, self._weight(t, density) / shell(t, self._shape.dimension), 0.0)
         # A neighbor that crosses at t has its centre anywhere within 1/2 of that point.
         t = np.linspace(-0.5, 0.5, 4001)
         cumulative = scipy.integrate.cumulative_simpson(self._weight(np.abs(t), density) / 2, x=t, initial=0)
@@ -138,4 +156,4 @@ class NNCPT:
         indirect = source @ chains @ inverse_transform(q, distances, dimension)[0]
         direct = np.zeros(len(distances))
         direct[distances <= 1] = projections.at_distances(shape, distances[distances <= 1], 0)[:, 0, 0]
-        return (direct + (1 - direct) * indirect).reshape(np.shape(r))
+        return np.where(distances < shape.core, np.nan, direct + (1 - direct) * indirect).reshape(np.shape(r))

@@ -16,6 +16,7 @@ from sweep.geometry.shape import Shape
 from sweep.theory.jackknife import leave_one_out, standard_error
 
 WRAPPING_AT_THRESHOLD = 0.521058289  # exact, for a given direction on a square torus, if isotropic
+_WRAPPING_IN_A_CUBE = 0.25780  # the same in 3D, ± 0.00006: Wang et al., as below
 _INVERSE_NU = {2: 3 / 4, 3: 1.141}  # 3D exponents: Wang et al., Phys. Rev. E 87, 052107
 _SHIFT_EXPONENT = {2: 11 / 4, 3: 2.3}  # of what remains when the leading shift cancels: 1/ν + ω
 _LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
@@ -24,6 +25,12 @@ _LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
 # 2.5 to 16 reaches gave against known thresholds and exponents; `scripts/calibrate` checks what comes of them.
 _LEVEL_CORRECTION = {(2, False): (0.08, 4), (2, True): (0.28, 2.25), (3, False): (0.04, 2.15), (3, True): (0.2, 2)}
 _SLOPE_CORRECTION = {(2, False): (0.06, 2), (2, True): (0.3, 2), (3, False): (0.15, 1.2), (3, True): (0.3, 1.2)}
+
+
+def compact(batches: Array, values: Array, numbers: Array) -> tuple[sparse.csr_array, Array]:
+    """A histogram, batch × value, without empty rows or columns; and its ascending values."""
+    (_, rows), (distinct, columns) = (np.unique(each, return_inverse=True) for each in (batches, values))
+    return sparse.csr_array((numbers.astype(float), (rows, columns))), distinct.astype(float)
 
 
 class WrappingCurve:
@@ -117,8 +124,11 @@ def _extrapolate(curves: list[WrappingCurve], level: float, exponents: list[floa
     return Extrapolation(float(parameters[0]), deviations, chi_square, values, errors, level), parameters
 
 
-def has_exact_level(shape: Shape) -> bool:
-    return shape.dimension == 2 and not shape.order
+def known_level(shape: Shape) -> float | None:
+    """R_∞, where it is used. In 3D that is for round particles with a core, whose trials are dear."""
+    if shape.dimension == 2:
+        return None if shape.order else WRAPPING_AT_THRESHOLD
+    return _WRAPPING_IN_A_CUBE if shape.core and not shape.kind.oriented else None
 
 
 def extrapolate(shape: Shape, curves: list[WrappingCurve]) -> Extrapolation:
@@ -128,8 +138,8 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve]) -> Extrapolation:
     curves cross stands in for it, and the fit keeps that term.
     """
     leading, next_shift = _INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
-    if has_exact_level(shape):
-        return _extrapolate(curves, WRAPPING_AT_THRESHOLD, [next_shift])[0]
+    if known := known_level(shape):
+        return _extrapolate(curves, known, [next_shift])[0]
     if len(curves) == 1:
         only = _extrapolate(curves, 0.5, [])[0]
         return Extrapolation(math.nan, [np.full(2, np.nan)], math.nan, only.box_values, only.box_errors, 0.5)

@@ -28,6 +28,7 @@ DISK = Kind(
     1.0,
     oriented=False,
     excluded=lambda _: planar_excluded(math.pi),
+    takes_core=True,
     aliases=("disc", "circle"),
 )
 SPHERE = Kind(
@@ -39,5 +40,6 @@ SPHERE = Kind(
     1.0,
     oriented=False,
     excluded=capsule_excluded,
+    takes_core=True,
     aliases=("ball",),
 )

@@ -1,4 +1,4 @@
-"""Capped rods: all points within half a width of a line segment, the core."""
+"""Capped rods: all points within half a width of a line segment, the spine."""
 
 import math
 
@@ -16,7 +16,7 @@ def clamp(value: Real, limit: Real) -> Real:
 
 @inlined
 def closest_points(d: Vector, a: Vector, b: Vector, width: float) -> tuple[Real, Real]:
-    """Where the two cores come nearest, as distances from each centre along its axis."""
+    """Where the two spines come nearest, as distances from each centre along its axis."""
     half_a, half_b = (0.5 - 0.5 * width) * a[LENGTH], (0.5 - 0.5 * width) * b[LENGTH]
     cosine = dot(a, b)
     # Cross products stay accurate for nearly parallel rods, where 1 - cosine² does not.
@@ -27,16 +27,21 @@ def closest_points(d: Vector, a: Vector, b: Vector, width: float) -> tuple[Real,
 
 
 @inlined
-def capsules_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
-    """Compare the least distance between the cores with the sum of the radii."""
+def squared_distance(d: Vector, a: Vector, b: Vector, width: float) -> Real:
+    """The least between the two spines. At a width of 1 they are points."""
     on_a, on_b = closest_points(d, a, b, width)
     gap = (
         d[0] + on_b * b[0] - on_a * a[0],
         d[1] + on_b * b[1] - on_a * a[1],
         d[2] + on_b * b[2] - on_a * a[2],
     )
+    return dot(gap, gap)
+
+
+@inlined
+def capsules_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     radii = 0.5 * width * (a[LENGTH] + b[LENGTH])
-    return dot(gap, gap) <= radii * radii
+    return squared_distance(d, a, b, width) <= radii * radii
 
 
 def _outline(width: float) -> Array:
@@ -58,6 +63,16 @@ def _volume(width: float) -> float:
 
 
 DISCORECTANGLE = Kind(
-    "discorectangle", 2, capsules_touch, _area, _outline, excluded=_excluded_area, is_wire=True, aliases=("stadium",)
+    "discorectangle",
+    2,
+    capsules_touch,
+    _area,
+    _outline,
+    excluded=_excluded_area,
+    is_wire=True,
+    takes_core=True,
+    aliases=("stadium",),
 )
-SPHEROCYLINDER = Kind("spherocylinder", 3, capsules_touch, _volume, _outline, excluded=capsule_excluded, is_wire=True)
+SPHEROCYLINDER = Kind(
+    "spherocylinder", 3, capsules_touch, _volume, _outline, excluded=capsule_excluded, is_wire=True, takes_core=True
+)

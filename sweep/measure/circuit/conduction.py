@@ -16,6 +16,7 @@ from sweep.contacts.forest import FIRST, IMAGE
 from sweep.measure.circuit import network as networks
 from sweep.measure.circuit.junctions import Piece, locate, taps
 from sweep.measure.circuit.network import Network
+from sweep.measure.circuit.tunnelling import junction_resistances
 
 
 class Resistances(NamedTuple):
@@ -23,6 +24,10 @@ class Resistances(NamedTuple):
     wire: float
     """Of one unit of length."""
     bar: float = 0.0
+    tunnelling_length: float = 0.0
+
+    def of_junctions(self, configuration: Configuration) -> Array:
+        return junction_resistances(configuration, self.junction, self.tunnelling_length)
 
 
 class Circuit(NamedTuple):
@@ -65,9 +70,7 @@ def _network(edges: Array, resistances: Array, places: Array) -> Network:
 def periodic_circuit(configuration: Configuration, resistances: Resistances) -> Circuit:
     """Its junctions are the configuration's contacts."""
     dimension, contacts = configuration.shape.dimension, configuration.contacts
-    network = _network(
-        contacts, np.full(contacts.shape[1], float(resistances.junction)), configuration.positions[:, :dimension]
-    )
+    network = _network(contacts, resistances.of_junctions(configuration), configuration.positions[:, :dimension])
     along = locate(configuration)[0] if resistances.wire else np.empty((0, 2))
     periods = configuration.sides[:dimension]
     return Circuit(network, along, configuration.bodies[:, :dimension], resistances.wire, periods, math.prod(periods))
@@ -90,7 +93,7 @@ def circuit_between_bars(
         positions.append(np.column_stack([at, np.zeros_like(at)]))
     junctions = np.concatenate(edges, axis=1)
     ohms = np.full(junctions.shape[1], float(resistances.bar))
-    ohms[: len(inside)] = resistances.junction
+    ohms[: len(inside)] = resistances.of_junctions(configuration).take(inside)
     network = _network(junctions, ohms, np.append(configuration.positions[:, direction], low)[:, None])
     axes = np.append(configuration.bodies[:, direction], 0)[:, None]
     volume = math.prod(piece.high - piece.low)

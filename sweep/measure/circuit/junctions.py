@@ -1,6 +1,6 @@
 """Where particles are joined to each other, and to the bars of a device.
 
-A junction lies between the closest points of two cores: the segments of length - width along the axes. So sticks join
+A junction lies between the closest points of two spines: the segments of length - width along the axes. So sticks join
 where they cross, and round bodies on the line between their centres.
 """
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.contacts.configuration import Configuration
-from sweep.contacts.forest import FIRST, IMAGE, SECOND, image_component
+from sweep.contacts.forest import FIRST, SECOND
+from sweep.contacts.gaps import separation
 from sweep.geometry.bodies.capsule import clamp, closest_points
 from sweep.geometry.contact import body_at, touching
 from sweep.geometry.kind import LENGTH, Vector, cross, dot
@@ -58,9 +59,9 @@ def taps(configuration: Configuration, piece: Piece, direction: int, level: floa
     mirrored, apart = bodies.copy(), np.zeros((len(near), 3))
     mirrored[:, direction] *= -1
     apart[:, direction] = -2 * heights
-    half_core = (1 - shape.width) / 2 * bodies[:, LENGTH]
+    half_spine = (1 - shape.width) / 2 * bodies[:, LENGTH]
     slopes = bodies[:, direction]
-    along = np.clip(np.divide(-heights, slopes, out=np.zeros(len(near)), where=slopes != 0), -half_core, half_core)
+    along = np.clip(np.divide(-heights, slopes, out=np.zeros(len(near)), where=slopes != 0), -half_spine, half_spine)
     points = configuration.positions[near] + along[:, None] * bodies[:, :LENGTH]
     joined = touching(shape, apart, bodies, mirrored) & piece.holds(points, but_along=direction)
     return Taps(near[joined], along[joined])
@@ -68,7 +69,7 @@ def taps(configuration: Configuration, piece: Piece, direction: int, level: floa
 
 @inlined
 def _middle_of_overlap(d: Vector, a: Vector, b: Vector, width: float) -> tuple[float, float]:
-    """Parallel cores are equally close over a stretch."""
+    """Parallel spines are equally close over a stretch."""
     half_a, half_b = (1 - width) / 2 * a[LENGTH], (1 - width) / 2 * b[LENGTH]
     centre_b = dot(d, a)
     middle = (max(-half_a, centre_b - half_b) + min(half_a, centre_b + half_b)) / 2
@@ -80,12 +81,7 @@ def _locate(
     positions: Array, bodies: Array, sides: Array, contacts: Array, width: float, along: Array, points: Array
 ) -> None:
     for k in range(len(along)):
-        i, j, image = contacts[FIRST, k], contacts[SECOND, k], contacts[IMAGE, k]
-        d = (
-            positions[j, 0] - positions[i, 0] + image_component(image, 0) * sides[0],
-            positions[j, 1] - positions[i, 1] + image_component(image, 1) * sides[1],
-            positions[j, 2] - positions[i, 2] + image_component(image, 2) * sides[2],
-        )
+        i, j, d = contacts[FIRST, k], contacts[SECOND, k], separation(positions, sides, contacts, k)
         a, b = body_at(bodies, i), body_at(bodies, j)
         normal = cross(a, b)
         if dot(normal, normal) < _PARALLEL:

@@ -30,6 +30,7 @@ _NAMES = {
     "box": "$L$ = {:g}",
     "junction_resistance": "$R_j$ = {:g}",
     "wire_resistance": "$R_w$ = {:g}",
+    "tunnelling_length": r"$\xi$ = {:g}",
 }
 
 
@@ -65,7 +66,11 @@ def _draw_curve(axes: Any, x: Array, curve: xr.Dataset, look: dict[str, Any]) ->
 
 def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, float, str] | None, first: int) -> Plot:
     def names(curve: xr.Dataset) -> list[str]:
-        return [form.format(curve[dim].item()) for dim, form in _NAMES.items()]
+        return [
+            form.format(curve[dim].item())
+            for dim, form in _NAMES.items()
+            if dim != "tunnelling_length" or parse_shape(shape).core
+        ]
 
     shared = [name for name in names(lines[0]) if all(name in names(curve) for curve in lines)]
     above = (

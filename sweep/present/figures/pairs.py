@@ -97,6 +97,28 @@ def pair_connectedness_by_angle(tree: xr.DataTree, shape: str) -> Plot | None:
     return Plot("pair-connectedness-by-angle", caption, (PAGE, 2.5), draw)
 
 
+def pair_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
+    mc = stored.simulations(tree, shape, "g") if parse_shape(shape).core else None
+    if mc is None:
+        return None
+    cpy, densities = stored.theory(tree, shape, "g"), stored.showcase_densities(mc, shape)
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for density, color in zip(densities, COLORS, strict=False):
+            point = mc.sel(density=density, r=slice(_NEAR))
+            label = stored.marked(f"{density:g}", point)
+            look: dict[str, Any] = POINTS | {"color": color}
+            axes.errorbar(point["r"], point["g"], point["g_err"], label=label, **look)
+            if (theory := stored.at_density(cpy, density)) is not None:
+                axes.plot(theory["r"], theory["g"], color=color)
+        axes.set(xlabel="$r / l$", ylabel="$g(r)$", xlim=(0, min(_NEAR, float(mc["r"][-1]))), ylim=(0, None))
+        axes.legend(title=density_label(shape), loc="lower right")
+
+    caption = "Pair distribution of the centres, in bins." + " Lines are Percus-Yevick theory." * (cpy is not None)
+    return Plot("pair-distribution", caption, (COLUMN, 2.7), draw)
+
+
 def density_map(fit: Renormalization) -> Plot:
     def draw(figure: Figure) -> None:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
@@ -136,7 +158,8 @@ def kernel(tree: xr.DataTree, shape: str) -> Plot | None:
     nncpt = stored.with_values(stored.shape_data(tree, "nncpt", shape), "kernel")
     if nncpt is None:
         return None
-    point = nncpt.sel(density=5 if shape == "stick" else 0.85 * float(nncpt["density_c"]), method="nearest")
+    threshold = float(nncpt["density_c"].fillna(nncpt["density"].max()))
+    point = nncpt.sel(density=5 if shape == "stick" else 0.85 * threshold, method="nearest")
     half_height = 0.6 if parse_shape(shape).kind.oriented else 1
 
     def draw(figure: Figure) -> None:

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, add_warnings, density_label
 
@@ -42,7 +43,7 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
                 label="cPY",
             )
         if nncpt is not None:
-            label = "NNCPT" if nncpt["origin"] == "the paper" else "NNCPT (our extension)"
+            label = "NNCPT" if nncpt["origin"].item().startswith("the paper") else "NNCPT (our extension)"
             axes.plot(
                 nncpt["density"],
                 nncpt["S"],
@@ -50,6 +51,8 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
                 color=COLORS[1],
                 label=label,
             )
+            if parse_shape(shape).core:
+                axes.plot(nncpt["density"], nncpt["S_shell"], "--", color=COLORS[1], label="NNCPT, our shell closure")
         if virial is not None:
             _draw_virial(axes, virial)
         threshold = stored.shape_data(tree, "threshold", shape)
@@ -68,6 +71,8 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
 def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
     for (name, (label, dashes)), color in zip(_VIRIAL_LINES.items(), COLORS[2:], strict=True):
         line = virial.sel(approximation=name)
+        if line["S"].isnull().all():
+            continue
         density, size, error = line["density"], line["S"], line["S_err"]
         axes.plot(density, size, linestyle=dashes, color=color, label=label)
         off_pole = error < size / 2

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import parse_shape
 from sweep.measure.backbone import Backbone
 from sweep.present.figures.style import COLORS, PAGE, Plot
@@ -25,17 +26,18 @@ def _centred(trial: Trial, members: Array) -> Array:
     return points
 
 
-def outlines(trial: Trial, points: Array, members: Array) -> Array:
+def outlines(trial: Trial, points: Array, members: Array, of_cores: bool = False) -> Array:
     """The members' polygons in the x-y plane, around these centres: members × corners × 2."""
     shape = parse_shape(trial.shape)
-    outline = shape.kind.outline(shape.width)
+    body, length = Cores(shape).swollen(shape.core) if of_cores else (shape, 1.0)
+    outline = length * body.kind.outline(body.width)
     if trial.orientations is None:
         axes = np.ones(len(members), complex)
     elif shape.dimension == 2:
         axes = np.exp(1j * trial.orientations[members])
     else:
         axes = trial.orientations[members, 0] + 1j * trial.orientations[members, 1]
-    # A tilted rod's core looks shorter; its width stays.
+    # A tilted rod's spine looks shorter; its width stays.
     shortening = np.sign(outline[:, 0]) * (1 - shape.width) / 2 * (1 - np.abs(axes))[:, None]
     corners = (outline[:, 0] - shortening + 1j * outline[:, 1]) * (np.exp(1j * np.angle(axes)) * trial.sizes[members])[
         :, None
@@ -57,12 +59,15 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
         axes.add_collection(
             PolyCollection(
                 list(outlines(trial, points, members)),
-                facecolors=[(color, 0.6)],
+                facecolors=[(color, 0.35 if shape.core else 0.6)],
                 edgecolors=color,
                 linewidths=width,
                 rasterized=len(members) > 5000,
             )
         )
+        if shape.core and shape.dimension == 2:
+            cores = list(outlines(trial, points, members, of_cores=True))
+            axes.add_collection(PolyCollection(cores, color=color, linewidths=0, rasterized=len(members) > 5000))
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)
@@ -93,6 +98,6 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
     caption = (
         f"Trial {trial.trial} at density {trial.density:g} in box {trial.box:g}{view}. "
         f"Left: the {which}, in red. Right: the backbone between the two circled particles. Each colour is a "
-        "non-nodal component with loops; single links are black."
+        "non-nodal component with loops; single links are black." + " Cores are solid." * bool(shape.core and not view)
     )
     return Plot("snapshot", caption, (PAGE, 3.7), draw)

@@ -14,6 +14,7 @@ from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_
 
 _AXES = {
     "aspect": "aspect (length over width)",
+    "core": "core (its width over the overall width)",
     "order": "order parameter",
     "size_sigma": r"$\sigma$ of ln(size)",
     "size_ratio": "size ratio",

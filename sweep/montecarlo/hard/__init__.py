@@ -1,0 +1,1 @@
+"""Equilibrium configurations of particles with hard cores, by Metropolis chains."""
