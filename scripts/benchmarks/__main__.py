@@ -5,6 +5,7 @@ Run `scripts/benchmark` for all of it, or name the parts. Times in ns are per pa
 
 import sys
 
+import chains
 import circuits
 import kernels
 import large_pool
@@ -27,6 +28,7 @@ PARTS = {
     "solve": circuits.solves,
     "conductance": circuits.whole_trials,
     "growth": circuits.growth,
+    "cores": chains.hard_cores,
     "driver": system.driver_rate,
     "memory": sparse_store.memory,
     "scale": large_pool.scale,

@@ -179,7 +179,7 @@ def _chain_defaults(shape: Shape) -> tuple[list[float], int]:
         if largest < 1.7 * smallest
         else [smallest, math.sqrt(smallest * largest), largest]
     )
-    return [float(f"{box:.2g}") for box in boxes], USUAL_CHAINS * (1 if shape.kind.oriented else 4)
+    return [float(f"{box:.2g}") for box in boxes], USUAL_CHAINS * (1 if shape.kind.oriented else 2)
 
 
 def _check_cores(shape: Shape) -> float:
