@@ -17,6 +17,7 @@ from sweep.work import DONE, NOT_REQUESTED
 
 _LEAST_CPY_DENSITIES = 4
 _FADED_P = 0.05
+_HARMLESS_BIAS = 0.02
 
 
 @dataclass
@@ -64,7 +65,8 @@ def stored_theory(tree: xr.DataTree, shape: Shape, n_max: int | None, needs_prof
 def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
     if point["trials"] < 2:
         return f"it is {point['status'].item()}, with {int(point['trials'])} trial(s); an error takes at least 2"
-    if point["box_too_small"]:
+    # A chain's errors are so small that a bias which a fit cannot notice raises the flag.
+    if point["box_too_small"] and not (point.get("core", 0) > 0 and point["box_bias"] < _HARMLESS_BIAS):
         return f"box {float(point['box']):g} is too small, and biases it; add a larger [mc] box"
     if needs_profile and not point["P"].notnull().any():
         if point.get("r_unbiased") == 0:
@@ -76,6 +78,8 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
 def _caveat(point: xr.Dataset, needs_profile: bool) -> str:
     if caveat := point["caveat"].item():
         return str(caveat)
+    if point["box_too_small"]:
+        return f"the box biases S by more than half of its error, though by under {_HARMLESS_BIAS:.0%}"
     if point["status"] != DONE:
         return f"it is {point['status'].item()}, and has only part of its trials"
     if needs_profile and point["P"].count() < point["P_in_box"].count() and point["P"].min() > _FADED_P:

@@ -16,7 +16,7 @@ _FREEZING = {2: 0.68, 3: 0.49}  # just below where disks (0.70) and spheres (0.4
 # a and b in a/(b + spine/diameter): a tenth or more below the isotropic phase's end, as found by Bates and Frenkel
 # (J. Chem. Phys. 112, 10034) and by Bolhuis and Frenkel (J. Chem. Phys. 106, 666).
 _ORDERING = {2: (5.5, 4.0), 3: (3.0, 3.3)}
-_CONTACTS_IN_THIN_SHELLS = {2: 2.4, 3: 1.6}  # per particle at the threshold, roughly
+_KEPT_BY_THIN_SHELLS = {2: 0.4, 3: 0.4}  # of the neighbours beyond the first that the threshold takes, roughly
 _THINNEST_SHELL = 1e-5  # contacts are resolved to 1e-7
 
 
@@ -86,8 +86,11 @@ class Cores:
     def rough_threshold(self) -> float:
         """A first guess, and at most `most_density`."""
         shape = self.shape
-        ideal = 1.15 * shape.density_scale * self.excluded(1.0)
-        needed = ideal + shape.core * min(_CONTACTS_IN_THIN_SHELLS[shape.dimension] - ideal, 0)
+        ideal = 3.6 + 0.9 * shape.width**2 if shape.dimension == 2 else 1 + 1.74 * shape.width**0.45
+        ideal = float(f"{ideal * self.effective_share**0.2:.3g}")  # neighbours at the threshold without a core
+        needed = ideal + shape.core * (_KEPT_BY_THIN_SHELLS[shape.dimension] - 1) * (ideal - 1)
+        if shape.dimension == 2:  # rods that cannot cross lie closer together than `contact_value` has it
+            needed *= 1 - 0.6 * min(shape.core, 0.5) * (1 - shape.width)
         low, high = 0.0, min(self.most_density, needed / self.contact_volume())
         for _ in range(30):
             middle = (low + high) / 2

@@ -170,7 +170,7 @@ def _doubt_of_chains(estimates: Sequence[Estimate], threshold: float, error: flo
 
 def _chain_defaults(shape: Shape) -> tuple[list[float], int]:
     usual = [box * round(shape.reach) for box in _USUAL_BOXES[shape.dimension]]
-    largest = box_for_chains(shape, 1.5 * usual[-1], 1.5e4)
+    largest = box_for_chains(shape, 1.5 * usual[-1], 8e3 if shape.kind.oriented else 1.5e4)
     smallest = max(
         largest * usual[0] / usual[-1], 2.1 * shape.reach, _LEAST_TYPICAL_REACHES[shape.dimension] * shape.typical_reach
     )

@@ -136,6 +136,43 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), emit
 
 
+@intrinsic
+def columns_of(typing: Any, table: Any, indices: Any, first: Any) -> Any:
+    """The rows `indices[first:first + 8]` of a contiguous table with eight columns, as lanes for each column."""
+    lanes = Lanes(table.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows, numbers = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip((table, indices), values, strict=False)
+        )
+        vector, vectors = context.get_value_type(lanes), []
+        for lane in range(LANES):
+            index = builder.load(builder.gep(numbers.data, [builder.add(values[2], values[2].type(lane))]))
+            address = builder.gep(
+                builder.bitcast(rows.data, vector.as_pointer()), [builder.zext(index, ir.IntType(64))]
+            )
+            vectors.append(builder.load(address, align=4, typ=vector))
+        for step in (1, 2, 4):  # swap the blocks off the diagonal, of each size in turn
+            upper = [k - step + LANES if k & step else k for k in range(LANES)]
+            lower = [k + LANES if k & step else k + step for k in range(LANES)]
+            masks = [ir.Constant(ir.VectorType(ir.IntType(32), LANES), mask) for mask in (upper, lower)]
+            vectors = [
+                builder.shuffle_vector(vectors[k & ~step], vectors[k | step], masks[bool(k & step)])
+                for k in range(LANES)
+            ]
+        return context.make_tuple(builder, signature.return_type, vectors)
+
+    return types.UniTuple(lanes, LANES)(table, indices, first), emit
+
+
+@intrinsic
+def as_floats(typing: Any, words: Any) -> Any:
+    """The same bits, as float32."""
+    floats = ir.VectorType(ir.FloatType(), LANES)
+    return Lanes(types.float32)(words), lambda context, builder, _, values: builder.bitcast(values[0], floats)
+
+
 def row_access(width: int) -> tuple[Callable[..., Any], Callable[..., None]]:
     """`row(array, k)` and `put(array, k, value)`, for the rows of a contiguous float64 array as `width` lanes."""
     lanes = Lanes(types.float64, width)

@@ -135,9 +135,10 @@ def _box_warning(dataset: xr.Dataset) -> str:
     rows = (row for row in as_records(dataset, ["box_too_small"]) if row["box_too_small"])
     points = [f"{row['shape']} at {row['density']:g} in box {row['box']:g}" for row in rows]
     more = f"; and {len(points) - _MOST_NAMED} more" if len(points) > _MOST_NAMED else ""
+    cause = "clusters meet their own images" + ", or too few cores are held at a fixed number" * ("g" in dataset)
     return (
         f"The box is too small for {'; '.join(points[:_MOST_NAMED])}{more}.\n"
-        "There, clusters meet their own images, which biases S by more than its error allows; see box_bias.\n"
+        f"There, {cause}, which biases S by more than its error allows; see box_bias.\n"
         "Use a larger box, unless the density is at or above the threshold."
     )
 

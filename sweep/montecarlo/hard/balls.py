@@ -13,7 +13,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.geometry.kind import LENGTH, Vector
 from sweep.geometry.shape import Shape
-from sweep.montecarlo.hard.state import FULL, PERIOD, State
+from sweep.montecarlo.hard.state import FULL, PERIOD, State, place_at
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, bits, load, lowest_bit, offsets
 
@@ -106,7 +106,7 @@ def _write(layout: Layout, dimension: int, cell: int, slot: int, place: Vector, 
 def _list_all(state: State, layout: Layout, dimension: int) -> None:
     for i in range(len(state.sizes)):
         if state.bodies[i, LENGTH]:
-            place = (whole(state.place[i, 0]), whole(state.place[i, 1]), whole(state.place[i, 2]))
+            place = place_at(state, i)
             cell = _cell_of(place, layout.cells)
             slot = lowest_bit(~layout.used[cell])
             _write(layout, dimension, cell, slot, place, _radius(state, state.bodies[i, LENGTH]))

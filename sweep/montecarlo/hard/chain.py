@@ -32,7 +32,7 @@ _TUNING_ROUNDS = 8
 _JUMPS_SUFFICE, _JUMPS_HELP = 0.25, 0.001  # their acceptance
 _FORGOTTEN = 0.37
 _MELTED = 3.0  # particles × order²; it is 1 on average for independent directions
-_MOST_MELTING = 30  # memories
+_MOST_MELTING = 150  # memories
 _SETUP = 2**32 - 1  # the purpose of the numbers that no sweep draws
 
 
@@ -74,6 +74,9 @@ class Chain:
             start_at_random(self.fluid)
         self.is_settled = True
         self._cycle = self._tune()
+        if self._from_lattice and shape.kind.oriented:
+            self._melt()
+            self._cycle = self._tune()
         self._memory = self._burn_in()
         self._orders: list[int] = []
 
@@ -108,13 +111,16 @@ class Chain:
         # A slender rod is caged, and finds a new direction only by jumping.
         return local + [JUMP] * min(math.ceil(0.3 / shape.width), 8)
 
-    def _burn_in(self) -> float:
-        """Returns the mean memory, in cycles. Rods from a lattice must first lose their common direction."""
+    def _melt(self) -> None:
+        """Until parallel rods have lost their common direction."""
         melting = 0
-        while self._from_lattice and self.is_settled and self.fluid.count * self._squared_order() > _MELTED:
+        while self.is_settled and self.fluid.count * self._squared_order() > _MELTED:
             self._forget()
             melting += 1
             self.is_settled &= melting < _MOST_MELTING
+
+    def _burn_in(self) -> float:
+        """Returns the mean memory, in cycles."""
         memories = [self._forget()]
         while len(memories) < BURN_IN and self.is_settled:
             memories.append(self._forget())
@@ -157,4 +163,5 @@ def _remembered(before: State, now: State, dimension: int) -> float:
         total += weight
         stayed += weight * ((dot(d, d) - along * along < near * near) & (abs(along) < new[LENGTH] / 2))
         aligned += weight * (dimension * dot(old, new) * dot(old, new) - 1) / (dimension - 1)
-    return max(stayed, aligned * (now.width < 1)) / total
+    # Random directions start much nearer to equilibrium than places do, so they count half as much.
+    return max(stayed / total, aligned * abs(aligned) / (total * total + 1e-300) * (now.width < 1))

@@ -98,7 +98,7 @@ def pilot_chains(shape: Shape) -> int:
 def bracket(shape: Shape) -> tuple[float, float]:
     """The two densities, from chains of their own. They depend on no seed and no box."""
     cores, box, key = Cores(shape), pilot_box(shape), stream_key("pilot", shape.label)
-    density, is_near = _rounded(0.95 * cores.rough_threshold), False
+    density, is_near = _rounded(0.9 * cores.rough_threshold), False
     for step in range(_PILOT_STEPS):
         chain = Chain(shape, density, (box,) * shape.dimension, key, step * LATTICE_EVERY)
         gauge, samples = _Gauge(shape, density, box), (pilot_chains(shape) - 2) * SAMPLES if is_near else 12

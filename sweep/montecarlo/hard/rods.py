@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +10,17 @@ from sweep.arrays import Array
 from sweep.contacts.cover import slabs_of, visit_cells, visit_slab
 from sweep.geometry.bodies.capsule import squared_distance
 from sweep.geometry.contact import body_at
-from sweep.geometry.kind import LENGTH, Vector, cross, cross2, dot
+from sweep.geometry.kind import LENGTH, Vector
 from sweep.geometry.shape import Shape
-from sweep.montecarlo.hard.state import FULL, MOVED, PERIOD, REFUSED, State
+from sweep.montecarlo.hard.state import FULL, MOVED, PERIOD, REFUSED, State, place_at
 from sweep.native.compile import inlined, kernel, unsigned, whole
-from sweep.native.lanes import LANES, load, store
+from sweep.native.lanes import LANES, as_floats, bits, columns_of, load, lowest_bit, offsets, spread, store
 
 _MARGIN = 1 + 1e-9
-_BATCH = 16  # cores that are tested in one go; most refused moves end with the first of these
-_NANOSECONDS = (
-    12,
-    3,
-    2,
-)  # of a move: for a cell that it visits, a core that it meets, and a cell's memory per particle
+_BATCH = 24  # cores that are tested in one go; most refused moves end with the first of these
+_TOLERANCE = 1e-5  # of two lengths; it covers the rounding of the first test, in single precision
+# The cost of a move: for a cell that it visits, for a core that it meets, and for a cell's memory per particle.
+_NANOSECONDS = (60, 2, 4)
 
 
 class Layout(NamedTuple):
@@ -33,6 +30,10 @@ class Layout(NamedTuple):
     visited: Array
     left: Array
     met: Array
+    records: Array
+    """For each particle, eight words: its place, and then its body in single precision."""
+    floats: Array
+    """The same memory, as float32."""
 
 
 class Tiling(NamedTuple):
@@ -78,13 +79,15 @@ class RodIndex:
         self._most_visits = int(
             (across.max() + 3) * (2 * across.max() * shape.width * shape.core + 4) ** (shape.dimension - 1)
         )
-        self.attempt = _attempt(shape.dimension)
+        self.attempt = rods_attempt
 
     def rebuild(self, state: State, more_room: bool) -> None:
         self._room += 16 * more_room
         visited, left = np.empty((2, 2 * self._most_visits), np.int64)
         members = np.zeros((math.prod(self._cells) + 1, self._room), np.uint32)  # lanes read into the spare row
-        self.layout = Layout(members, self._cells, visited, left, np.empty(_BATCH + self._room + LANES, np.uint32))
+        met = np.zeros(_BATCH + self._room + LANES, np.uint32)
+        records = np.zeros((len(state.sizes) + self._room, LANES), np.uint32)  # idle lanes may take a count for a core
+        self.layout = Layout(members, self._cells, visited, left, met, records, records.view(np.float32))
         _list_all(state, self.layout)
 
 
@@ -101,10 +104,7 @@ def _cells_of(state: State, layout: Layout, i: int) -> int:
     """List in `left` the cells that a particle is in."""
     if not state.bodies[i, LENGTH]:
         return 0
-    body, place = (
-        body_at(state.bodies, i),
-        (whole(state.place[i, 0]), whole(state.place[i, 1]), whole(state.place[i, 2])),
-    )
+    body, place = body_at(state.bodies, i), place_at(state, i)
     centre, spine, radius = _extent(state, place, body)
     return visit_cells(centre, body, spine, radius, state.sides, layout.cells, layout.left)
 
@@ -131,68 +131,75 @@ def _leave(members: Array, cell: int, i: int) -> None:
     members[cell, 0] -= 1
 
 
+@inlined
+def _record(layout: Layout, i: int, place: Vector, body: Vector) -> None:
+    layout.records[i, 0], layout.records[i, 1], layout.records[i, 2] = place
+    layout.floats[i, 3], layout.floats[i, 4], layout.floats[i, 5], layout.floats[i, 6] = body
+
+
 @kernel
 def _list_all(state: State, layout: Layout) -> None:
     for i in range(len(state.sizes)):
+        _record(layout, i, place_at(state, i), body_at(state.bodies, i))
         for visit in range(_cells_of(state, layout, whole(i))):
             _enter(layout.members, unsigned(layout.left[visit]), i)
 
 
-@functools.cache
-def _attempt(dimension: int) -> Callable[..., int]:
-    @inlined
-    def may_overlap(d: Vector, a: Vector, b: Vector, width: float, radii: float) -> bool:
-        """A cheap test that most pairs fail."""
-        half_a, half_b = (1 - width) / 2 * a[LENGTH], (1 - width) / 2 * b[LENGTH]
-        reach = half_a + half_b + radii
-        if dimension == 2:
-            sine = abs(cross2(a, b))
-            near = (abs(cross2(d, a)) <= half_b * sine + radii) & (abs(cross2(d, b)) <= half_a * sine + radii)
-        else:
-            normal = cross(a, b)
-            near = dot(d, normal) * dot(d, normal) <= radii * radii * dot(normal, normal) + 1e-24
-        return near & (dot(d, d) <= reach * reach)
+@inlined
+def _overlaps(state: State, j: int, place: Vector, body: Vector) -> bool:
+    d = (
+        np.int32(state.place[j, 0] - place[0]) * (state.sides[0] / PERIOD),
+        np.int32(state.place[j, 1] - place[1]) * (state.sides[1] / PERIOD),
+        np.int32(state.place[j, 2] - place[2]) * (state.sides[2] / PERIOD),
+    )
+    other = body_at(state.bodies, j)
+    radii = state.core * state.width * _MARGIN / 2 * (body[LENGTH] + other[LENGTH])
+    return bool(squared_distance(d, body, other, state.width) <= radii * radii)
 
-    @inlined
-    def is_blocked(state: State, met: Array, count: int, i: int, place: Vector, body: Vector) -> bool:
-        unit = (state.sides[0] / PERIOD, state.sides[1] / PERIOD, state.sides[2] / PERIOD)
-        thickness = state.core * state.width * _MARGIN / 2
-        for k in range(unsigned(count)):
-            j = met[k]
-            d = (
-                np.int32(state.place[j, 0] - place[0]) * unit[0],
-                np.int32(state.place[j, 1] - place[1]) * unit[1],
-                np.int32(state.place[j, 2] - place[2]) * unit[2] if dimension == 3 else 0.0,
-            )
-            other = body_at(state.bodies, j)
-            radii = thickness * (body[LENGTH] + other[LENGTH])
-            if may_overlap(d, body, other, state.width, radii) & (j != i):  # noqa: SIM102
-                if squared_distance(d, body, other, state.width) <= radii * radii:
-                    return True
-        return False
 
-    def attempt(state: State, layout: Layout, i: int, place: Vector, body: Vector) -> int:
-        members, visited, visits, count = layout.members, layout.visited, 0, 0
-        centre, spine, radius = _extent(state, place, body)
-        main, first, stop = slabs_of(centre, body, spine, radius, state.sides, layout.cells)
-        for slab in range(first, stop):
-            listed = visits
-            visits = visit_slab(centre, body, spine, radius, state.sides, layout.cells, main, slab, visited, visits)
-            for visit in range(listed, visits):
-                count = _append_members(members, unsigned(visited[visit]), layout.met, count)
-                is_last = (slab == stop - 1) & (visit == visits - 1)
-                if count >= _BATCH or is_last:
-                    if is_blocked(state, layout.met, count, i, place, body):
-                        return REFUSED
-                    count = 0
-        for visit in range(visits):
-            if members[unsigned(visited[visit]), 0] + 3 >= members.shape[1]:  # in a tiny box, it may enter a cell twice
-                return FULL
-        for visit in range(_cells_of(state, layout, whole(i))):
-            _leave(members, unsigned(layout.left[visit]), i)
-        for visit in range(visits):
-            _enter(members, unsigned(visited[visit]), i)
-        return MOVED
+@inlined
+def _is_blocked(state: State, layout: Layout, count: int, i: int, place: Vector, body: Vector) -> bool:
+    """By any of the first `count` cores that were met. Lanes rule out nearly all; the rest are tested exactly."""
+    own = (spread(body[0]), spread(body[1]), spread(body[2]), spread(body[LENGTH]))
+    for first in range(0, count, LANES):
+        rows = columns_of(layout.records, layout.met, first)
+        d = (
+            offsets(rows[0], place[0]) * (state.sides[0] / PERIOD),
+            offsets(rows[1], place[1]) * (state.sides[1] / PERIOD),
+            offsets(rows[2], place[2]) * (state.sides[2] / PERIOD),
+        )
+        others = (as_floats(rows[3]), as_floats(rows[4]), as_floats(rows[5]), as_floats(rows[6]))
+        radii = (state.core * state.width / 2 + _TOLERANCE) * (own[LENGTH] + others[LENGTH])
+        near = bits(squared_distance(d, own, others, state.width) <= radii * radii)
+        near &= (1 << min(count - first, LANES)) - 1
+        while near:
+            j = layout.met[unsigned(first + lowest_bit(near))]
+            if j != i and _overlaps(state, j, place, body):
+                return True
+            near &= near - 1
+    return False
 
-    attempt.__name__ = f"rods{dimension}"
-    return inlined(attempt)
+
+@inlined
+def rods_attempt(state: State, layout: Layout, i: int, place: Vector, body: Vector) -> int:
+    members, visited, visits, count = layout.members, layout.visited, 0, 0
+    centre, spine, radius = _extent(state, place, body)
+    main, first, stop = slabs_of(centre, body, spine, radius, state.sides, layout.cells)
+    for slab in range(first, stop):
+        listed = visits
+        visits = visit_slab(centre, body, spine, radius, state.sides, layout.cells, main, slab, visited, visits)
+        for visit in range(listed, visits):
+            count = _append_members(members, unsigned(visited[visit]), layout.met, count)
+            if count >= _BATCH or ((slab == stop - 1) & (visit == visits - 1)):
+                if _is_blocked(state, layout, count, i, place, body):
+                    return REFUSED
+                count = 0
+    for visit in range(visits):
+        if members[unsigned(visited[visit]), 0] + 3 >= members.shape[1]:  # in a tiny box, it may enter a cell twice
+            return FULL
+    for visit in range(_cells_of(state, layout, whole(i))):
+        _leave(members, unsigned(layout.left[visit]), i)
+    for visit in range(visits):
+        _enter(members, unsigned(visited[visit]), i)
+    _record(layout, i, place, body)
+    return MOVED

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from sweep.arrays import Array
 from sweep.contacts.forest import OVERFLOW
+from sweep.native.compile import inlined, whole
 
 PERIOD = 2.0**32
 REFUSED, MOVED, FULL = 0, 1, OVERFLOW
@@ -21,6 +22,11 @@ class State(NamedTuple):
     sides: Array
     width: float
     core: float
+
+
+@inlined
+def place_at(state: State, i: int) -> tuple[int, int, int]:
+    return whole(state.place[i, 0]), whole(state.place[i, 1]), whole(state.place[i, 2])
 
 
 class Index(Protocol):
