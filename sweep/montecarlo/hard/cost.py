@@ -21,7 +21,10 @@ def chain_cost(shape: Shape, density: float, particles: float, samples: int, mea
         tiling = rods.best_tiling(shape, number_density)
         move, size = 150 + 0.5 * tiling.nanoseconds, tiling.bytes  # most jumps end early
     crowding = density * cores.excluded(shape.core) * math.sqrt(cores.contact_value(density))
-    memory = min((1 if shape.kind.oriented else 1.5) * math.exp(crowding), 300 if shape.is_uniform and not shape.kind.oriented else LONGEST_MEMORY)
+    memory = min(
+        (1 if shape.kind.oriented else 1.5) * math.exp(crowding),
+        300 if shape.is_uniform and not shape.kind.oriented else LONGEST_MEMORY,
+    )
     melting = 3 * shape.kind.oriented
     sweeps = (
         25

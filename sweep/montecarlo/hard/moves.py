@@ -145,7 +145,7 @@ def sweep_kernel(attempt: Any, dimension: int, oriented: bool) -> Callable[..., 
                 state.bodies[i, 0], state.bodies[i, 1], state.bodies[i, 2], state.bodies[i, LENGTH] = body
         return len(particles), moved
 
-    variant = f"{attempt.__name__}_{oriented}"
+    variant = f"{attempt.__name__}_{dimension}_{oriented}"
     offering, trying = kernel(make_offers, variant), kernel(try_offers, variant)
 
     def sweep(state: State, layout: Any, sweeps: Sweeps, done: int, accepted: Array, offers: Offers) -> int:
