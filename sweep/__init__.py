@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from sweep.analysis.conductivity import Loading
     from sweep.api import compute, density_for, export, fit, merge, open, report, run, snapshot, status
     from sweep.contacts.clusters import Clusters, find_clusters
+    from sweep.inputs.particle_files.frame import Frame
+    from sweep.inputs.particle_files.trajectory import read_particles
     from sweep.measure.conductance import Conduction, conductance
     from sweep.results import Fit, Results, Snapshot
     from sweep.theory.nncpt import NNCPT
@@ -23,6 +25,7 @@ __all__ = [
     "Conduction",
     "DamageWarning",
     "Fit",
+    "Frame",
     "InputError",
     "Loading",
     "Results",
@@ -37,6 +40,7 @@ __all__ = [
     "fit",
     "merge",
     "open",
+    "read_particles",
     "report",
     "run",
     "snapshot",
@@ -45,6 +49,8 @@ __all__ = [
 
 _HOMES = {
     "NNCPT": "theory.nncpt",
+    "Frame": "inputs.particle_files.frame",
+    "read_particles": "inputs.particle_files.trajectory",
     "Loading": "analysis.conductivity",
     **dict.fromkeys(("Clusters", "find_clusters"), "contacts.clusters"),
     **dict.fromkeys(("Conduction", "conductance"), "measure.conductance"),

@@ -19,7 +19,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class DamageWarning(UserWarning):
-    """Results were read from a store that has lost records."""
+    """Results were read from a store that has lost records, or particles from a truncated file."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

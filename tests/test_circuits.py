@@ -11,8 +11,10 @@ from scipy import optimize
 from support import ROOT
 
 import sweep
-from sweep.contacts.configuration import checked_particles, configure
+from sweep.contacts.clusters import checked_sample
+from sweep.contacts.configuration import configure
 from sweep.geometry.shape import parse_shape
+from sweep.inputs.particle_files.given import Given
 from sweep.measure.circuit import kirchhoff
 from sweep.measure.circuit.junctions import Piece, locate, taps
 
@@ -119,7 +121,7 @@ def test_every_shape_on_a_torus(label, count):
 )
 def test_the_particles_on_a_bar_are_those_whose_outline_crosses_it(label):
     shape, positions, orientations, sizes = random_bodies(label, 400, 6)
-    configuration = configure(shape, *checked_particles(shape, positions, orientations, sizes), np.full(2, 6.0))
+    configuration = configure(checked_sample(Given(label, positions, orientations, 6, sizes)), 0)
     outline = shape.kind.outline(shape.width)
     extents = np.abs(configuration.bodies[:, :2] * [1, -1] @ outline.T).max(axis=1) * sizes
     clearance = np.abs(positions[:, 0] - 3) - extents
@@ -132,9 +134,7 @@ def test_the_particles_on_a_bar_are_those_whose_outline_crosses_it(label):
 @pytest.mark.parametrize("junction", [0, 2])
 def test_capped_rods_conduct_along_their_axes_between_the_closest_points(label, junction):
     shape, positions, orientations, sizes = random_bodies(label, 50 if label[0] == "d" else 190, 3)
-    configuration = configure(
-        shape, *checked_particles(shape, positions, orientations, sizes), np.full(shape.dimension, 3.0)
-    )
+    configuration = configure(checked_sample(Given(label, positions, orientations, 3, sizes)), 0)
     axes, (i, j) = configuration.bodies[:, : shape.dimension], configuration.contacts[:2].astype(int)
     apart = (positions[j] - positions[i] + 1.5) % 3 - 1.5
     bounds = 0.375 * sizes[np.column_stack([i, j])]

@@ -93,7 +93,7 @@ def test_users_particles_equal_brute_force(label, count, seed):
     axes, sizes = random.normal(size=(count, 3)) * [1, 1, shape.dimension == 3], random.uniform(0.3, 1.5, count)
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     orientations = axes if shape.dimension == 3 else np.arctan2(axes[:, 1], axes[:, 0])
-    result = sweep.find_clusters(label, positions, orientations, box=box, sizes=sizes)
+    result = sweep.find_clusters(label, positions, orientations if shape.kind.isotropic else None, box=box, sizes=sizes)
     pairs, images = brute_force(shape, positions, np.column_stack([axes, sizes]), box)
     assert as_set(result.contacts) == as_set(pairs)
     assert result.labels.tolist() == components(pairs, count).tolist()
@@ -171,7 +171,7 @@ def test_slender_rods_test_few_pairs():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("disk", np.zeros((3, 3)), None, 5), r"shape \(n, 2\)"),
+        (("disk", np.eye(3), None, 5), r"shape \(n, 2\)"),
         (("disk", [[0, np.nan]], None, 5), "NaN"),
         (("stick", [[0, 0]], None, 5), "needs orientations"),
         (("spherocylinder(aspect=2)", [[0, 0, 0]], [[0, 0, 0]], 5), "zero vector"),

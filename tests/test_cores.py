@@ -12,8 +12,8 @@ import xarray as xr
 from support import ROOT, assert_agrees, assert_honest_errors, assert_same_results, cli, write
 
 import sweep
+from sweep.contacts.onset import wrapping_onsets
 from sweep.geometry.shape import parse_shape
-from sweep.measure.onset import wrapping_onsets
 from sweep.references import THRESHOLDS
 from sweep.theory.hard_fluid import hard_fluid
 

@@ -9,6 +9,7 @@ import chains
 import circuits
 import kernels
 import large_pool
+import own_particles
 import solver
 import sparse_store
 import system
@@ -29,6 +30,7 @@ PARTS = {
     "conductance": circuits.whole_trials,
     "growth": circuits.growth,
     "cores": chains.hard_cores,
+    "own": own_particles.clusters,
     "driver": system.driver_rate,
     "memory": sparse_store.memory,
     "scale": large_pool.scale,

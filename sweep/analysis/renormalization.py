@@ -234,7 +234,8 @@ def _conclude(mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshol
     variants = systematics.variants(points, law, mapping.others, known_threshold)
     shifts = np.abs(np.array(list(variants.values())) - law.values) if variants else np.full((1, 3), np.nan)
     a_sys, b_sys, density_c_sys = shifts.max(axis=0).tolist()
-    warnings = [*systematics.warnings(points, law, known_threshold), *mapping.warnings]
+    has_core = bool(mapping.shape and parse_shape(mapping.shape).core)
+    warnings = [*systematics.warnings(points, law, known_threshold, has_core), *mapping.warnings]
     warnings += [f"the measured ρ_c: {threshold.caveat}."] * bool(threshold.caveat)
     warnings += ["too few points to estimate the systematic errors. Add densities."] * (not variants)
     columns = {"density_PY": matched, "density_PY_err": errors, "residual": law.residuals, "box": boxes}

@@ -78,7 +78,7 @@ def _extended(points: Points, density_c: float) -> Array:
     return fit_law(density, matched, np.ones(len(density)), (density_c, 0.0), weighted=False).values
 
 
-def warnings(points: Points, law: Law, known_threshold: float | None) -> list[str]:
+def warnings(points: Points, law: Law, known_threshold: float | None, has_core: bool) -> list[str]:
     (_, b, density_c), density = law.values, points.density
     found = []
     if (reach := density[-1] / density_c) < _SHORT_RANGE:
@@ -94,7 +94,10 @@ def warnings(points: Points, law: Law, known_threshold: float | None) -> list[st
             f"measurement of the threshold{known}; use [threshold] for that."
         )
     if b <= 0 or np.sqrt(np.mean(law.residuals**2)) > _GROSS_MISFIT * np.ptp(points.matched):
-        found.append("the law does not describe these points. Check ρ_c, the shape and the units of density.")
+        advice = "Check ρ_c, the shape and the units of density."
+        if has_core:
+            advice = "That is usual with a core: use the mapping itself, as A and B depend on the range."
+        found.append(f"the law does not describe these points. {advice}")
     if np.median(points.matched / density) < 0.95:
         found.append("ρ_PY lies below ρ_MC, where cPY always needs a higher density. Are the two swapped?")
     if len(set(density)) < len(density):

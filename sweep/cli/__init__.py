@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sweep.cli import computing, jobs, reading
+from sweep.cli import computing, jobs, particles, reading
 from sweep.errors import DamageWarning, InputError, SweepError
 from sweep.version import __version__
 
@@ -40,6 +40,7 @@ for _command in (
     reading.fit,
     reading.report,
     reading.snapshot,
+    particles.clusters,
 ):
     app.command()(_command)
 

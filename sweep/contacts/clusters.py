@@ -1,53 +1,134 @@
 """Clusters of a user's own particles."""
 
+import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.contacts import forest
-from sweep.contacts.configuration import checked_particles, checked_sides, configure
+from sweep.contacts.least_gap import least_gap, spanning
 from sweep.contacts.linker import NO_BIRTHS
-from sweep.geometry.shape import parse_shape
+from sweep.contacts.sample import Sample
+from sweep.inputs.bodies import checked_bodies
+from sweep.inputs.cell import Periodic, checked_cell
+from sweep.inputs.fields import named, non_negative
+from sweep.inputs.particle_files.frame import Frame
+from sweep.inputs.particle_files.given import Given
+
+Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
+class _OnDemand(Generic[Value]):
+    """A field that may be given as a function, which is called on first use."""
+
+    def __init__(self, default: Any = None) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: Any, value: Value | Callable[[], Value]) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: Any, owner: type) -> Value:
+        if instance is not None and callable(vars(instance)[self._name]):
+            vars(instance)[self._name] = vars(instance)[self._name]()
+        value: Value = self._default if instance is None else vars(instance)[self._name]
+        return value
+
+
+@dataclass(frozen=True, repr=False)
 class Clusters:
+    """Which particles hang together. The last three fields are worked out when they are first used."""
+
     labels: Array
     """Each particle's cluster: 0, 1, … in order of first appearance."""
     wraps: Array
     """Per direction, whether any cluster wraps around the box."""
     cluster_wraps: Array
     """The same for each cluster: clusters × directions."""
-    contacts: Array
+    contacts: _OnDemand[Array] = _OnDemand()
     """The pairs of particles that touch: m × 2."""
+    cluster_spans: _OnDemand[Array] = _OnDemand()
+    """Whether each cluster touches both faces across an open direction: clusters × directions."""
+    least_gap: _OnDemand[float] = _OnDemand(math.nan)
+    """At which a cluster wraps; with no periodic direction, at which one spans. It is 0 if none is needed."""
 
     @property
     def sizes(self) -> Array:
         return np.bincount(self.labels)
 
+    @property
+    def spans(self) -> Array:
+        """Per direction, whether any cluster spans."""
+        return np.asarray(self.cluster_spans.any(axis=0))
+
+    def __repr__(self) -> str:
+        counts = (
+            f"{len(self.cluster_wraps)} of {len(self.labels)} particles, the largest of {self.sizes.max(initial=0)}"
+        )
+        return f"<Clusters: {counts}; wraps={self.wraps.tolist()}>"
+
 
 def find_clusters(
     shape: str,
-    positions: ArrayLike,
+    positions: ArrayLike | Frame,
     orientations: ArrayLike | None = None,
     box: ArrayLike | None = None,
     *,
     sizes: ArrayLike | None = None,
+    widths: ArrayLike | None = None,
+    gap: float = 0,
+    periodic: Periodic = None,
+    origin: ArrayLike | None = None,
+    quaternion: str | None = None,
+    axis: str | None = None,
 ) -> Clusters:
-    """Find the clusters of overlapping or touching particles.
+    """Find the clusters of particles that overlap or touch, to within 1e-9 of their length and their numbers' rounding.
 
     shape: a label such as "stick" or "ellipse(aspect=2)".
-    positions: the centres, n × d. They are wrapped into the box.
-    orientations: n angles in radians in 2D, or n × 3 unit vectors in 3D. Round shapes need none.
-    box: the side of a periodic box, or one side per direction. None means open boundaries.
-    sizes: n particle lengths, 1 by default.
+    positions: the centres, n × d, which are wrapped into the box. Or end points, n × 2 × d, or a list of polylines.
+        Or a frame from `read_particles`, which then supplies every argument that is left out.
+    orientations: n angles in radians in 2D, n unit vectors, or n quaternions. Round shapes need none.
+    box: one side, one per direction, a matrix with the cell's vectors as rows, or six numbers. None means open.
+    sizes: n particle lengths, 1 by default. widths: n widths, in place of the label's aspect.
+    gap: particles whose surfaces are at most this far apart count as touching.
+    periodic: the box's periodic directions, as flags or as letters such as "xy"; by default all.
+    origin: the box's first corner, 0 by default. It places the open faces.
+    quaternion, axis: their order, "wxyz" or "xyzw", and the body's own long axis, "x", "y" or "z".
     """
-    body = parse_shape(shape)
-    points, bodies = checked_particles(body, positions, orientations, sizes)
-    sides = None if box is None else checked_sides(box, body.dimension)
-    return clusters_from_contacts(configure(body, points, bodies, sides).contacts, len(points), body.dimension)
+    given = Given(shape, positions, orientations, box, sizes, widths, periodic, origin, quaternion, axis)
+    return clusters_of(checked_sample(given.resolved()), named("gap", non_negative, gap))
+
+
+def checked_sample(given: Given) -> Sample:
+    bodies = checked_bodies(given)
+    return Sample(
+        bodies, checked_cell(given.box, bodies.shape.dimension, given.periodic, given.origin, bodies.has_depth)
+    )
+
+
+def clusters_of(sample: Sample, gap: float) -> Clusters:
+    sample.check_gap(gap)
+    labels, ways = sample.link(gap)
+    cluster_wraps = _by_direction(ways, sample.dimension)
+    return Clusters(
+        labels[sample.bodies.first_pieces].copy(),
+        _by_direction(np.bitwise_or.reduce(ways, keepdims=True), sample.dimension)[0],
+        cluster_wraps,
+        functools.partial(sample.touching_particles, gap),
+        functools.partial(spanning, sample, labels, gap),
+        functools.partial(least_gap, sample),
+    )
+
+
+def _by_direction(ways: Array, dimension: int) -> Array:
+    return np.column_stack([ways & (1 << direction) != 0 for direction in range(dimension)])
 
 
 def roots_and_ways(contacts: Array, count: int) -> tuple[Array, Array]:
@@ -67,6 +148,6 @@ def clusters_from_contacts(contacts: Array, count: int, dimension: int) -> Clust
     """Join contacts; see `forest`."""
     parent, ways = roots_and_ways(contacts, count)
     roots, labels = np.unique(parent, return_inverse=True)
-    cluster_wraps = (ways[roots, None] >> np.arange(dimension) & 1).astype(bool)
+    cluster_wraps = _by_direction(ways[roots], dimension)
     pairs = np.sort(contacts[: forest.IMAGE].T.astype(np.int64), axis=1)
-    return Clusters(labels, np.asarray(cluster_wraps.any(axis=0)), cluster_wraps, pairs)
+    return Clusters(labels, np.asarray(cluster_wraps.any(axis=0)), cluster_wraps, pairs, np.zeros_like(cluster_wraps))

@@ -1,7 +1,7 @@
 """Find contacts by listing each particle in the small cells that it passes through.
 
 This suits slender rods in 3D and broad size distributions, where a cell as large as the largest particle
-holds far too many candidates. It works in double precision on any box, so it also serves users' particles.
+holds far too many candidates. It works in double precision.
 """
 
 import functools

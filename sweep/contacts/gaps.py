@@ -8,7 +8,6 @@ from sweep.arrays import Array
 from sweep.contacts.configuration import Configuration
 from sweep.contacts.forest import FIRST, IMAGE, SECOND, image_component
 from sweep.geometry.bodies.capsule import squared_distance
-from sweep.geometry.contact import body_at
 from sweep.geometry.kind import LENGTH, Vector, dot
 from sweep.native.compile import inlined, kernel
 
@@ -17,8 +16,8 @@ def spine_distances(configuration: Configuration) -> tuple[Array, Array]:
     """For each contact: the least distance between the spines, and the one at which the two bodies would just touch."""
     distances, touching = np.empty((2, configuration.contacts.shape[1]))
     _measure(
-        configuration.positions, configuration.bodies, configuration.sides, configuration.contacts,
-        configuration.shape.width, distances, touching,
+        configuration.positions, configuration.bodies, configuration.vectors, configuration.contacts,
+        configuration.widths, distances, touching,
     )  # fmt: skip
     return distances, touching
 
@@ -30,22 +29,28 @@ def core_gaps(configuration: Configuration) -> Array:
 
 
 @inlined
-def separation(positions: Array, sides: Array, contacts: Array, k: int) -> Vector:
+def separation(positions: Array, vectors: Array, contacts: Array, k: int) -> Vector:
     """From a contact's first particle to its second."""
     i, j, image = contacts[FIRST, k], contacts[SECOND, k], contacts[IMAGE, k]
-    return (
-        positions[j, 0] - positions[i, 0] + image_component(image, 0) * sides[0],
-        positions[j, 1] - positions[i, 1] + image_component(image, 1) * sides[1],
-        positions[j, 2] - positions[i, 2] + image_component(image, 2) * sides[2],
-    )
+    x, y, z = positions[j, 0] - positions[i, 0], positions[j, 1] - positions[i, 1], positions[j, 2] - positions[i, 2]
+    for way in range(3 if image else 0):
+        periods = image_component(image, way)
+        x, y, z = x + periods * vectors[way, 0], y + periods * vectors[way, 1], z + periods * vectors[way, 2]
+    return x, y, z
+
+
+@inlined
+def spine_at(bodies: Array, widths: Array, i: int) -> Vector:
+    """As a body of no width."""
+    return bodies[i, 0], bodies[i, 1], bodies[i, 2], max(1 - widths[i], 0.0) * bodies[i, LENGTH]
 
 
 @kernel
 def _measure(
-    positions: Array, bodies: Array, sides: Array, contacts: Array, width: float, distances: Array, touching: Array
+    positions: Array, bodies: Array, vectors: Array, contacts: Array, widths: Array, distances: Array, touching: Array
 ) -> None:
     for k in range(len(distances)):
-        d = separation(positions, sides, contacts, k)
-        a, b = body_at(bodies, contacts[FIRST, k]), body_at(bodies, contacts[SECOND, k])
-        distances[k] = math.sqrt(dot(d, d) if width == 1 else squared_distance(d, a, b, width))
-        touching[k] = width * (a[LENGTH] + b[LENGTH]) / 2
+        i, j, d = contacts[FIRST, k], contacts[SECOND, k], separation(positions, vectors, contacts, k)
+        a, b = spine_at(bodies, widths, i), spine_at(bodies, widths, j)
+        distances[k] = math.sqrt(squared_distance(d, a, b, 0.0) if a[LENGTH] + b[LENGTH] else dot(d, d))
+        touching[k] = (widths[i] * bodies[i, LENGTH] + widths[j] * bodies[j, LENGTH]) / 2

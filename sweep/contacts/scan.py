@@ -13,7 +13,7 @@ from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, bits, count_bits, load, spread, store
 
 # Row m lists the positions of the set bits of m, so that hits are appended without a branch.
-_SET_BITS = np.array(
+SET_BITS = np.array(
     [sorted(range(LANES), key=lambda bit: not mask >> bit & 1) for mask in range(1 << LANES)], np.uint32
 )
 # Half of the neighbouring rows as (y, z) steps: each pair of rows meets once. In 2D only the first two exist.
@@ -88,7 +88,7 @@ def scan_kernel(kind: Kind, disperse: bool) -> Callable[..., int]:
                             in_range = (1 << min(end - j, LANES)) - 1
                             hits = bits(touch(d, body, load_bodies(axis, size, j), width)) & in_range
                             store(found, (FIRST, count), i)
-                            store(found, (SECOND, count), load(_SET_BITS, (hits, 0)) + j)
+                            store(found, (SECOND, count), load(SET_BITS, (hits, 0)) + j)
                             store(found, (IMAGE, count), image)
                             count += count_bits(hits)
                             j += LANES

@@ -20,8 +20,8 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
+    def __init__(self, quiet: bool, noun: str = "task") -> None:
+        self._quiet, self._noun = quiet, noun
         self._bar: Any = None
         self._started = self._last_line = time.monotonic()
         self._first_result: tuple[float, float] | None = None
@@ -39,7 +39,7 @@ class Progress:
         now, fraction = time.monotonic(), min(done / total, 1.0) if total else 0.0
         if done and self._first_result is None:  # queueing and compilation are no guide to the rate
             self._first_result = (now, done)
-        text = f"{counted(tasks, 'task')} done, {state}"
+        text = f"{counted(tasks, self._noun)} done, {state}"
         if self._first_result and done > self._first_result[1] and now > self._first_result[0] + 1 and fraction < 1:
             rate = (done - self._first_result[1]) / (now - self._first_result[0])
             text += f", about {duration((total - done) / rate)} left"

@@ -156,7 +156,7 @@ def normalize_word(word: str) -> str:
     return re.sub(r"[\s-]+", "_", word.strip().lower())
 
 
-def _find_kind(name: str) -> Kind:
+def find_kind(name: str) -> Kind:
     word = normalize_word(name)
     for kind in KINDS.values():
         if any(word in (spelling, spelling + "s") for spelling in (kind.name, *kind.aliases)):
@@ -194,7 +194,7 @@ def _check_core(kind: Kind, values: Mapping[str, Any]) -> None:
 
 def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
     """Check a kind's parameters, and drop those without effect so that equal systems get equal labels."""
-    kind = _find_kind(name)
+    kind = find_kind(name)
     values: dict[str, Any] = {
         normalize_word(key): _check_parameter(normalize_word(key), value) for key, value in parameters.items()
     }

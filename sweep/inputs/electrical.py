@@ -75,14 +75,14 @@ def check_resistances(shape: Shape, junction: float, wire: float) -> None:
         )
 
 
-def check_tunnelling(shape: Shape, junction: float, length: float, largest_size: float) -> None:
+def check_tunnelling(shape: Shape, junction: float, length: float, widest_gap: float) -> None:
     if not length:
         return
     if not shape.core:
         raise InputError(f"tunnelling_length: {shape.label} has no hard core to tunnel between. Give it one, or use 0.")
     if not junction:
         raise InputError("tunnelling_length has no effect if junction_resistance is 0. Raise that, or remove this.")
-    least = 2 * (1 - shape.core) * shape.width * largest_size / _MOST_DECAY
+    least = 2 * widest_gap / _MOST_DECAY
     if length < least * (1 - 1e-9):
         raise InputError(
             f"tunnelling_length: across the shell of {shape.label}, junctions would weaken by more than "

@@ -51,6 +51,12 @@ def positive(value: Any) -> float:
     return bounded(1e-12, 1e12)(value)
 
 
+def non_negative(value: Any) -> float:
+    """Unrounded, and in any unit."""
+    bounded(0, 1e70)(value)
+    return float(value)
+
+
 def whole(low: int, high: float) -> Callable[[Any], int]:
     def check(value: Any) -> int:
         bounded(low, high)(value)

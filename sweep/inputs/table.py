@@ -74,7 +74,10 @@ class UserTable:
 
 def read_table(path: Path, sheet: str | None = None) -> UserTable:
     """From text or an .xlsx workbook. Comments, titles, empty rows and closing words are skipped."""
-    content = read_bytes(path)
+    return parse_table(path, read_bytes(path), sheet)
+
+
+def parse_table(path: Path, content: bytes, sheet: str | None) -> UserTable:
     if not workbook.is_workbook(content):
         if sheet is not None:
             raise InputError(f"{path} is a text file, and has no sheets. Leave out --sheet.")

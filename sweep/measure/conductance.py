@@ -1,6 +1,5 @@
 """The conductivity of given particles, with the currents through them."""
 
-import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,28 +8,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
-from sweep.contacts.configuration import Configuration, checked_particles, checked_sides, configure
+from sweep.contacts.clusters import checked_sample
+from sweep.contacts.configuration import Configuration, configure
 from sweep.contacts.forest import IMAGE
 from sweep.contacts.gaps import core_gaps
+from sweep.contacts.sample import Sample
 from sweep.errors import InputError
-from sweep.geometry.shape import parse_shape
+from sweep.inputs.bodies import shape_with_widths
+from sweep.inputs.cell import Periodic, checked_directions
 from sweep.inputs.electrical import (
     BARS,
     PERIODIC,
-    Electrodes,
     check_resistances,
     check_tunnelling,
     parse_electrodes,
     resistance,
 )
-from sweep.inputs.fields import bounded, named
+from sweep.inputs.fields import named, non_negative
+from sweep.inputs.numbers import finite_array
+from sweep.inputs.particle_files.frame import Frame
+from sweep.inputs.particle_files.given import Given
 from sweep.measure.circuit.conduction import Circuit, Resistances, circuit_between_bars, periodic_circuit
 from sweep.measure.circuit.junctions import Piece
 
 
 @dataclass(frozen=True)
 class Conduction:
-    """The response to a unit field along each direction in turn: one column for each."""
+    """The response to a unit field along each direction in turn: one column for each.
+
+    Each segment of a polyline counts as a particle here.
+    """
 
     sigma: Array
     """The conductivity tensor, d × d. Bars give only its diagonal; the rest is NaN."""
@@ -47,7 +54,7 @@ class Conduction:
 
 def conductance(
     shape: str,
-    positions: ArrayLike,
+    positions: ArrayLike | Frame,
     orientations: ArrayLike | None = None,
     box: ArrayLike | None = None,
     *,
@@ -56,55 +63,72 @@ def conductance(
     electrodes: str | None = None,
     sizes: ArrayLike | None = None,
     tunnelling_length: float = 0,
+    widths: ArrayLike | None = None,
+    gap: float = 0,
+    periodic: Periodic = None,
+    origin: ArrayLike | None = None,
+    quaternion: str | None = None,
+    axis: str | None = None,
 ) -> Conduction:
     """Solve the resistor network of particles that are given as for `find_clusters`.
 
     junction_resistance: of each contact. wire_resistance: of one unit of length, for sticks and capped rods.
-    electrodes: "periodic", the default with a box; or "bars", such as "bars(resistance=1)", on each pair of opposite
-        faces in turn. The device then runs from 0 to `box`, and positions are not wrapped.
     tunnelling_length: for a shape with a core. A junction then has junction_resistance × exp(2 gap/tunnelling_length).
+    electrodes: "periodic", the default with a periodic box; or "bars", such as "bars(resistance=1)", on each pair of
+        opposite faces in turn. The device is then the box, and positions are wrapped only if `periodic` says so.
     box: without one, bars stand on the faces of the smallest cuboid around the centres.
     """
-    body = parse_shape(shape)
-    points, bodies = checked_particles(body, positions, orientations, sizes)
-    kind = parse_electrodes(str(electrodes) if electrodes is not None else BARS if box is None else PERIODIC)
+    given = Given(shape, positions, orientations, box, sizes, widths, periodic, origin, quaternion, axis)
+    return conduction_of(given.resolved(), gap, junction_resistance, wire_resistance, tunnelling_length, electrodes)
+
+
+def conduction_of(
+    given: Given, gap: float, junction_resistance: float = 1, wire_resistance: float = 0,
+    tunnelling_length: float = 0, electrodes: str | None = None,
+) -> Conduction:  # fmt: skip
+    dimension = shape_with_widths(given.shape, given.widths is not None).dimension
+    has_periods = given.box is not None and checked_directions(given.periodic, dimension).any()
+    kind = parse_electrodes(str(electrodes) if electrodes is not None else PERIODIC if has_periods else BARS)
+    if not (kind.has_bars or has_periods):
+        raise InputError("periodic electrodes need a box that is periodic. Give its side, or use electrodes='bars'.")
+    if kind.width:
+        if given.box is None or np.ndim(given.box):
+            raise InputError(
+                "the bars' width goes with a box that is one number, the device's length. Remove one of them."
+            )
+        given = given._replace(box=kind.sides(float(finite_array("box", given.box)), dimension))
+    sample = checked_sample(given._replace(periodic=False) if kind.has_bars and given.periodic is None else given)
     ohms = Resistances(
         named("junction_resistance", resistance, junction_resistance),
         named("wire_resistance", resistance, wire_resistance),
         kind.resistance,
-        named("tunnelling_length", bounded(0, math.inf), tunnelling_length),
+        named("tunnelling_length", non_negative, tunnelling_length),
     )
+    body, gap = sample.bodies.shape, named("gap", non_negative, gap)
     check_resistances(body, ohms.junction, ohms.wire)
-    check_tunnelling(body, ohms.junction, ohms.tunnelling_length, bodies[:, 3].max(initial=0))
-    if not kind.has_bars:
-        if box is None:
-            raise InputError("periodic electrodes need a box. Give its side, or use electrodes='bars'.")
-        return solve_periodic(_checked(configure(body, points, bodies, checked_sides(box, body.dimension)), ohms), ohms)
-    low, high = _device(points, box, kind)
-    origin = points.min(axis=0) if len(points) else 0
-    piece = Piece(low - origin, high - origin)
-    configuration = _checked(configure(body, points, bodies, None), ohms)
-    return solve_between_bars(configuration, ohms, piece, range(body.dimension), kind.label)
-
-
-def _checked(configuration: Configuration, ohms: Resistances) -> Configuration:
+    widest = sample.bodies.widths.max(initial=0) * (1 - body.core) + gap
+    check_tunnelling(body, ohms.junction, ohms.tunnelling_length, widest)
+    configuration = configure(sample, gap)
     if ohms.tunnelling_length and (count := (core_gaps(configuration) < -1e-3 * ohms.tunnelling_length).sum()):
         warnings.warn(f"{count} pairs of cores overlap; their gap is taken as 0. Check core and sizes.", stacklevel=3)
-    return configuration
+    if kind.has_bars:
+        return solve_between_bars(configuration, ohms, _device(sample), range(body.dimension), kind.label)
+    return solve_periodic(configuration, ohms)
 
 
-def _device(points: Array, box: ArrayLike | None, bars: Electrodes) -> tuple[Array, Array]:
-    dimension = points.shape[1]
-    if bars.width and (box is None or np.ndim(box)):
-        raise InputError("the bars' width goes with a box that is one number, the device's length. Remove one of them.")
-    if box is None:
+def _device(sample: Sample) -> Piece:
+    points, cell = sample.bodies.centres[:, : sample.dimension], sample.cell
+    if cell is None:
         low, high = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
+    elif cell.is_tilted:
+        raise InputError(
+            "bars need a box whose sides lie along the axes. Use periodic electrodes, or leave out the box."
+        )
     else:
-        sides = checked_sides(box, dimension)
-        low, high = np.zeros(dimension), np.array(bars.sides(sides[0], dimension)) if bars.width else sides
+        low, high = (corner[: sample.dimension] for corner in (cell.origin, cell.origin + cell.vectors.diagonal()))
     if not (high > low).all():
         raise InputError("the device has no extent in some direction. Give a box with positive sides.")
-    return low, high
+    return Piece(low, high, 2 * float(np.median(sample.tolerances)) if len(points) else 0.0)
 
 
 def _through_particles(circuit: Circuit, currents: Array, particles: int) -> Array:
@@ -120,8 +144,14 @@ def _pairs(contacts: Array) -> Array:
 def solve_periodic(configuration: Configuration, resistances: Resistances) -> Conduction:
     circuit = periodic_circuit(configuration, resistances)
     sigma, currents = circuit.conductivity_and_currents()
+    dimension = configuration.shape.dimension
+    if configuration.tilted is not None:
+        vectors = configuration.tilted[:dimension, :dimension]
+        sigma, currents = vectors.T @ sigma @ vectors, currents @ vectors
     through = _through_particles(circuit, currents, len(configuration.positions))
-    return Conduction(sigma, _pairs(configuration.contacts), currents, through, PERIODIC, circuit.periods)
+    return Conduction(
+        sigma, _pairs(configuration.contacts), currents, through, PERIODIC, configuration.sides[:dimension]
+    )
 
 
 def solve_between_bars(

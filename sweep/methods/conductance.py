@@ -67,7 +67,7 @@ def _known_means(system: System) -> dict[int, float]:
 def _check(system: System) -> None:
     shape, ohms = system.shape, system.resistances
     check_resistances(shape, ohms.junction, ohms.wire)
-    check_tunnelling(shape, ohms.junction, ohms.tunnelling_length, shape.reach)
+    check_tunnelling(shape, ohms.junction, ohms.tunnelling_length, (1 - shape.core) * shape.width * shape.reach)
     if not system.electrodes.has_bars:
         check_box(shape, system.box, system.density)
     elif system.box <= shape.reach and not (ohms.wire or ohms.bar):

@@ -46,7 +46,8 @@ def _with_doubts(dataset: xr.Dataset, names: list[str]) -> list[str]:
     flags = ["box_too_small"] * bool({"S", "n_s"} & set(names)) + ["caveat"]
     applying = [flag for flag in flags if flag in dataset and set(dataset[flag].dims) <= dims]
     raised = [flag for flag in applying if dataset[flag].values.astype(bool).any()]
-    return list(dict.fromkeys([*names, *raised]))
+    outcomes = [root for name in names if (root := name.replace("density_c", "root")) in dataset]
+    return list(dict.fromkeys([*names, *outcomes, *raised]))
 
 
 def _columns(dataset: xr.Dataset, names: Sequence[str]) -> tuple[list[str], Columns]:
@@ -144,12 +145,16 @@ def _box_warning(dataset: xr.Dataset) -> str:
 
 
 def as_csv(dataset: xr.Dataset, names: Sequence[str]) -> str:
+    return csv_text(_columns(dataset, names)[1])
+
+
+def csv_text(columns: Columns) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, str):
             return f"'{value}" if value.startswith(tuple("=+-@\t\r")) else value  # or a spreadsheet would run it
         return "" if isinstance(value, float) and math.isnan(value) else value
 
-    columns, text = _columns(dataset, names)[1], io.StringIO()
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))

@@ -27,7 +27,8 @@ class Resistances(NamedTuple):
     tunnelling_length: float = 0.0
 
     def of_junctions(self, configuration: Configuration) -> Array:
-        return junction_resistances(configuration, self.junction, self.tunnelling_length)
+        ohms = junction_resistances(configuration, self.junction, self.tunnelling_length)
+        return ohms if configuration.joints is None else np.where(configuration.joints, 0.0, ohms)
 
 
 class Circuit(NamedTuple):
@@ -68,12 +69,17 @@ def _network(edges: Array, resistances: Array, places: Array) -> Network:
 
 
 def periodic_circuit(configuration: Configuration, resistances: Resistances) -> Circuit:
-    """Its junctions are the configuration's contacts."""
-    dimension, contacts = configuration.shape.dimension, configuration.contacts
-    network = _network(contacts, resistances.of_junctions(configuration), configuration.positions[:, :dimension])
-    along = locate(configuration)[0] if resistances.wire else np.empty((0, 2))
+    """Its junctions are the configuration's contacts. In a tilted cell, its directions are along the cell's vectors."""
+    dimension, tilted = configuration.shape.dimension, configuration.tilted
+    places, axes = configuration.positions[:, :dimension], configuration.bodies[:, :dimension]
     periods = configuration.sides[:dimension]
-    return Circuit(network, along, configuration.bodies[:, :dimension], resistances.wire, periods, math.prod(periods))
+    volume = math.prod(periods)
+    if tilted is not None:
+        inverse = np.linalg.inv(tilted)[:dimension, :dimension]
+        places, axes, periods, volume = places @ inverse, axes @ inverse, np.ones(dimension), abs(np.linalg.det(tilted))
+    network = _network(configuration.contacts, resistances.of_junctions(configuration), places)
+    along = locate(configuration)[0] if resistances.wire else np.empty((0, 2))
+    return Circuit(network, along, axes, resistances.wire, periods, volume)
 
 
 def circuit_between_bars(

@@ -14,10 +14,10 @@ from sweep.arrays import Array
 from sweep.contacts.configuration import Configuration
 from sweep.contacts.gaps import spine_distances
 from sweep.contacts.linker import choose_search
+from sweep.contacts.onset import wrapping_onsets
 from sweep.errors import SweepError
 from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
-from sweep.measure.onset import wrapping_onsets
 from sweep.montecarlo.hard.chain import LATTICE_EVERY, Chain, History
 from sweep.montecarlo.hard.cost import chain_cost
 from sweep.montecarlo.hard.fluid import Fluid

@@ -1,0 +1,177 @@
+"""The clusters of each frame of a file, and whatever else is asked of it."""
+
+import math
+import multiprocessing
+import signal
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.contacts.clusters import checked_sample, clusters_of
+from sweep.contacts.sample import Sample
+from sweep.errors import InputError, SweepError
+from sweep.inputs.particle_files.frame import Frame
+from sweep.inputs.particle_files.given import Given, from_frame
+from sweep.inputs.particle_files.trajectory import Trajectory
+from sweep.measure.conductance import conduction_of
+from sweep.measure.profile import count_pairs
+from sweep.native.threads import single_threaded_blas
+
+_WORTH_A_POOL = 6.0  # seconds of work
+_USUAL_R_MAX = 20.0
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Of P(r), in mean particle lengths. Without `r_max` they reach to a quarter of the box."""
+
+    r_step: float
+    r_max: float | None
+
+
+@dataclass(frozen=True)
+class Questions:
+    """`given` has no positions, and may have no shape."""
+
+    given: Given
+    gap: float = 0.0
+    labels: bool = False
+    electrical: Mapping[str, Any] | None = None
+    """The keywords of `conductance`."""
+    bins: Bins | None = None
+
+
+@dataclass
+class Answer:
+    """For one frame."""
+
+    row: dict[str, Any]
+    reading: list[str]
+    periodic: list[bool]
+    warnings: list[str] = field(default_factory=list)
+    labels: Array | None = None
+    """The particles' ids, and their clusters: 2 × n."""
+    pairs: Array | None = None
+
+
+def sample_of(frame: Frame, given: Given) -> tuple[Sample, Given, list[str]]:
+    """Also the complete arguments, and where they came from."""
+    if not given.shape:
+        if np.ndim(frame.positions[:1]) < 3 or np.shape(frame.positions[0])[1] != 2:
+            raise InputError("name the particles' --shape, such as sphere, disk or 'spherocylinder(aspect=3)'.")
+        given = given._replace(shape="stick" if given.widths is None else "discorectangle")
+    given, reading = from_frame(given._replace(positions=frame))
+    sample = checked_sample(given)
+    return sample, given, [f"shape {given.shape}", *reading, _describe_box(sample)]
+
+
+def _describe_box(sample: Sample) -> str:
+    if sample.cell is None:
+        return "open boundaries, with no box"
+    sides = " × ".join(f"{side:.6g}" for side in np.linalg.norm(sample.cell.vectors, axis=1)[: sample.dimension])
+    periodic = ", ".join(way for way, flag in zip("xyz", sample.periodic, strict=True) if flag)
+    return f"{'tilted ' * sample.cell.is_tilted}box {sides}, " + (
+        f"periodic in {periodic}" if periodic else "not periodic"
+    )
+
+
+def _answer(frame: Frame, questions: Questions) -> Answer:
+    sample, given, reading = sample_of(frame, questions.given)
+    clusters = clusters_of(sample, questions.gap)
+    sizes, count = clusters.sizes, len(clusters.labels)
+    row: dict[str, Any] = {"step": frame.step} if frame.step is not None else {}
+    row |= {"particles": count, "clusters": len(sizes), "largest": int(sizes.max(initial=0))}
+    row |= {"contacts": sample.count_touching(questions.gap), "S": float(sizes @ sizes / count) if count else math.nan}
+    row |= {"wraps": clusters.wraps.tolist(), "spans": clusters.spans.tolist(), "least_gap": clusters.least_gap}
+    answer = Answer(row, reading, sample.periodic[: sample.dimension].tolist(), list(frame.warnings))
+    if sample.cell is not None and sample.bodies.owners is None:
+        row["density"] = _covered(sample) / sample.cell.volume
+    if questions.labels:
+        answer.labels = np.array([np.arange(count) if frame.ids is None else frame.ids, clusters.labels])
+    if questions.electrical is not None:
+        conduction = conduction_of(given, questions.gap, **questions.electrical)
+        along, has_bars = conduction.sigma.diagonal(), conduction.electrodes != "periodic"
+        row["sigma"] = float(along.mean() if has_bars else along[sample.periodic[: len(along)]].mean())
+        row["sigma_along"] = along.tolist()
+        reading.append(f"electrodes {conduction.electrodes}")
+    if questions.bins is not None and count:
+        answer.pairs = _pairs(sample, clusters.labels, questions.bins)
+    return answer
+
+
+def _covered(sample: Sample) -> float:
+    """The sum of the particles' areas or volumes; of sticks, that of their squared lengths."""
+    bodies = sample.bodies
+    widths = np.divide(bodies.widths, bodies.lengths, out=np.zeros(len(bodies.lengths)), where=bodies.lengths > 0)
+    return float(np.sum(bodies.shape.kind.measure(widths) * bodies.lengths**sample.dimension))  # type: ignore[arg-type]
+
+
+def _pairs(sample: Sample, labels: Array, bins: Bins) -> Array:
+    if sample.cell is None or sample.bodies.owners is not None:
+        raise InputError("--profile needs a density, so a box, and particles with a centre, so no polylines.")
+    unit = float(sample.bodies.lengths.mean())
+    heights = sample.cell.heights[: sample.dimension]
+    side = float((heights[sample.periodic[: len(heights)]] if sample.periodic.any() else heights).min()) / unit
+    if bins.r_max is not None and bins.r_max > side / 2:
+        raise InputError(
+            f"--r-max {bins.r_max:g} is more than half of the box, {side / 2:.4g} particle lengths. Lower it."
+        )
+    count = int((bins.r_max or min(_USUAL_R_MAX, side / 4)) / bins.r_step + 1e-9)
+    if not 0 < count <= 4000:
+        raise InputError(
+            f"--r-step {bins.r_step:g} gives {count} bins, and there must be 1 to 4,000. Change it or --r-max."
+        )
+    return count_pairs(sample, labels, count, bins.r_step * unit)
+
+
+def answer_one(load: Callable[[], Frame], questions: Questions) -> Answer | SweepError:
+    """A frame that fails must not end the others, so its error is returned."""
+    with warnings.catch_warnings(record=True) as caught, single_threaded_blas():
+        warnings.simplefilter("always", UserWarning)
+        try:
+            answer = _answer(load(), questions)
+        except SweepError as error:
+            return error
+    answer.warnings += [str(warning.message).rstrip(".") for warning in caught if warning.category is UserWarning]
+    return answer
+
+
+def answer_all(
+    trajectory: Trajectory, questions: Questions, workers: int | None, cores: int
+) -> Iterator[Answer | SweepError]:
+    """In order. The first frames run here: that compiles the kernels once, and tells whether a pool is worth its start."""
+    loaders, left = trajectory.loaders(), len(trajectory)
+    for number, load in enumerate(loaders):
+        started = time.monotonic()
+        answer = answer_one(load, questions)
+        left, seconds = left - 1, time.monotonic() - started
+        yield answer
+        if min(workers or cores, left) > 1 and (workers or (number and seconds * left > _WORTH_A_POOL)):
+            yield from _in_parallel(loaders, questions, min(workers or cores, left))
+
+
+def _in_parallel(
+    loaders: Iterator[Callable[[], Frame]], questions: Questions, workers: int
+) -> Iterator[Answer | SweepError]:
+    """Only a few frames are in memory at a time."""
+    context, waiting = multiprocessing.get_context("spawn"), deque[Future[Answer | SweepError]]()
+    pool = ProcessPoolExecutor(workers, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
+    try:
+        for load in loaders:
+            waiting.append(pool.submit(answer_one, load, questions))
+            if len(waiting) > 2 * workers:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    except BrokenProcessPool:
+        raise SweepError("a worker died, perhaps for lack of memory. Use fewer --workers.") from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,82 @@
+"""The axes of a user's particles, from angles, vectors or quaternions."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sweep.arrays import Array
+from sweep.errors import InputError
+from sweep.geometry.shape import Shape
+from sweep.inputs.numbers import finite_array
+
+_OFF_UNIT, _OFF_PLANE = 0.02, 1e-4  # what rounding in a text file explains
+
+
+def checked_axes(
+    shape: Shape, orientations: ArrayLike | None, count: int, quaternion: str | None, axis: str | None
+) -> Array:
+    """Unit vectors, n × 3."""
+    given = None if orientations is None else finite_array("orientations", orientations)
+    if given is not None and not count and not given.size:
+        return np.empty((0, 3))
+    forms = [(count, 3), (count, 4)] + [(count,), (count, 2)] * (shape.dimension == 2)
+    if given is None or given.shape not in forms:
+        meaning = f"{count} angles in radians" if shape.dimension == 2 else f"unit vectors, of shape {(count, 3)}"
+        raise InputError(f"{shape.label} needs orientations: {meaning}; or quaternions, of shape {(count, 4)}.")
+    if given.shape == (count, 4):
+        vectors = _turned(given, quaternion, "x" if axis is None and shape.name == "square" else axis)
+    elif quaternion is not None or axis is not None:
+        raise InputError(
+            "quaternion and axis describe orientations of shape (n, 4), and these are not. Leave them out."
+        )
+    elif given.ndim == 1:
+        return np.column_stack([np.cos(given), np.sin(given), np.zeros(count)])
+    else:
+        vectors = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
+    norms = np.linalg.norm(vectors, axis=1, keepdims=True)
+    if not norms.all():
+        raise InputError("orientations holds a zero vector. Give each particle a unit vector.")
+    if shape.dimension == 2:
+        if (np.abs(vectors[:, 2:]) > _OFF_PLANE * norms).any():
+            raise InputError(
+                f"some axes leave the x-y plane, but {shape.label} is 2D. Check the quaternions' order and axis."
+            )
+        vectors[:, 2] = 0
+        norms = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.asarray(vectors / norms)
+
+
+def check_unused(shape: Shape, orientations: ArrayLike | None, count: int, has_box: bool) -> None:
+    """A shape without an axis may be given orientations, but nothing else in their place."""
+    if orientations is None:
+        return
+    given = finite_array("orientations", orientations)
+    advice = "If that is the box, pass it as box=."
+    if given.shape not in ((count,), (count, 2), (count, 3), (count, 4)):
+        raise InputError(
+            f"the third argument is for orientations, and {count} particles cannot have ones of shape {given.shape}. {advice}"
+        )
+    if not has_box and count in (shape.dimension, 6) and given.shape in ((count,), (count, count)):
+        warnings.warn(f"{shape.label} has no use for the orientations that were given. {advice}", stacklevel=5)
+    elif not shape.kind.isotropic and given.ndim == 1 and np.abs(np.sin(2 * given)).max(initial=0) > _OFF_PLANE:
+        warnings.warn(
+            f"{shape.label} ignores the orientations that were given. To turn them, use square.", stacklevel=5
+        )
+
+
+def _turned(quaternions: Array, order: str | None, axis: str | None) -> Array:
+    if str(order).lower() not in ("wxyz", "xyzw") or str(axis).lower() not in ("x", "y", "z"):
+        raise InputError(
+            "quaternions need their order, as quaternion='wxyz' (HOOMD, LAMMPS) or 'xyzw' (OVITO, SciPy), and the "
+            "body's own long axis, as axis='x', 'y' or 'z'."
+        )
+    norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
+    if (np.abs(norms - 1) > _OFF_UNIT).any():
+        raise InputError(
+            "some quaternions are not of unit length, so they may be something else. Check them, or normalize them."
+        )
+    unit = np.roll(quaternions / norms, int(str(order).lower() == "xyzw"), axis=1)
+    body = np.eye(3)["xyz".index(str(axis).lower())]
+    twice = 2 * np.cross(unit[:, 1:], body)
+    return np.asarray(body + unit[:, :1] * twice + np.cross(unit[:, 1:], twice))

@@ -1,0 +1,1 @@
+"""Files of particles: one reader for each format, and what their columns mean."""

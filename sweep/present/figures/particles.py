@@ -1,0 +1,78 @@
+"""A user's own particles, with their largest clusters in colour."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from sweep.arrays import Array
+from sweep.contacts.sample import Sample
+from sweep.geometry.distance import ELLIPSE, HALF_LENGTH, HALF_WIDTH, RECTANGLE
+from sweep.present.figures.style import COLORS, Plot
+
+_MOST_DRAWN = 200_000
+_LARGEST = "#C8102E"
+
+
+def _outlines(sample: Sample, members: Array) -> Array:
+    """In the x-y plane: members × corners × 2."""
+    cloud = sample.cloud
+    around = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
+    corners = cloud.skins[members, None] * around
+    if len(cloud.forms):
+        forms = cloud.forms[members]
+        axes, half_length, half_width = (
+            forms[:, :1] + 1j * forms[:, 1:2],
+            forms[:, [HALF_LENGTH]],
+            forms[:, [HALF_WIDTH]],
+        )
+        if cloud.family == ELLIPSE:
+            corners = axes * (half_length * around.real + 1j * half_width * around.imag)
+        elif cloud.family == RECTANGLE:
+            corners = axes * (half_length * np.array([1, -1, -1, 1]) + 1j * half_width * np.array([1, 1, -1, -1]))
+        else:
+            corners = corners * np.exp(1j * np.angle(axes)) + axes * half_length * np.sign(around.real)
+    return np.stack([corners.real, corners.imag], axis=-1) + cloud.centres[members, None, :2]
+
+
+def particles_plot(sample: Sample, labels: Array, title: str) -> Plot:
+    """`labels` are the particles' clusters."""
+    sizes = np.bincount(labels)
+    pieces = labels if sample.bodies.owners is None else labels[sample.bodies.owners]
+    coloured = [cluster for cluster in np.argsort(-sizes, kind="stable")[: 1 + len(COLORS[2:])] if sizes[cluster] > 1]
+    rest = np.flatnonzero(~np.isin(pieces, coloured))
+    layers = [
+        (rest if len(rest) < _MOST_DRAWN else rest[:0], "#B5B5B5", f"the other {len(sizes) - len(coloured):,} clusters")
+    ]
+    for cluster, color in reversed(list(zip(coloured, (_LARGEST, COLORS[0], *COLORS[2:]), strict=False))):
+        layers.append((np.flatnonzero(pieces == cluster), color, f"{sizes[cluster]:,} particles"))
+    is_line = not sample.bodies.widths.any()
+    weight = float(np.clip(30 / max(len(pieces), 1) ** 0.5, 0.15, 1)) * (1 if is_line else 0.4)
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for members, color, label in (layer for layer in layers if len(layer[0])):
+            faintness = 0.6 if sample.dimension == 2 or color != layers[0][1] else 0.15
+            look: dict[str, Any] = {
+                "facecolors": [(color, faintness)],
+                "edgecolors": (color, 1.6 * faintness),
+                "linewidths": weight,
+                "label": label,
+            }
+            axes.add_collection(
+                PolyCollection(list(_outlines(sample, members)), rasterized=len(members) > 5000, **look)
+            )
+        if sample.cell is not None:
+            frame = (
+                np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) @ sample.cell.vectors[:2, :2]
+                + sample.cell.origin[:2]
+            )
+            axes.plot(*frame.T, color="black", linewidth=0.6)
+        axes.autoscale_view()
+        axes.set(aspect="equal", xlabel="$x$", ylabel="$y$")
+        axes.set_title(title + ", projected along z" * (sample.dimension == 3), parse_math=False)
+        if len(pieces):
+            figure.legend(loc="outside lower center", ncols=3, reverse=True)
+
+    return Plot("particles", "The particles, with their largest clusters in colour.", (5.0, 5.4), draw)
