@@ -71,7 +71,7 @@ def test_no_core_is_the_ideal_shape():
         ("[threshold]\nshape='spherocylinder(aspect=100, core=0.95)'", "does not percolate up to"),
         ("[cpy]\nshape='discorectangle(aspect=5, core=0.5)'\ndensity=0.1", "with a core, only disk and sphere"),
         ("[nncpt]\nshape='disk(core=0.5, size_sigma=0.2)'", "no theory"),
-        ("[conductance]\nshape='disk(core=0.5)'\ndensity=1\ntunnelling_length=1e-3", "Use at least 0.0167"),
+        ("[conductance]\nshape='disk(core=0.5)'\ndensity=1\ntunnelling_length=1e-3", "Use at least 0.0201"),
         (
             f"[conductance]\nshape='{ROD}'\ndensity=0.7\ntunnelling_length=1\njunction_resistance=0\nwire_resistance=1",
             "no effect",
@@ -143,7 +143,7 @@ def test_tunnelling_agrees_with_a_direct_solve():
 
 
 def test_the_steepest_tunnelling_agrees_with_exact_arithmetic():
-    found, (first, second, conductances, d) = tunnelling_network(1 / 60, box=5)
+    found, (first, second, conductances, d) = tunnelling_network(1 / 50, box=5)
     size = max(first.max(), second.max()) + 2  # the last variable is the field
     form = np.full((size, size), Fraction(0))
     for i, j, g, drop in zip(first, second, conductances, d[:, 0], strict=True):
@@ -152,7 +152,7 @@ def test_the_steepest_tunnelling_agrees_with_exact_arithmetic():
     for k in range(size - 1):
         if form[k, k]:
             form[k + 1 :, k + 1 :] -= np.outer(form[k + 1 :, k], form[k, k + 1 :] / form[k, k])
-    assert 0 < form[-1, -1] < 1e-10
+    assert 0 < form[-1, -1] < 1e-8
     assert found[0, 0] == pytest.approx(float(form[-1, -1]), rel=1e-5, abs=0)
 
 

@@ -106,6 +106,10 @@ class Matcher:
             return density, float(np.abs(response) @ errors)  # as if fully correlated, which bins nearly are
         return density, float(standard_error(targets[1:] @ response))
 
+    def misfit(self, simulated: Simulated, density: float) -> float:
+        """The largest difference in P that is left at this cPY density."""
+        return float(np.nanmax(np.abs(self._spline(density) - simulated.P[0])[self._usable]))
+
     def _scaled(self, values: Array) -> Array:
         return np.log(np.maximum(values, 1e-3 * _SMALLEST_LOGGED_P)) if self._match == "lnP" else values
 

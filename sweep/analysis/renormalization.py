@@ -17,6 +17,7 @@ from sweep.errors import InputError, suggest
 from sweep.geometry.shape import Shape, parse_shape
 from sweep.methods.cpy import has_theory
 
+_GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
 _MATCHES = {"p": "P", "lnp": "lnP", "s": "S"}
 
 
@@ -167,11 +168,17 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
     n_max = int(cpy["n_max"])
     method = f"{method}, matched to cPY{f' with n_max {n_max}' * shape.kind.oriented}; equal weights"
     others = _other_mappings(points, choices, matcher_for)
-    warnings = (
+    warnings: tuple[str, ...] = (
         *_unused(options, ("box",) * bool(profiles), "a table of profiles is used as it is"),
         *_unused(options, ("r_range",) * (match == "S"), "S has no r"),
         *_input_warnings({point.density: simulations.caveats.get(point.density, "") for point in points}, cpy, rows),
     )
+    if shape.core and match != "S":
+        misfit = max((matcher.misfit(point, row[1]) for point, row in zip(points, rows, strict=True)), default=0)
+        text = (
+            f"with this core, even the best cPY density misses P(r) by up to {misfit:.2f}, so the map is a rough one."
+        )
+        warnings += (text,) * (misfit > _GOOD_MATCH)
     rows_found = np.reshape(rows, (-1, 4))
     mapping = _Mapping(shape.label, rows_found, left_out, method, n_max, others, reading=reading, warnings=warnings)
     return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape))

@@ -11,7 +11,7 @@ from sweep.geometry.shape import Shape, normalize_word, split_label
 from sweep.inputs.fields import axis_of, labels_of, named, number, positive
 
 PERIODIC, BARS = "periodic", "bars"
-_MOST_DECAY = 60  # 26 decades; the solver is tested that far
+_MOST_DECAY = 50  # 22 decades; from 26 on, the strong junctions' rounding hides the weak ones
 
 
 @dataclass(frozen=True)

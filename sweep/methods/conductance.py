@@ -223,7 +223,7 @@ class Conductance(Method[ConductanceSection]):
         )
         is_small = False
         if sigma and not system.electrodes.has_bars:
-            result["box_bias"] = finite_box.conductivity_bias(result["sigma_spread"] / sigma, system.shape.dimension)
+            result["box_bias"] = finite_box.conductivity_bias(result["sigma_spread"] / sigma, system.shape)
             is_small = finite_box.is_too_small(result["box_bias"], error / sigma)
         result["caveat"] = _caveat(whole.count, round(share * whole.count * samples), is_small)
         return result | (_judge_chains(system, state, whole, result) if system.shape.core else {})

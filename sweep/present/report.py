@@ -201,6 +201,7 @@ def write_report(tree: xr.DataTree, title: str, path: Path, formats: Sequence[st
         )
         sections = {
             "Thresholds": as_html(threshold_tables(tree)) + page.figures(thresholds.against_parameters(tree)),
+            "Conductivity": page.figures([conduction.against_loading(tree)]),
             "A and B": _fit_table(fits),
             **{shape: page.shape_section(shape, fit) for shape, fit in fits.items()},
             "Data": _data_tables(tree),

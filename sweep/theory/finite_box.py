@@ -21,6 +21,7 @@ _UNSEEN_WRAPS = 3  # a count is rarely further below its mean while it is small
 _UNSEEN_SIZE = 1.5  # over the largest cluster seen
 _BIAS_BY_ROOM = {2: (0.12, 3.2), 3: (0.25, 2.3)}  # a and b in a K^(-b)
 _BIAS_BY_VARIANCE = {2: 1.0, 3: 0.6}  # measured: 0.6 to 1.06 in 2D, and 0.46 to 0.6 in 3D
+_WITH_FIXED_NUMBER = 2.0  # it takes more from the variance than from the bias; measured: 1.3 to 2.0
 _GAMMA = {2: 2.39, 3: 1.79}
 _MEASURED = 3.0  # errors above zero
 _CLEAN = 0.38  # of the box; further out, the images themselves flatten P
@@ -156,6 +157,7 @@ def _decay_from_size(profile: Profile, last: int, level: float, number_density: 
     return math.exp(scipy.optimize.brentq(excess, -60, 60, xtol=1e-3))
 
 
-def conductivity_bias(relative_spread: float, dimension: int) -> float:
+def conductivity_bias(relative_spread: float, shape: Shape) -> float:
     """How far a torus's mean σ lies above the bulk's, as a part of it. That goes as the variance between trials."""
-    return min(1.0, _BIAS_BY_VARIANCE[dimension] * relative_spread**2) if math.isfinite(relative_spread) else math.nan
+    factor = _BIAS_BY_VARIANCE[shape.dimension] * (_WITH_FIXED_NUMBER if shape.core else 1)
+    return min(1.0, factor * relative_spread**2) if math.isfinite(relative_spread) else math.nan

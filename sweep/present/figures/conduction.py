@@ -15,6 +15,7 @@ from sweep import references
 from sweep.analysis.conductivity import curves, local_exponents
 from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
+from sweep.geometry.cores import Cores
 from sweep.geometry.shape import parse_shape
 from sweep.inputs.electrical import PERIODIC
 from sweep.present import stored
@@ -53,6 +54,42 @@ def against_density(tree: xr.DataTree, shape: str) -> list[Plot]:
     ]
 
 
+def against_loading(tree: xr.DataTree) -> Plot | None:
+    """All shapes with a core in one figure, if their curves are few enough to tell apart."""
+    group = tree["conductance"].to_dataset() if "conductance" in tree.children else xr.Dataset()
+    lines = [curve for curve in curves(group) if curve["core"] > 0] if "core_fraction" in group else []
+    lines = sorted((curve for curve in lines if curve["sigma"].any()), key=lambda curve: float(curve["aspect"]))
+    if not 0 < len(lines) <= _CURVES_PER_FIGURE:
+        return None
+    names = [[curve["shape"].item(), *_names(curve)] for curve in lines]
+    shared = [name for name in names[0][1:] if all(name in own for own in names)]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for k, (curve, own) in enumerate(zip(lines, names, strict=True)):
+            conducting, look = curve.isel(density=(curve["sigma"] > 0).values), _look(k)
+            label = ", ".join(name for name in own if name not in shared)
+            _draw_curve(axes, 100 * conducting["core_fraction"].values, conducting, look | {"label": label})
+            if threshold := _threshold(tree, own[0]):
+                axes.axvline(100 * threshold[0] * Cores(parse_shape(own[0])).share, color=look["color"], linestyle=":")
+        axes.set(xlabel="volume fraction of the cores (%)", ylabel=r"$\sigma$", xscale="log", yscale="log")
+        axes.set_title(", ".join(shared))
+        _plain_log_ticks(axes.xaxis)
+        figure.legend(loc="outside lower center")
+
+    caption = "Conductivity against loading. Open symbols have a caveat; dotted lines are the shells' thresholds."
+    return Plot("conductivity-by-loading", caption, (5.0, 3.0 + 0.14 * len(lines)), draw)
+
+
+def _names(curve: xr.Dataset) -> list[str]:
+    return [form.format(curve[dim].item()) for dim, form in _NAMES.items() if dim != "tunnelling_length" or curve[dim]]
+
+
+def _look(number: int) -> dict[str, Any]:
+    look = {"color": COLORS[number % len(COLORS)], "marker": _MARKERS[number % len(_MARKERS)], "markersize": 3}
+    return look | {"linewidth": 0.7, "markeredgewidth": 0.6}
+
+
 def _draw_points(axes: Any, points: tuple[Array, Array, Array], doubtful: Array, look: dict[str, Any]) -> None:
     """`points` are x, y and the error of y."""
     axes.errorbar(*points, **look)
@@ -65,14 +102,7 @@ def _draw_curve(axes: Any, x: Array, curve: xr.Dataset, look: dict[str, Any]) ->
 
 
 def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, float, str] | None, first: int) -> Plot:
-    def names(curve: xr.Dataset) -> list[str]:
-        return [
-            form.format(curve[dim].item())
-            for dim, form in _NAMES.items()
-            if dim != "tunnelling_length" or parse_shape(shape).core
-        ]
-
-    shared = [name for name in names(lines[0]) if all(name in names(curve) for curve in lines)]
+    shared = [name for name in _names(lines[0]) if all(name in _names(curve) for curve in lines)]
     above = (
         [curve.isel(density=((curve["density"] > threshold[0]) & (curve["sigma"] > 0)).values) for curve in lines]
         if threshold
@@ -83,9 +113,7 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, 3 if has_exponents else 1, squeeze=False)[0]
         for k, curve in enumerate(lines):
-            look = {"color": COLORS[k % len(COLORS)], "marker": _MARKERS[k % len(_MARKERS)], "markersize": 3}
-            look |= {"linewidth": 0.7, "markeredgewidth": 0.6}
-            label = ", ".join(name for name in names(curve) if name not in shared)
+            look, label = _look(k), ", ".join(name for name in _names(curve) if name not in shared)
             _draw_curve(panels[0], curve["density"].values, curve, look | {"label": label or None})
             if has_exponents and threshold:
                 own, distances = above[k], above[k]["density"].values - threshold[0]

@@ -24,9 +24,10 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
     nncpt, virial = (stored.with_values(stored.shape_data(tree, group, shape), "S") for group in ("nncpt", "virial"))
     if all(data is None for data in (mc, cpy, nncpt, virial)):
         return None
+    has_core = bool(parse_shape(shape).core)
     caveats = [
         f"{name}: {caveat}."
-        for name, data in (("cPY", cpy), ("virial series", virial))
+        for name, data in (("cPY", cpy), ("virial series", None if has_core else virial))
         if data is not None and (caveat := data["caveat"].values.flat[-1])
     ]
 
@@ -51,7 +52,7 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
                 color=COLORS[1],
                 label=label,
             )
-            if parse_shape(shape).core:
+            if has_core:
                 axes.plot(nncpt["density"], nncpt["S_shell"], "--", color=COLORS[1], label="NNCPT, our shell closure")
         if virial is not None:
             _draw_virial(axes, virial)
@@ -62,7 +63,7 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
         # A pole that falls next to a grid point would otherwise set the scale.
         sizes = [data["S"].values for data in (mc, cpy, nncpt) if data is not None]
         axes.set_ylim(0.1 if virial is not None else 0.8, 2 * max(map(np.max, sizes), default=50))
-        figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handlelength=1.8, fontsize=6.5)
+        figure.legend(loc="outside upper center", ncols=2 if has_core else 3, columnspacing=1, handlelength=1.8, fontsize=6.5)
         add_warnings(figure, caveats)
 
     return Plot("size", "Mean cluster size by every method in the store.", (COLUMN, 3.1 + 0.25 * len(caveats)), draw)
