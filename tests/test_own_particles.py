@@ -34,7 +34,7 @@ def search(request):
 
 
 @given(
-    st.sampled_from(["stick", "disk", "square", "rectangle(aspect=3)", "ellipse(aspect=7)", "discorectangle(aspect=3)"]),
+    st.sampled_from(["stick", "disk", "square", "rectangle(aspect=3)", "ellipse(aspect=7)", "stadium(aspect=3)"]),
     st.floats(0, 7), st.floats(-9, 9), st.floats(-1e5, 1e5), SEEDS,
 )  # fmt: skip
 def test_a_touching_chain_is_one_cluster_however_it_lies(label, angle, log_unit, shift, seed):

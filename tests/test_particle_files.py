@@ -57,7 +57,8 @@ def dump(frame, form="x y z", turn="quatw quati quatj quatk", flags="pp pp pp"):
         ids, ids % 2 + 1, places, turns.as_quat(scalar_first=True), order=np.random.default_rng(9).permutation(COUNT)
     )
     return (
-        f"ITEM: TIME\n0.5\nITEM: TIMESTEP\n{100 * frame}\nITEM: NUMBER OF ATOMS\n{COUNT}\nITEM: BOX BOUNDS xy xz yz {flags}\n"
+        f"ITEM: TIME\n0.5\nITEM: TIMESTEP\n{100 * frame}\nITEM: NUMBER OF ATOMS\n{COUNT}\n"
+        f"ITEM: BOX BOUNDS xy xz yz {flags}\n"
         f"-2.5 9 2\n2 10 -1.5\n0.5 6.5 1\nITEM: ATOMS id type {form} {turn}\n{rows}"
     )
 
@@ -123,9 +124,18 @@ def test_extended_xyz(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-16", "\r\n"), ("utf-8-sig", "\n"), ("ascii", "\r")])
+def test_text_as_editors_save_it(tmp_path, encoding, line_end):
+    for text in (dump(0), xyz(0)):
+        (path := tmp_path / "saved").write_bytes(text.replace("\n", line_end).encode(encoding))
+        assert results(path, *AS_BALLS) == [expected(0, "sphere", 1.1)]
+    assert "not used: 'ux', 'uy', 'uz', 'radius'" in cli("clusters", path, *AS_BALLS).out
+
+
 def test_data_files(tmp_path):
     (fractions, turns), ids, ones = rods(0), np.arange(1, COUNT + 1), np.ones(COUNT)
-    head = f"Atoms of mine\n\n{COUNT} atoms # all\n-1 7 xlo xhi\n2 9 ylo yhi\n0.5 6.5 zlo zhi\n2 -1.5 1 xy xz yz\n\nMasses\n\n1 1\n\n"
+    head = f"Atoms of mine\n\n{COUNT} atoms # all\n"
+    head += "-1 7 xlo xhi\n2 9 ylo yhi\n0.5 6.5 zlo zhi\n2 -1.5 1 xy xz yz\n\nMasses\n\n1 1\n\n"
     atoms = lines(ids, ones, 1.1 * ones, ones, fractions @ CELL + ORIGIN)
     assert results(write(tmp_path / "a", f"{head}Atoms # sphere\n\n{atoms}"), "--shape", "sphere") == [
         expected(0, "sphere", 1.1)
@@ -255,10 +265,11 @@ def test_errors_of_means_allow_for_correlation(memory):
         ("0 0 1 1 2\n5 1 2 2 1\n", (), "--columns"),
         ("".join(f"{9 * k} {k * k} 0.{k} 2\n" for k in range(12)), (), "--columns"),
         ("id,x,y\n1,0,0\n1,2,2\n", AS_BALLS, "line=COLUMN"),
+        ("x1,y1,x2,y2,x3,y3\n0,0,1,1,2,0\n", (), "more than two points"),
         ("no numbers here\n", AS_BALLS, "It reads GSD"),
         ("", AS_BALLS, "is empty"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_refusals(tmp_path, text, options, message):
     output = cli("clusters", write(tmp_path / "particles", text), *options)

@@ -77,6 +77,8 @@ def _describe_box(sample: Sample) -> str:
     if sample.cell is None:
         return "open boundaries, with no box"
     sides = " × ".join(f"{side:.6g}" for side in np.linalg.norm(sample.cell.vectors, axis=1)[: sample.dimension])
+    if not sample.periodic[: sample.dimension].all():
+        sides += f" from ({', '.join(f'{x:.6g}' for x in sample.cell.origin[: sample.dimension])})"
     periodic = ", ".join(way for way, flag in zip("xyz", sample.periodic, strict=True) if flag)
     return f"{'tilted ' * sample.cell.is_tilted}box {sides}, " + (
         f"periodic in {periodic}" if periodic else "not periodic"
@@ -147,7 +149,7 @@ def answer_one(load: Callable[[], Frame], questions: Questions) -> Answer | Swee
 def answer_all(
     trajectory: Trajectory, questions: Questions, workers: int | None, cores: int
 ) -> Iterator[Answer | SweepError]:
-    """In order. The first frames run here: that compiles the kernels once, and tells whether a pool is worth its start."""
+    """In order. The first frames run here, which compiles the kernels once and tells whether a pool would pay."""
     loaders, left = trajectory.loaders(), len(trajectory)
     for number, load in enumerate(loaders):
         started = time.monotonic()

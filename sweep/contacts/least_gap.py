@@ -1,4 +1,4 @@
-"""The least gap at which a sample percolates: wraps around a periodic direction, or if it has none, spans an open one."""
+"""The least gap at which a sample percolates: at which it wraps, or with no periodic direction, spans."""
 
 import math
 
@@ -14,7 +14,7 @@ _RESOLUTION = 1e-12
 
 
 def spanning(sample: Sample, labels: Array, gap: float) -> Array:
-    """For each cluster of pieces and each direction: whether it comes within the gap of both faces, if those are open."""
+    """Clusters × directions: whether it comes within the gap of two open faces. `labels` are the pieces'."""
     spans = np.zeros((labels.max(initial=-1) + 1, sample.dimension), bool)
     for direction in np.flatnonzero(~sample.periodic[: sample.dimension]).tolist():
         low, high = (labels[gaps <= gap] for gaps in sample.face_gaps(direction))

@@ -95,8 +95,8 @@ class Sample:
         reach, largest = 2 * float(np.median(self._radii)) + gap, 2 * float(self._radii.max()) + gap
         if self._least_height <= max(2 * reach, largest):
             raise InputError(
-                f"the box, {self._least_height:g} across, is too small for these particles, which touch at distances up "
-                f"to {largest:.4g}. Check the units of both; it must be larger than {max(2 * reach, largest):.4g}."
+                f"the box, {self._least_height:g} across, is too small for these particles, which touch at "
+                f"up to {largest:.4g}. Check the units of both; it must exceed {max(2 * reach, largest):.4g}."
             )
 
     def unfold(self, gap: float) -> Unfolded:
@@ -119,7 +119,7 @@ class Sample:
         return Unfolded(cloud._replace(skins=cloud.skins + gap / 2) if gap else cloud, originals, shifts)
 
     def link(self, gap: float) -> tuple[Array, Array]:
-        """Each piece's cluster, numbered by first appearance; and for each cluster, a bit for each way that it wraps."""
+        """Each piece's cluster, numbered by first appearance; and each cluster's ways of wrapping, a bit each."""
         count = len(self._radii)
         if not count:
             return np.zeros(0, int), np.zeros(0, np.uint8)

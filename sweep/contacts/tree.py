@@ -83,7 +83,7 @@ def _span(node: int, level_nodes: int, entries: int) -> tuple[int, int]:
 
 @inlined
 def _select(keys: Array, axis: int, low: int, high: int, middle: int) -> None:
-    """Reorder the rows from `low` to `high`, both included, so that none before `middle` is larger than one after it."""
+    """Reorder the rows from `low` to `high`, both included, so that none before `middle` exceeds one after it."""
     guess = 12345
     while low < high:
         guess = guess * 48271 % 2147483647  # no order of the input makes such pivots slow
@@ -196,7 +196,7 @@ def _search_leaves(
 
 @kernel
 def _walk(cloud: Cloud, tree: Branches, parent: Array, joins: bool, progress: Array, stack: Array, found: Array) -> int:
-    """From the leaves up, search each node's one half against the other. Stops when `found` is full, and returns its count."""
+    """From the leaves up, search each node's halves against each other until `found` is full. Returns its count."""
     leaves, count = len(tree.members) // 2, 0
     node, depth = progress[_NEXT_NODE], progress[_DEPTH]
     while (node or depth) and count < _PAIRS_AT_ONCE:

@@ -74,7 +74,8 @@ def _to_chord(p: Vector, q: Vector) -> tuple[float, Vector]:
 def between_planar(family: int, d: Vector, a: Vector, b: Vector, enough: float) -> float:
     """The distance between two rectangles or ellipses. If `enough` is not negative, only on which side of that it lies.
 
-    The differences of their points form a convex set, and chords of it close in on the origin (Gilbert, Johnson and Keerthi).
+    The differences of their points form a convex set, and chords of it close in on the origin (Gilbert, Johnson
+    and Keerthi).
     """
     p = q = toward = (d[0], d[1])
     distance = math.sqrt(dot2(p, p))

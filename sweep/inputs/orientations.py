@@ -55,7 +55,8 @@ def check_unused(shape: Shape, orientations: ArrayLike | None, count: int, has_b
     advice = "If that is the box, pass it as box=."
     if given.shape not in ((count,), (count, 2), (count, 3), (count, 4)):
         raise InputError(
-            f"the third argument is for orientations, and {count} particles cannot have ones of shape {given.shape}. {advice}"
+            f"the third argument is for orientations, and {count} particles cannot have ones of shape "
+            f"{given.shape}. {advice}"
         )
     if not has_box and count in (shape.dimension, 6) and given.shape in ((count,), (count, count)):
         warnings.warn(f"{shape.label} has no use for the orientations that were given. {advice}", stacklevel=5)

@@ -185,7 +185,8 @@ class MonteCarlo(Method[McSection]):
     def compute(self, span: Span) -> Payload:
         r_bins, r_step, angles = _pair_bins(span.point)
         _, box, density = span.point.labels
-        arguments = (shape := shape_of(span.point), box, density, span.seed, r_bins, r_step, angles)
+        shape = shape_of(span.point)
+        arguments = (shape, box, density, span.seed, r_bins, r_step, angles)
         simulation = ChainSimulation(*arguments) if shape.core else Simulation(*arguments)
         total, at_once = None, max(1, _COUNTS_AT_ONCE // (100 + r_bins * angles))
         for start in span.trials[::at_once]:

@@ -3,13 +3,11 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from sweep.arrays import Array
 from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
 from sweep.geometry.cores import Cores
@@ -17,18 +15,24 @@ from sweep.geometry.shape import Shape
 from sweep.grid import equilibration, tally
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.table import CAVEAT, Entry, Estimate, Table
+from sweep.grid.wrapping import (
+    CURVE_STEPS,
+    DENSITY_UNIT,
+    DIRECTIONS,
+    curve_of_counts,
+    curves_by_use,
+    histogram_of,
+    onsets_of,
+    with_curves,
+)
 from sweep.inputs.fields import PositiveAxis
 from sweep.montecarlo.hard import onsets
 from sweep.montecarlo.wrapping import WrappingTrials, pilot_work
 from sweep.theory import scaling, shell_scaling
 from sweep.theory.finite_box import TOLERATED_BIAS
-from sweep.theory.jackknife import standard_error
 from sweep.theory.tails import LEAST_PARTS
 from sweep.work import Payload, Point, Request, Span
 
-BATCHES = 128
-DIRECTIONS = ("all", "any", "x", "y", "z")
-_CURVE_STEPS = 41
 _LEAST_TRIALS = 100
 _USUAL_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}  # in rounded reaches
 _USUAL_TRIALS = 10_000
@@ -38,7 +42,6 @@ _LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}
 _PARTICLE_BUDGET = 1e8
 _LEAST_DEFAULT_TRIALS = 200
 _HOPELESS_CONTACTS = 0.9  # per particle; nothing percolates with fewer than 1
-_DENSITY_UNIT = 2**80
 _WITH_CORES = {"core_fraction_c": "volume fraction of the hard cores at the threshold"}
 _PER_SHAPE = {
     "density_c": "percolation threshold, extrapolated to an infinite box",
@@ -52,76 +55,9 @@ class ThresholdSection(SimulatedSection):
     box: PositiveAxis = ()
 
 
-def _histogram(values: Array, span: Span) -> sparse.csr_array:
-    """Of trial × sample × direction. Its rows are (direction, batch), and its columns the values."""
-    by_direction = np.concatenate([[values.max(axis=2), values.min(axis=2)], np.moveaxis(values, 2, 0)])
-    rows = BATCHES * np.arange(len(by_direction))[:, None, None] + np.arange(span.start, span.stop)[:, None] % BATCHES
-    places = (np.broadcast_to(rows, by_direction.shape).ravel(), by_direction.ravel())
-    return sparse.csr_array((np.ones(by_direction.size, np.int64), places), shape=(BATCHES * len(DIRECTIONS), 2**32))
-
-
-def _indices(directions: Sequence[str]) -> list[int]:
-    return [DIRECTIONS.index(name) for name in directions]
-
-
-def _curve(point: Point, state: sparse.csr_array, directions: Sequence[str]) -> scaling.WrappingCurve:
-    """The mean of the named directions' curves, from the histogram of the particle counts at the first wrap."""
-    entries = state.tocoo()
-    direction, batch = np.divmod(entries.row, BATCHES)
-    keep = np.isin(direction, _indices(directions))
-    histogram, counts = scaling.compact(batch[keep], entries.col[keep], entries.data[keep])
-    box, trials = point.labels[1], round(histogram.sum() / len(directions))
-    return scaling.WrappingCurve(box, shape_of(point).particles(1, box), counts, histogram, trials)
-
-
-def _curves(shape: Shape, curve_of: Callable[[Sequence[str]], scaling.WrappingCurve]) -> Estimate:
-    directions = DIRECTIONS[: 2 + shape.dimension]
-    families = {"main": ["x"], "across": directions[3:]} if shape.order else {"main": directions[2:]}
-    # A target error is checked far more often than the curves are shown, so these wait until they are.
-    sampled = functools.cache(lambda: _sample_curves({way: curve_of([way]) for way in directions}))
-    return {name: curve_of(ways) for name, ways in families.items()} | {"sampled": sampled}
-
-
-def _onsets(point: Point, state: Mapping[str, Any]) -> shell_scaling.Onsets:
-    entries, chains = state["onsets"].tocoo(), state["checks"][:, :, 0, 0].sum(axis=1)
-    direction, batch = np.divmod(entries.row, BATCHES)
-    densities = [
-        total / count / _DENSITY_UNIT if count else math.nan
-        for total, count in zip(state["densities"], chains, strict=True)
-    ]
-    return shell_scaling.Onsets(
-        point.labels[1], int(chains.sum()), np.array(densities), direction, batch, onsets.is_denser(batch),
-        (entries.col + 0.5) / onsets.ONSET_UNIT, entries.data,
-    )  # fmt: skip
-
-
-def _with_curves(shape: Shape, estimates: Sequence[Estimate], deviations: float = 0) -> list[Estimate]:
-    """With a core, a box's curves rest on a slope that all boxes measure. It may be moved by some of its errors."""
-    if not shape.core:
-        return list(estimates)
-    boxes = [estimate["onsets"] for estimate in estimates]
-    growth, error = shell_scaling.pooled_growth(shape, boxes, range(2, 2 + shape.dimension))
-    growth += deviations * error
-
-    def curves(box: shell_scaling.Onsets) -> Estimate:
-        return _curves(shape, lambda directions: box.curve(shape, _indices(directions), growth))
-
-    return [{**estimate, **curves(estimate["onsets"]), "growth": growth} for estimate in estimates]
-
-
-def _sample_curves(curves: dict[str, scaling.WrappingCurve]) -> Estimate:
-    densities = np.linspace(curves["any"].density_at(0.002)[0], curves["all"].density_at(0.998)[0], _CURVE_STEPS)
-    points = [[curve.probability(density) for density in densities] for curve in curves.values()]
-    return {
-        "wrapping_density": densities,
-        "wrapping": [[value for value, _ in row] for row in points],
-        "wrapping_err": [[standard_error(replicates) for _, replicates in row] for row in points],
-    }
-
-
 def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
     """One shape's results, from its boxes in ascending order."""
-    estimates = _with_curves(shape, estimates)
+    estimates = with_curves(shape, estimates)
     curves = [estimate["main"] for estimate in estimates]
     main = scaling.extrapolate(shape, curves)
     result: dict[str, Any] = {"density_c": (main.value, main.error), "chi_square": main.chi_square}
@@ -136,7 +72,7 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
             "chi_square": max(main.chi_square, across.chi_square),
         }
     if shape.core:
-        moved = scaling.extrapolate(shape, [estimate["main"] for estimate in _with_curves(shape, estimates, 1)])
+        moved = scaling.extrapolate(shape, [estimate["main"] for estimate in with_curves(shape, estimates, 1)])
         result["density_c"] = main.value, math.hypot(main.error, moved.value - main.value)
         result["core_fraction_c"] = tuple(Cores(shape).share * np.array(result["density_c"]))
     result["nu"] = scaling.correlation_exponent(shape, curves, main.box_values)
@@ -247,20 +183,21 @@ class Threshold(Method[ThresholdSection]):
         if shape.core:
             seconds, memory = onsets.cost(shape, point.labels[1])
             pilot = onsets.pilot_chains(shape) * onsets.cost(shape, onsets.pilot_box(shape))[0]
-            return Cost(seconds, memory, 800, 2 * shape.dimension * onsets.SAMPLES, 12 * _CURVE_STEPS, pilot)
+            return Cost(seconds, memory, 800, 2 * shape.dimension * onsets.SAMPLES, 12 * CURVE_STEPS, pilot)
         density = 1.2 * shape.density_scale
         search, particles = choose_search(shape, density), shape.particles(density, point.labels[1])
         seconds = 1e-9 * (particles * (search.nanoseconds + 25) + 15_000)
         memory, pilot = particles * (search.bytes + 20), seconds * pilot_work(shape, point.labels[1])
-        return Cost(seconds, memory, 300, 2 * shape.dimension, 12 * _CURVE_STEPS, setup_seconds=pilot)
+        return Cost(seconds, memory, 300, 2 * shape.dimension, 12 * CURVE_STEPS, setup_seconds=pilot)
 
     def compute(self, span: Span) -> Payload:
-        arguments = shape, _, _ = shape_of(span.point), span.point.labels[1], span.seed
+        shape = shape_of(span.point)
+        arguments = (shape, span.point.labels[1], span.seed)
         if not shape.core:
             return {"counts": WrappingTrials.of_seed(*arguments).run(span.trials)}
         trials, strata = onsets.OnsetTrials(*arguments), onsets.is_denser(np.array(span.trials)).tolist()
         found, histories = trials.run(span.trials)
-        densities = [strata.count(side) * int(trials.densities[side] * _DENSITY_UNIT) for side in range(2)]
+        densities = [strata.count(side) * int(trials.densities[side] * DENSITY_UNIT) for side in range(2)]
         return {
             "onsets": found,
             "densities": np.array(densities, object),
@@ -269,9 +206,9 @@ class Threshold(Method[ThresholdSection]):
 
     def fold(self, state: Any, span: Span, payload: Payload) -> Any:
         if "counts" in payload:
-            histogram = _histogram(payload["counts"][:, None], span)
+            histogram = histogram_of(payload["counts"][:, None], span)
             return histogram if state is None else state + histogram
-        sums = {**payload, "onsets": _histogram(payload["onsets"], span)}
+        sums = {**payload, "onsets": histogram_of(payload["onsets"], span)}
         if state is None:
             return sums
         return {
@@ -281,8 +218,8 @@ class Threshold(Method[ThresholdSection]):
     def estimate(self, point: Point, state: Any) -> Estimate:
         shape = shape_of(point)
         if not shape.core:
-            return _curves(shape, functools.partial(_curve, point, state))
-        box = _onsets(point, state)
+            return curves_by_use(shape, functools.partial(curve_of_counts, point, state))
+        box = onsets_of(point, state)
         return {
             "onsets": box,
             **equilibration.estimate(state, shape, shape.particles(float(np.nanmean(box.densities)), box.box)),
@@ -297,12 +234,12 @@ class Threshold(Method[ThresholdSection]):
             started.setdefault(point.labels[0], []).append(point)
         sampled = dict(entries)
         for points in started.values():
-            estimates = _with_curves(shape_of(points[0]), [entries[point].estimate or {} for point in points])
+            estimates = with_curves(shape_of(points[0]), [entries[point].estimate or {} for point in points])
             for point, estimate in zip(points, estimates, strict=True):
                 sampled[point] = dataclasses.replace(entries[point], estimate={**estimate, **estimate["sampled"]()})
         table = Table(self.dims, sampled)
         table.coordinate("direction", DIRECTIONS, "direction of wrapping")
-        table.coordinate("step", np.arange(_CURVE_STEPS), "index along a wrapping curve")
+        table.coordinate("step", np.arange(CURVE_STEPS), "index along a wrapping curve")
         table.count_trials()
         table.gather("wrapping_density", "reduced density along the wrapping curve", ("step",))
         table.gather_measured("wrapping", "wrapping probability", ("direction", "step"))

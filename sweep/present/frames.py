@@ -46,8 +46,8 @@ def means(rows: Sequence[Row]) -> dict[str, Mean]:
 def doubt_of_means(found: dict[str, Mean], rows: Sequence[Row]) -> str:
     fewest = min(mean.independent for mean in found.values())
     doubts = [
-        f"the frames are worth only {fewest:.0f} independent one(s), so the errors of the means are rough, and often too "
-        "small; use a longer run"
+        f"the frames are worth only {fewest:.0f} independent one(s), so the errors of the means are rough, and "
+        "often too small; use a longer run"
     ] * (fewest < LEAST_INDEPENDENT)
     if lacking := sum(math.isnan(row["least_gap"]) for row in rows) * ("least_gap" in found):
         doubts.append(f"the mean least_gap leaves out {lacking} frame(s) that have none, so it is too low")

@@ -110,24 +110,21 @@ def interpret(raw: RawFrame, choice: Choice) -> Frame:
         table.reading["notes"] = "; ".join(raw.notes)
     ids, columns = table.labels("id"), {name or str(k): values for k, (name, values) in enumerate(raw.columns, 1)}
     frame = Frame(
-        positions, orientations, _long_axis(table), sizes, widths, table.has("size"), table.labels("type"), ids, raw.vectors, raw.origin,
-        raw.periodic & (raw.vectors is not None), raw.step, columns, table.reading, tuple(raw.doubts),
+        positions, orientations, _long_axis(table), sizes, widths, table.has("size"), table.labels("type"), ids,
+        raw.vectors, raw.origin, raw.periodic & (raw.vectors is not None), raw.step, columns, table.reading,
+        tuple(raw.doubts),
     )  # fmt: skip
-    if (
-        isinstance(positions, np.ndarray)
-        and positions.ndim == 2
-        and (lines := table.labels("line")) is not None
-        and orientations is None
-    ):
-        table.reading["positions"] = f"polylines, told apart by {table.describe('line')}, " + table.reading[
-            "positions"
-        ].removeprefix("centres ")
+    has_bare_points = isinstance(positions, np.ndarray) and positions.ndim == 2 and orientations is None
+    if has_bare_points and (lines := table.labels("line")) is not None:
+        source = table.reading["positions"].removeprefix("centres ")
+        table.reading["positions"] = f"polylines {source}, told apart by {table.describe('line')}"
         return _joined(frame, lines)
     if ids is None or (ids[1:] > ids[:-1]).all():
         return frame
     if len(np.unique(ids)) < len(ids):
         raise InputError(
-            f"{table.describe('id')} repeats its values. If it tells polylines apart, use --columns line=COLUMN; if frames, frame=COLUMN; else -=COLUMN"
+            f"{table.describe('id')} repeats its values. If it tells polylines apart, use --columns line=COLUMN; "
+            "if frames, frame=COLUMN; else skip=COLUMN"
         )
     return frame.subset(np.argsort(ids))
 
@@ -144,6 +141,8 @@ def _positions(raw: RawFrame, table: _Columns) -> Array | list[Array]:
     if raw.lines is not None:
         table.reading["positions"] = "a polyline x1 y1 x2 y2 … from each row, as the rows differ in length"
         return raw.lines
+    if table.has("x1", "x2") and (table.has("x0") or "x3" in map(str.lower, table.names)):
+        raise InputError("it has more than two points in a row. Give each point a row with its line's label")
     for start, end in ("12", "01"):
         first, second = _axes_of(table, "{}" + start), _axes_of(table, "{}" + end)
         if first and len(first) == len(second):

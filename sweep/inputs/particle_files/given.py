@@ -1,5 +1,6 @@
 """The arguments that describe a user's particles, and how a frame of a file fills them in."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from sweep.geometry.shape import find_kind, normalize_word, split_label
 from sweep.inputs.cell import Periodic
 from sweep.inputs.fields import named, number
 from sweep.inputs.particle_files.frame import Frame
-from sweep.inputs.particle_files.roles import find_column
+from sweep.inputs.particle_files.roles import find_column, role_of
 
 
 class Given(NamedTuple):
@@ -53,7 +54,15 @@ def from_frame(given: Given) -> tuple[Given, list[str]]:
         given = given._replace(
             box=frame.box, periodic=periodic, origin=frame.origin if given.origin is None else given.origin
         )
-    return given, reading + [frame.reading[key] for key in frame.reading.keys() & {"notes"}]
+    reading += [frame.reading[key] for key in frame.reading.keys() & {"notes"}]
+    words = " ".join(reading)
+    names = [
+        f"column {name}" if name.isdecimal() else f"'{name}'"
+        for name in frame.columns
+        if role_of(name) not in ("type", "id", "frame")
+    ]
+    unused = [name for name in names if not re.search(rf"{re.escape(name)}(?!\d)", words)]
+    return given, reading + [f"not used: {', '.join(unused)}"] * bool(unused)
 
 
 def _with_orientations(given: Given, frame: Frame, dimension: int, reading: list[str]) -> Given:
@@ -93,7 +102,7 @@ def _measure(frame: Frame, what: str, wanted: Any, own: Array | None, reading: l
         return _by_type(frame, what, {str(name): named(f"--{what}", _exact, value) for name, value in wanted.items()})
     if isinstance(wanted, str) and not wanted.lstrip(" +-.")[:1].isdigit():
         name = list(frame.columns)[find_column(list(frame.columns), wanted)]
-        reading.append(f"{what}s from '{name}'")
+        reading.append(f"{what}s from " + (f"column {name}" if name.isdecimal() else f"'{name}'"))
         return frame.columns[name]
     reading.append(f"{what} {wanted}, as given" + " in place of the file's" * (own is not None))
     return named(f"--{what}", _exact, wanted) if isinstance(wanted, str) else wanted

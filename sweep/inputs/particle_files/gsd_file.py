@@ -52,26 +52,29 @@ class GsdReader:
         return self._count
 
     def load(self, indices: Sequence[int]) -> Iterator[Callable[[], RawFrame]]:
-        return (functools.partial(_read, self._path, index) for index in indices)
+        with _open(self._path)[0] as trajectory:
+            for index in indices:
+                try:
+                    yield functools.partial(RawFrame, **vars(_read(trajectory, index)))
+                except _UNREADABLE:
+                    yield _truncated
 
 
-def _read(path: Path, index: int) -> RawFrame:
-    with _open(path)[0] as trajectory:
-        try:
-            frame = trajectory[index]
-        except _UNREADABLE:
-            raise TruncatedError("it is truncated") from None
-        # The library fills in defaults for what a file lacks, and those are not the user's particles.
-        stored = {
-            name for name in ("diameter", "orientation")
-            if any(trajectory.file.chunk_exists(number, f"particles/{name}") for number in (0, index))
-        }  # fmt: skip
-        is_ever_turned = bool(trajectory.file.find_matching_chunk_names("particles/orientation"))
+def _truncated() -> RawFrame:
+    raise TruncatedError("it is truncated")
+
+
+def _read(trajectory: Any, index: int) -> RawFrame:
+    frame, file = trajectory[index], trajectory.file
+    # The library fills in defaults for what a file lacks, and those are not the user's particles.
+    has_diameters, has_orientations = (
+        file.find_matching_chunk_names(f"particles/{name}") for name in ("diameter", "orientation")
+    )
     particles, box = frame.particles, frame.configuration.box.astype(float)
     columns = [*zip("xyz", particles.position.T, strict=True), ("type", np.array(particles.types)[particles.typeid])]
     shapes = _shape_columns(particles.type_shapes, len(particles.types), particles.typeid)
-    columns += shapes + [("diameter", particles.diameter)] * ("diameter" in stored and "diameter" not in dict(shapes))
-    if is_ever_turned:
+    columns += shapes + [("diameter", particles.diameter)] * bool(has_diameters and "diameter" not in dict(shapes))
+    if has_orientations:
         columns += zip(("qw", "qx", "qy", "qz"), particles.orientation.T, strict=True)
     vectors = from_tilts(*box)
     origin = -vectors.sum(axis=0) / 2

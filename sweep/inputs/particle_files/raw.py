@@ -1,9 +1,11 @@
 """What every reader gives: named columns and a box, before their meaning is settled."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
+import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -15,8 +17,10 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.errors import InputError
+from sweep.inputs.text import decode_text, read_bytes
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_WIDE_TEXT = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _CHUNK = 2**20
 UNFINISHED_LINE = "the file does not end with a line end, so its very last number may be cut short"
 
@@ -65,9 +69,11 @@ def is_compressed(path: Path) -> bool:
 
 
 def open_bytes(path: Path) -> IO[bytes]:
-    """Unpacked, whatever the file is called."""
+    """Unpacked, whatever the file is called; and in UTF-8 with line feeds, however an editor has saved it."""
     with path.open("rb") as file:
-        start = file.read(6)
+        start = file.read(512)
+    if start.startswith(_WIDE_TEXT) or re.fullmatch(rb"[\t -~]*\r[\t\r -~]+", start):
+        return io.BytesIO(decode_text(path, read_bytes(path))[0].encode())
     stream: IO[bytes] = next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), open)(path, "rb")
     return stream
 

@@ -63,7 +63,9 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
         # A pole that falls next to a grid point would otherwise set the scale.
         sizes = [data["S"].values for data in (mc, cpy, nncpt) if data is not None]
         axes.set_ylim(0.1 if virial is not None else 0.8, 2 * max(map(np.max, sizes), default=50))
-        figure.legend(loc="outside upper center", ncols=2 if has_core else 3, columnspacing=1, handlelength=1.8, fontsize=6.5)
+        figure.legend(
+            loc="outside upper center", ncols=2 if has_core else 3, columnspacing=1, handlelength=1.8, fontsize=6.5
+        )
         add_warnings(figure, caveats)
 
     return Plot("size", "Mean cluster size by every method in the store.", (COLUMN, 3.1 + 0.25 * len(caveats)), draw)
