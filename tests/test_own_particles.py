@@ -285,6 +285,7 @@ def test_what_cannot_be_used_is_refused(arguments, options, message):
     ("arguments", "message"),
     [
         (("disk", [[0.1, 5], [19.9, 5]], [20, 20]), "pass it as box="),
+        (("stick", [[0.5, 1, 8.5, 1], [3, 3, 3, 4], [5, 5, 5, 6]], None, 9), "unwrap them"),
         (("aligned_square", [[0, 0]], [0.3]), "use square"),
         (("disk", [[0, 0]], None, [[9, 2], [0, 9]]), "transpose"),
     ],

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -14,8 +15,8 @@ from sweep.contacts import forest
 from sweep.contacts.least_gap import least_gap, spanning
 from sweep.contacts.linker import NO_BIRTHS
 from sweep.contacts.sample import Sample
-from sweep.inputs.bodies import checked_bodies
-from sweep.inputs.cell import Periodic, checked_cell
+from sweep.inputs.bodies import Bodies, checked_bodies
+from sweep.inputs.cell import Cell, Periodic, checked_cell
 from sweep.inputs.fields import named, non_negative
 from sweep.inputs.particle_files.frame import Frame
 from sweep.inputs.particle_files.given import Given
@@ -108,9 +109,17 @@ def find_clusters(
 
 def checked_sample(given: Given) -> Sample:
     bodies = checked_bodies(given)
-    return Sample(
-        bodies, checked_cell(given.box, bodies.shape.dimension, given.periodic, given.origin, bodies.has_depth)
-    )
+    cell = checked_cell(given.box, bodies.shape.dimension, given.periodic, given.origin, bodies.has_depth)
+    if cell is not None and bodies.from_ends:
+        _check_unwrapped(bodies, cell)
+    return Sample(bodies, cell)
+
+
+def _check_unwrapped(bodies: Bodies, cell: Cell) -> None:
+    periods = np.abs((bodies.axes * bodies.lengths[:, None]) @ np.linalg.inv(cell.vectors))[:, cell.periodic]
+    if count := int((periods > 0.5).any(axis=1).sum()):
+        advice = "If their end points were wrapped one by one, unwrap them."
+        warnings.warn(f"{count} segment(s) reach across more than half of the periodic box. {advice}", stacklevel=4)
 
 
 def clusters_of(sample: Sample, gap: float) -> Clusters:

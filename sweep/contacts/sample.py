@@ -92,7 +92,7 @@ class Sample:
         """Refuse a box in which the bodies as a rule could touch through more than one periodic image."""
         if self._is_roomy(gap) or not len(self._radii):
             return
-        reach, largest = 2 * float(np.median(self._radii)) + gap, 2 * float(self._radii.max()) + gap
+        reach, largest = 2 * float(np.median(self._radii)), 2 * float(self._radii.max()) + gap
         if self._least_height <= max(2 * reach, largest):
             raise InputError(
                 f"the box, {self._least_height:g} across, is too small for these particles, which touch at "

@@ -13,8 +13,7 @@ from sweep.errors import InputError
 from sweep.geometry.shape import Shape
 
 _FREEZING = {2: 0.68, 3: 0.49}  # just below where disks (0.70) and spheres (0.492) cease to be a fluid
-# a and b in a/(b + spine/diameter): a tenth or more below the isotropic phase's end, as found by Bates and Frenkel
-# (J. Chem. Phys. 112, 10034) and by Bolhuis and Frenkel (J. Chem. Phys. 106, 666).
+# a and b in a/(b + spine/diameter), which stays below the commonly quoted end of the isotropic phase.
 _ORDERING = {2: (5.5, 4.0), 3: (3.0, 3.3)}
 _KEPT_BY_THIN_SHELLS = {2: 0.4, 3: 0.4}  # of the neighbours beyond the first that the threshold takes, roughly
 _THINNEST_SHELL = 1e-5  # contacts are resolved to 1e-7

@@ -20,7 +20,7 @@ from sweep.work import Payload
 
 _CHAINS, _TOTAL, _TOTAL_SQUARED, _DRIFT, _DRIFT_SQUARED = range(5)
 _FALSE_ALARMS = 1e-3  # of all of a point's tests together
-_MOST_SUSCEPTIBILITY = 40  # particles × order²; an isotropic fluid within the limits stays below 15
+_MOST_SUSCEPTIBILITY = 40  # particles × order²; 1 for independent directions, 2 to 3 at usual thresholds
 
 
 def history_sums(histories: Sequence[History], strata: Sequence[int] | None = None) -> Payload:

@@ -27,6 +27,7 @@ class Bodies(NamedTuple):
     """The particle of each piece, ascending; None if each is its own."""
     precision: float
     """Relative, of the numbers as they were given."""
+    from_ends: bool
     has_depth: bool = False
     """Whether the positions came with a z."""
 
@@ -86,7 +87,7 @@ def checked_bodies(given: Given) -> Bodies:
     )
     if shape.kind.is_wire and (breadths > lengths * (1 + 1e-9)).any():
         raise InputError(f"some widths exceed their lengths, which for a {shape.name} run from tip to tip. Check them.")
-    return Bodies(shape, points, axes, lengths, breadths, None, precision, has_depth)
+    return Bodies(shape, points, axes, lengths, breadths, None, precision, False, has_depth)
 
 
 def _per_particle(name: str, values: ArrayLike, count: int) -> Array:
@@ -140,4 +141,4 @@ def _from_vertices(shape: Shape, points: Array, counts: Array, widths: ArrayLike
     else:
         breadths = lengths * shape.width / (1 - shape.width * shape.kind.is_wire)
     centres, lengths = (points[starts] + points[starts + 1]) / 2, lengths + breadths * shape.kind.is_wire
-    return Bodies(shape, centres, axes, lengths, breadths, owners if counts.max() > 2 else None, precision)
+    return Bodies(shape, centres, axes, lengths, breadths, owners if counts.max() > 2 else None, precision, True)

@@ -216,7 +216,8 @@ class Conductance(Method[ConductanceSection]):
         result["resistivity"], result["resistivity_err"] = (
             (1 / sigma, error / sigma**2) if sigma else (math.inf, math.nan)
         )
-        scatter = math.sqrt(whole.scatter[_CONDUCTS, _CONDUCTS] / (whole.count * max(whole.count - 1, 1)))
+        variance = share * (1 - share) if samples == 1 else whole.scatter[_CONDUCTS, _CONDUCTS] / whole.count
+        scatter = math.sqrt(variance / max(whole.count - 1, 1))
         result["conducting"] = share
         result["conducting_err"] = float(
             tails.widen_counts(np.array(share), np.array(scatter), np.array(whole.count * samples))

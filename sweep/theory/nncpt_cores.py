@@ -7,7 +7,7 @@ from sweep.geometry.shape import Shape
 
 
 def hard_neighbors(shape: Shape, t: Array, density: float) -> Array:
-    """ω⁺ = -dE/dt, where E is the chance that no centre lies within t (Torquato, Phys. Rev. E 51, 3170).
+    """ω⁺ = -dE/dt, where E is the chance that no centre lies within t (Torquato's formulas).
 
     It is written in t and the density, not in t/core and the packing, so that it holds for a vanishing core too.
     """

@@ -18,7 +18,7 @@ class Mean(NamedTuple):
 
 
 def mean_of_series(values: Array) -> Mean:
-    """Autocovariances are summed in pairs for as long as those stay positive and fall (Geyer, Stat. Sci. 7, 473)."""
+    """Autocovariances are summed in pairs for as long as those stay positive and fall (Geyer's initial sequence)."""
     count, mean = len(values), float(np.mean(values))
     if count < 2 or not math.isfinite(mean):
         return Mean(mean, math.nan, count)

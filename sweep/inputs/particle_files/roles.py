@@ -16,8 +16,8 @@ _PATTERNS = {
         for way in "xyz"
     },
     **{f"{way}{form}": f"{way}{form}" for form in ("u", "s", "su") for way in "xyz"},
-    **{f"{way}1": rf"{way}(1|a|start|begin|from)|(start|begin|from|p1){way}" for way in "xyz"},
-    **{f"{way}2": rf"{way}(2|b|end|stop|to)|(end|stop|to|p2){way}" for way in "xyz"},
+    **{f"{way}1": rf"{way}(1|a|start|begin|from)|(start|begin|from|p1|end1){way}" for way in "xyz"},
+    **{f"{way}2": rf"{way}(2|b|end|stop|to)|(end|stop|to|p2|end2){way}" for way in "xyz"},
     **{f"{way}0": f"{way}0" for way in "xyz"},
     **{f"u{way}": rf"(u|n|dir(ect(or|ion))?|axis){way}" for way in "xyz"},
     **{f"mu{way}": f"mu{way}" for way in "xyz"},
