@@ -69,7 +69,7 @@ def test_no_core_is_the_ideal_shape():
         ("[virial]\nshape='sphere(core=0.9)'\ndensity=0.7", "freezes"),
         ("[conductance]\nshape='spherocylinder(aspect=100, core=0.5)'\ndensity=0.1", "nematic"),
         ("[threshold]\nshape='spherocylinder(aspect=100, core=0.95)'", "does not percolate up to"),
-        ("[cpy]\nshape='discorectangle(aspect=5, core=0.5)'\ndensity=0.1", "with a core, only disk and sphere"),
+        ("[cpy]\nshape='discorectangle(aspect=5, core=0.5)'\ndensity=0.1", "With a core, only disk and sphere"),
         ("[nncpt]\nshape='disk(core=0.5, size_sigma=0.2)'", "no theory"),
         ("[conductance]\nshape='disk(core=0.5)'\ndensity=1\ntunnelling_length=1e-3", "Use at least 0.0201"),
         (

@@ -66,7 +66,7 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
     if point["trials"] < 2:
         return f"it is {point['status'].item()}, with {int(point['trials'])} trial(s); an error takes at least 2"
     # A chain's errors are so small that a bias which a fit cannot notice raises the flag.
-    if point["box_too_small"] and not (point.get("core", 0) > 0 and point["box_bias"] < _HARMLESS_BIAS):
+    if point["box_too_small"] and not (point.get("core_fraction", 0) > 0 and point["box_bias"] < _HARMLESS_BIAS):
         return f"box {float(point['box']):g} is too small, and biases it; add a larger [mc] box"
     if needs_profile and not point["P"].notnull().any():
         if point.get("r_unbiased") == 0:

@@ -81,6 +81,8 @@ class Table:
         self.estimates = [entry.estimate for entry in self._entries]
         parameters = [shape.parameters for shape in self.shapes]
         for name, long_name in _SHAPE_PARAMETERS.items():
+            if name == "core" and not self.has_cores:  # a group of ideal shapes stays as it was released
+                continue
             # `order` alone is the virial series' dimension.
             stored_name = "order_parameter" if name == "order" else name
             self.coordinate(stored_name, [row[name] for row in parameters], long_name, dims=("shape",))

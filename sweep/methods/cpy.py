@@ -80,7 +80,7 @@ class PercusYevick(Method[CpySection]):
             if not has_theory(shape):
                 raise InputError(
                     f"shape: cPY has no theory for {shape.label}. It supports these, isotropic and of one size: "
-                    f"{', '.join(_SUPPORTED)}; with a core, only disk and sphere."
+                    f"{', '.join(_SUPPORTED)}. With a core, only disk and sphere."
                 )
             if shape.core:
                 Cores(shape).check_density(density)

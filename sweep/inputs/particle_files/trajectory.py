@@ -173,7 +173,9 @@ def _selected(frames: Frames, count: int) -> list[int]:
             chosen = range(0)
         if chosen == range(0):
             shown = (
-                ":".join("" if end is None else str(end) for end in (item.start, item.stop, item.step))
+                ":".join("" if end is None else str(end) for end in (item.start, item.stop, item.step)).removesuffix(
+                    ":"
+                )
                 if isinstance(item, slice)
                 else item
             )
