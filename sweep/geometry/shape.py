@@ -138,9 +138,9 @@ class Shape:
         excluded = own + self.kind.excluded(self.width) * self.size_moment(self.dimension - 1) * self.size_moment(1)
         return density / self.measure * excluded / 2
 
-    def check_box(self, box: float, reach: float | None = None) -> None:
+    def check_box(self, box: float) -> None:
         """Refuse a box in which two particles could touch through more than one periodic image."""
-        reach = self.reach if reach is None else reach
+        reach = self.reach
         if box <= 2 * reach:
             raise InputError(
                 f"box {box:g} is too small for {self.label}, whose particles touch at distances up to "
