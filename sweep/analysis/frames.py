@@ -112,7 +112,7 @@ def _answer(frame: Frame, questions: Questions) -> Answer:
 def _covered(sample: Sample) -> float:
     """The sum of the particles' areas or volumes; of sticks, that of their squared lengths."""
     bodies = sample.bodies
-    widths = np.divide(bodies.widths, bodies.lengths, out=np.zeros(len(bodies.lengths)), where=bodies.lengths > 0)
+    widths = bodies.relative_widths
     return float(np.sum(bodies.shape.kind.measure(widths) * bodies.lengths**sample.dimension))  # type: ignore[arg-type]
 
 

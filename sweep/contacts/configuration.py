@@ -6,7 +6,6 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.contacts.sample import Sample
-from sweep.geometry.kind import LENGTH
 from sweep.geometry.shape import Shape
 
 
@@ -44,7 +43,6 @@ class Configuration:
 def configure(sample: Sample, gap: float) -> Configuration:
     sample.check_gap(gap)
     bodies, cell, contacts, table = sample.bodies, sample.cell, sample.contacts(gap), sample.bodies.table()
-    widths = np.divide(bodies.widths, table[:, LENGTH], out=np.zeros(len(table)), where=table[:, LENGTH] > 0)
     first, second = contacts[:2].astype(np.int64)
     joints = (
         None if bodies.owners is None else (abs(first - second) == 1) & (bodies.owners[first] == bodies.owners[second])
@@ -52,5 +50,5 @@ def configure(sample: Sample, gap: float) -> Configuration:
     vectors = np.eye(3) if cell is None else cell.vectors
     return Configuration(
         bodies.shape, bodies.centres, table, np.linalg.norm(vectors, axis=1), contacts,
-        vectors if cell and cell.is_tilted else None, widths, 2 * sample.tolerances + gap, joints,
+        vectors if cell and cell.is_tilted else None, bodies.relative_widths, 2 * sample.tolerances + gap, joints,
     )  # fmt: skip

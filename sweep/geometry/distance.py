@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.bodies.capsule import closest_points
-from sweep.geometry.kind import Kind, Vector, cross2, dot, dot2
+from sweep.geometry.bodies.capsule import closest_points, squared_gap
+from sweep.geometry.kind import Kind, Vector, cross2, dot2
 from sweep.native.compile import inlined, kernel
 
 SEGMENT, RECTANGLE, ELLIPSE = range(3)
@@ -39,8 +39,7 @@ def form_at(forms: Array, i: int) -> Vector:
 def between_segments(d: Vector, a: Vector, b: Vector) -> tuple[float, float, float]:
     """The distance, and where along the two it is least."""
     on_a, on_b = closest_points(d, (a[0], a[1], a[2], 2 * a[HALF_LENGTH]), (b[0], b[1], b[2], 2 * b[HALF_LENGTH]), 0.0)
-    gap = (d[0] + on_b * b[0] - on_a * a[0], d[1] + on_b * b[1] - on_a * a[1], d[2] + on_b * b[2] - on_a * a[2])
-    return math.sqrt(dot(gap, gap)), on_a, on_b
+    return math.sqrt(squared_gap(d, a, b, on_a, on_b)), on_a, on_b
 
 
 @inlined

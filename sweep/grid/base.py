@@ -117,10 +117,14 @@ def shape_of(point: Point) -> Shape:
     return parse_shape(point.labels[0])
 
 
-def box_for_chains(shape: Shape, usual: float, particles: float) -> float:
-    """The usual box, unless it would hold more than this at the threshold. Chains are dear."""
-    affordable = (particles / shape.particles(Cores(shape).rough_threshold, 1)) ** (1 / shape.dimension)
+def affordable_box(shape: Shape, usual: float, particles: float, density: float) -> float:
+    """The usual box, unless it would hold more particles than this at that density."""
+    affordable = (particles / shape.particles(density, 1)) ** (1 / shape.dimension)
     return min(usual, float(f"{max(affordable, 2.2 * shape.reach):.2g}"))
+
+
+def box_for_chains(shape: Shape, usual: float, particles: float) -> float:
+    return affordable_box(shape, usual, particles, Cores(shape).rough_threshold)
 
 
 def check_box(shape: Shape, box: float, density: float) -> None:

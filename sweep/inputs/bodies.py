@@ -39,6 +39,10 @@ class Bodies(NamedTuple):
     def first_pieces(self) -> Array | slice:
         return slice(None) if self.owners is None else np.flatnonzero(np.diff(self.owners, prepend=-1))
 
+    @property
+    def relative_widths(self) -> Array:
+        return np.divide(self.widths, self.lengths, out=np.zeros(len(self.lengths)), where=self.lengths > 0)
+
     def table(self) -> Array:
         """m × 4: unit axis and length."""
         axes = self.axes if len(self.axes) else np.tile([1.0, 0, 0], (len(self.lengths), 1))

@@ -14,7 +14,7 @@ from sweep.errors import InputError
 from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
 from sweep.grid import equilibration
-from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box
+from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, affordable_box, box_for_chains, check_box
 from sweep.grid.moments import Moments, controlled_mean, fixed_point, product_sums
 from sweep.grid.table import LENGTH, RESISTANCE, Entry, Estimate, Table
 from sweep.inputs.electrical import (
@@ -178,8 +178,7 @@ class Conductance(Method[ConductanceSection]):
         usual = _USUAL_BOX[shape.dimension] * round(shape.reach)
         if shape.core:
             return [box_for_chains(shape, usual, 1e4)]
-        affordable = (1e5 / shape.particles(2 * shape.density_scale, 1)) ** (1 / shape.dimension)
-        return [min(usual, float(f"{max(affordable, 2.2 * shape.reach):.2g}"))]
+        return [affordable_box(shape, usual, 1e5, 2 * shape.density_scale)]
 
     def cost(self, point: Point) -> Cost:
         system = System.of(point.labels)

@@ -27,15 +27,21 @@ def closest_points(d: Vector, a: Vector, b: Vector, width: float) -> tuple[Real,
 
 
 @inlined
-def squared_distance(d: Vector, a: Vector, b: Vector, width: float) -> Real:
-    """The least between the two spines. At a width of 1 they are points."""
-    on_a, on_b = closest_points(d, a, b, width)
+def squared_gap(d: Vector, a: Vector, b: Vector, on_a: Real, on_b: Real) -> Real:
+    """Between the points that lie this far along the two axes."""
     gap = (
         d[0] + on_b * b[0] - on_a * a[0],
         d[1] + on_b * b[1] - on_a * a[1],
         d[2] + on_b * b[2] - on_a * a[2],
     )
     return dot(gap, gap)
+
+
+@inlined
+def squared_distance(d: Vector, a: Vector, b: Vector, width: float) -> Real:
+    """The least between the two spines. At a width of 1 they are points."""
+    on_a, on_b = closest_points(d, a, b, width)
+    return squared_gap(d, a, b, on_a, on_b)
 
 
 @inlined
