@@ -11,7 +11,20 @@ from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep.analysis.conductivity import Loading
-    from sweep.api import compute, density_for, export, fit, merge, open, report, run, snapshot, status
+    from sweep.api import (
+        compute,
+        density_for,
+        exponents,
+        export,
+        fit,
+        fit_all,
+        merge,
+        open,
+        report,
+        run,
+        snapshot,
+        status,
+    )
     from sweep.contacts.clusters import Clusters, find_clusters
     from sweep.inputs.particle_files.frame import Frame
     from sweep.inputs.particle_files.trajectory import read_particles
@@ -35,9 +48,11 @@ __all__ = [
     "compute",
     "conductance",
     "density_for",
+    "exponents",
     "export",
     "find_clusters",
     "fit",
+    "fit_all",
     "merge",
     "open",
     "read_particles",

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from sweep.analysis import conductivity, renormalization
+from sweep.analysis import all_fits, conductivity, critical, renormalization
 from sweep.analysis.conductivity import Loading
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.select import parse_range
@@ -120,6 +120,7 @@ def fit(
     profiles: PathLike | None = None,
     columns: str | Sequence[str | int] | None = None,
     sheet: str | None = None,
+    law: str = "paper",
 ) -> Fit:
     """Map simulated densities to cPY densities, and fit ρ_PY = A - B ln|ρ_MC - ρ_c|.
 
@@ -131,11 +132,12 @@ def fit(
     profiles: a table of your own (ρ_MC, r, P[, error]), to match against the store's cPY.
     columns: that table's columns in this order, as headers or numbers from 1. By default they are found by name.
     sheet: its sheet, if it is a workbook with numbers in several.
+    law: "paper", or "anchored" for ρ_PY = ρ_MC + B[-ln(1 - u) - u] + a₂u² + a₃u³ with u = ρ_MC/ρ_c.
     """
     if pairs is None and isinstance(store, str | os.PathLike) and local_path(store).suffix.lower() in _TABLE_SUFFIXES:
         store, pairs = None, store
     ranges = parse_range("density range", density_range), parse_range("r range", r_range)
-    options = renormalization.Options(shape, n_max, box, *ranges, match, density_c)
+    options = renormalization.Options(shape, n_max, box, *ranges, match, density_c, law)
     if pairs is not None and profiles is not None:
         raise InputError("give a table of pairs or a table of profiles, not both.")
     own = pairs if pairs is not None else profiles
@@ -147,6 +149,29 @@ def fit(
     if store is None:
         raise InputError("name the store to fit, or give a table of your own (ρ_MC, ρ_PY) with --pairs.")
     return Fit(**vars(renormalization.fit_simulations(_tree(store), table, options)))
+
+
+def fit_all(
+    store: StoreSource,
+    *,
+    box: float | None = None,
+    density_range: Range = None,
+    r_range: Range = None,
+    match: str = "P",
+    density_c: float | str | None = None,
+    law: str = "paper",
+) -> xr.Dataset:
+    """`fit` for every shape and n_max of a store. Where there is no fit, the values are NaN and `reason` says why."""
+    ranges = parse_range("density range", density_range), parse_range("r range", r_range)
+    return all_fits.fit_all(_tree(store), renormalization.Options(None, None, box, *ranges, match, density_c, law))
+
+
+def exponents(store: StoreSource, shape: str | None = None, *, density_c: float | str | None = None) -> xr.Dataset:
+    """beta_over_nu, gamma_over_nu and fractal_dimension, each with its `_err`, from [mc] boxes at the threshold.
+
+    density_c: a number, "published" or "measured". By default published if there is such a value.
+    """
+    return critical.exponents(_tree(store), shape, density_c)
 
 
 def snapshot(

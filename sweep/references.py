@@ -21,6 +21,21 @@ THRESHOLDS = {
     "sphere": Reference(0.341889, 3e-6, "Lorenz & Ziff 2001, as commonly quoted"),
 }
 
+EXPONENTS = {
+    2: {
+        "source": "exact",
+        "beta_over_nu": "5/48 = 0.1042",
+        "gamma_over_nu": "43/24 = 1.7917",
+        "fractal_dimension": "91/48 = 1.8958",
+    },
+    3: {
+        "source": "as commonly quoted",
+        "beta_over_nu": "0.477",
+        "gamma_over_nu": "2.046",
+        "fractal_dimension": "2.523",
+    },
+}
+
 # As printed in the paper. A dash is a method without a threshold.
 TABLE_I = {
     "stick": {

@@ -1,10 +1,14 @@
 """What the Python interface returns. Each displays itself in a notebook, and has a `plot()`."""
 
 import html
+import numbers
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from sweep.analysis.prediction import densities_of, predictor_of
 from sweep.analysis.regenerate import Trial
 from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError
@@ -71,6 +75,17 @@ class Fit(Renormalization):
         from sweep.present.figures.pairs import density_map
 
         return density_map(self).show(path)
+
+    def predict(self, density: ArrayLike) -> xr.Dataset:
+        """density_PY, S, xi, P (r) and P_angle (r, angle) below the threshold, each with its `_err`.
+
+        cPY is solved on the spot, at the density that the anchored law gives, whichever law A and B are from. The
+        errors include the model's own. Outside the simulated densities they are wider, and there is a warning.
+        """
+        prediction = predictor_of(self._predictor).predict(densities_of(density))
+        for caveat in dict.fromkeys(filter(None, [*prediction["caveat"].values, prediction.attrs["warnings"]])):
+            warnings.warn(caveat, stacklevel=2)
+        return prediction.isel(density=0) if isinstance(density, numbers.Real) else prediction
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `sweep fit --json` prints them."""

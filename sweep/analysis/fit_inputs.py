@@ -32,7 +32,7 @@ class Simulations:
     caveats: dict[float, str] = field(default_factory=dict)
 
 
-def _shape_in(tree: xr.DataTree, group: str, shape: Shape, keys: str) -> xr.Dataset:
+def shape_in(tree: xr.DataTree, group: str, shape: Shape, keys: str) -> xr.Dataset:
     advice = f'Add a [{group}] section with shape = "{shape.label}" and {keys} to the config, and run it again.'
     dataset = group_of(tree, group, advice)
     if shape.label not in dataset["shape"].values:
@@ -42,7 +42,7 @@ def _shape_in(tree: xr.DataTree, group: str, shape: Shape, keys: str) -> xr.Data
 
 def stored_theory(tree: xr.DataTree, shape: Shape, n_max: int | None, needs_profile: bool) -> xr.Dataset:
     """One n_max's solved densities. By default the n_max with the most of them, and of those the highest."""
-    cpy = requested(_shape_in(tree, "cpy", shape, "a range of densities"), "n_max")
+    cpy = requested(shape_in(tree, "cpy", shape, "a range of densities"), "n_max")
     solved = (cpy["status"] == DONE) & np.isfinite(cpy["S"])
     if needs_profile:
         solved &= cpy["P"].notnull().any("r")
@@ -67,7 +67,8 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
         return f"it is {point['status'].item()}, with {int(point['trials'])} trial(s); an error takes at least 2"
     # A chain's errors are so small that a bias which a fit cannot notice raises the flag.
     if point["box_too_small"] and not (point.get("core_fraction", 0) > 0 and point["box_bias"] < _HARMLESS_BIAS):
-        return f"box {float(point['box']):g} is too small, and biases it; add a larger [mc] box"
+        cause = "it is percolating, or " * bool(point.get("percolating", False))
+        return f"{cause}box {float(point['box']):g} is too small, and biases it; add a larger [mc] box"
     if needs_profile and not point["P"].notnull().any():
         if point.get("r_unbiased") == 0:
             return f"box {float(point['box']):g} biases all of its P(r); add a larger [mc] box, or use --match S"
@@ -89,7 +90,7 @@ def _caveat(point: xr.Dataset, needs_profile: bool) -> str:
 
 def stored_simulations(tree: xr.DataTree, shape: Shape, box: float | None, needs_profile: bool) -> Simulations:
     """By default, each density in the largest box that is usable."""
-    mc = requested(_shape_in(tree, "mc", shape, "densities below the threshold"), "box")
+    mc = requested(shape_in(tree, "mc", shape, "densities below the threshold"), "box")
     if box is not None:
         mc = mc.sel(box=[float(pick(mc, box=box)["box"])])
     r = mc["r"].values
@@ -110,6 +111,13 @@ def stored_simulations(tree: xr.DataTree, shape: Shape, box: float | None, needs
     return result
 
 
+def stored_points(tree: xr.DataTree, shape: Shape, densities: Array, boxes: Array) -> xr.Dataset:
+    """What predictions are calibrated by, along `density`."""
+    mc = tree["mc"].to_dataset().sel(shape=shape.label, density=densities)
+    names = [name + suffix for name in ("S", "xi", "P", "P_angle") if name in mc for suffix in ("", "_err")]
+    return mc[names].sel(box=xr.DataArray(boxes, dims="density"))
+
+
 @dataclass(frozen=True)
 class Threshold:
     value: tuple[float, float] | None
@@ -126,17 +134,21 @@ def known_threshold(tree: xr.DataTree | None, shape: Shape | None) -> float | No
     return None
 
 
-def choose_threshold(tree: xr.DataTree | None, shape: Shape | None, wanted: float | str | None) -> Threshold:
+def choose_threshold(
+    tree: xr.DataTree | None, shape: Shape | None, wanted: float | str | None, may_be_free: bool = True
+) -> Threshold:
     """By default published, else measured."""
     word = wanted.strip().lower() if isinstance(wanted, str) else wanted
-    if word == "free":
+    if word == "free" and may_be_free:
         return Threshold(None, "fitted")
     if word not in (None, "published", "measured"):
-        value = parse_number("density_c (a number, published, measured or free)", word)
+        value = parse_number(
+            f"density_c (a number, published{', measured or free' if may_be_free else ' or measured'})", word
+        )
         if not 0 < value < math.inf:
             raise InputError(f"density_c must be positive, not {value:g}.")
         return Threshold((value, 0.0), "given")
-    others = "give --density-c a number or 'free'"
+    others = "give --density-c a number" + " or 'free'" * may_be_free
     if shape is None:
         raise InputError(f"the fit needs a threshold: name the --shape, or {others}.")
     published = references.THRESHOLDS.get(shape.label)

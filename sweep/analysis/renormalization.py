@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis import fit_inputs, systematics, user_data
+from sweep.analysis.law import FORMS, anchored_coefficients
 from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins
+from sweep.analysis.prediction import Evidence, Predictor
 from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
@@ -18,6 +20,7 @@ from sweep.geometry.shape import Shape, parse_shape
 from sweep.methods.cpy import has_theory
 
 _GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
+_USUAL_N_MAX = 4
 _MATCHES = {"p": "P", "lnp": "lnP", "s": "S"}
 
 
@@ -30,11 +33,15 @@ class Options:
     r_range: tuple[float, float] = (-math.inf, math.inf)
     match: str = "P"
     density_c: float | str | None = None
+    law: str = "paper"
 
 
 @dataclass(frozen=True)
 class Renormalization:
-    """ρ_PY = A - B ln|ρ_MC - ρ_c|. Each `_err` is statistical; each `_sys` is the largest shift among `variants`."""
+    """ρ_PY = A - B ln|ρ_MC - ρ_c|. Each `_err` is statistical; each `_sys` is the largest shift among `variants`.
+
+    With the anchored law, that is its limit at ρ_c.
+    """
 
     shape: str | None
     A: float
@@ -61,10 +68,20 @@ class Renormalization:
     """Reasons to distrust the result, as sentences."""
     reading: str = ""
     """How a table of your own was read."""
+    law: str = "paper"
+    a2: float = math.nan
+    """This and `a3` belong to the anchored law."""
+    a2_err: float = math.nan
+    a3: float = math.nan
+    a3_err: float = math.nan
+    chi_square: float = math.nan
+    """Per degree of freedom; NaN for points without errors."""
+    _predictor: Predictor | None = dataclasses.field(default=None, repr=False, compare=False)
 
     def density_py(self, density: float | Array) -> Array:
         """The law at simulation densities."""
-        return np.asarray(self.A - self.B * np.log(np.abs(density - np.asarray(self.density_c))))
+        form = FORMS[self.law]
+        return form(np.asarray(density, float), self.density_c, np.array([self.A, self.B, self.a3][: form.size]))
 
 
 @dataclass(frozen=True)
@@ -78,6 +95,7 @@ class _Mapping:
     weighted: bool = False
     reading: str = ""
     warnings: tuple[str, ...] = ()
+    simulated: xr.Dataset | None = None
 
 
 def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
@@ -124,7 +142,7 @@ def fit_pairs(file: user_data.TableFile, tree: xr.DataTree | None, options: Opti
     unused = _unused(options, ("n_max", "box", "r_range", "match"), "pairs are matched already")
     label = shape.label if shape else None
     mapping = _Mapping(label, rows, left_out, method, weighted=weighted, reading=reading, warnings=unused)
-    return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape))
+    return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape), options.law)
 
 
 def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, options: Options) -> Renormalization:
@@ -180,8 +198,9 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
         )
         warnings += (text,) * (misfit > _GOOD_MATCH)
     rows_found = np.reshape(rows, (-1, 4))
-    mapping = _Mapping(shape.label, rows_found, left_out, method, n_max, others, reading=reading, warnings=warnings)
-    return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape))
+    used_points = None if profiles else fit_inputs.stored_points(tree, shape, rows_found[:, 0], rows_found[:, 3])
+    mapping = _Mapping(shape.label, rows_found, left_out, method, n_max, others, False, reading, warnings, used_points)
+    return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape), options.law)
 
 
 def _unused(options: Options, names: tuple[str, ...], reason: str) -> tuple[str, ...]:
@@ -225,10 +244,14 @@ def _other_mappings(
     return mappings
 
 
-def _conclude(mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshold: float | None) -> Renormalization:
+def _conclude(
+    mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshold: float | None, law_name: str
+) -> Renormalization:
     """Fit the law, then again under every other choice."""
     density, matched, errors, boxes = mapping.rows.T
-    points = systematics.Points(density, matched, errors, mapping.weighted, threshold.value)
+    if (law_name := str(law_name).strip().lower()) not in FORMS:
+        raise InputError(f"there is no law '{law_name}'. {suggest(law_name, FORMS)}")
+    points = systematics.Points(density, matched, errors, mapping.weighted, threshold.value, FORMS[law_name])
     left_out, needed = dict(sorted(mapping.left_out.items())), points.parameters + 1
     if len(set(density)) < needed:
         reasons = "".join(f"\n  density {density:g}: {reason}" for density, reason in left_out.items())
@@ -247,6 +270,13 @@ def _conclude(mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshol
     warnings += ["too few points to estimate the systematic errors. Add densities."] * (not variants)
     columns = {"density_PY": matched, "density_PY_err": errors, "residual": law.residuals, "box": boxes}
     (a, b, density_c), (a_err, b_err, density_c_err) = law.values.tolist(), law.errors.tolist()
+    table = xr.Dataset({name: ("density", values) for name, values in columns.items()}, {"density": density})
+    predictor = None
+    if mapping.shape and has_theory(shape := parse_shape(mapping.shape)):
+        threshold_error = math.hypot(density_c_err, 0 if threshold.value else np.nan_to_num(density_c_sys))
+        doubts = [warning for warning in warnings if not warning.startswith(systematics.OF_A_AND_B_ALONE)]
+        n_max = _USUAL_N_MAX if mapping.n_max is None else mapping.n_max
+        predictor = Predictor(Evidence(shape, n_max, table, density_c, threshold_error, mapping.simulated, doubts))
     return Renormalization(
         shape=mapping.shape,
         A=a,
@@ -261,10 +291,14 @@ def _conclude(mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshol
         rms_residual=float(np.sqrt(np.mean(law.residuals**2))),
         method=mapping.method,
         n_max=mapping.n_max,
-        mapping=xr.Dataset({name: ("density", values) for name, values in columns.items()}, {"density": density}),
+        mapping=table,
         variants={name: (float(values[0]), float(values[1])) for name, values in variants.items()},
         left_out=left_out,
         density_c_sys=0.0 if threshold.value else density_c_sys,
         warnings=warnings,
         reading=mapping.reading,
+        law=law_name,
+        **(anchored_coefficients(law) if law_name == "anchored" else {}),
+        chi_square=float(np.sum((law.residuals / errors) ** 2) / (len(density) - points.parameters)),
+        _predictor=predictor,
     )

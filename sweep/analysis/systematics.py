@@ -1,12 +1,13 @@
 """What the statistical errors of A and B leave out: the law under other choices, and reasons to distrust it."""
 
 import contextlib
+import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.law import Law, fit_bent_law, fit_law
+from sweep.analysis.law import ANCHORED, PAPER, Form, Law, fit_law, free_threshold, solve
 from sweep.arrays import Array
 from sweep.errors import InputError
 
@@ -15,6 +16,13 @@ _FULL_RANGE = 0.95
 _NEARLY_FULL_RANGE = 0.9
 _SHORT_RANGE = 0.85
 _MOST_ADDED_POINTS = 1000
+# How the warnings begin that a prediction need not repeat: it has its own law, and measures its own errors.
+OF_A_AND_B_ALONE = (
+    "the densities stop at",
+    "too few points to estimate",
+    "the law does not describe these points. That",
+)
+_BENT = PAPER.resized(3)
 _GROSS_MISFIT = 0.025  # rms residual over the range of ρ_PY; slender shapes reach 0.006
 
 
@@ -27,16 +35,18 @@ class Points:
     errors: Array
     weighted: bool
     threshold: tuple[float, float] | None
+    form: Form
 
     @property
     def parameters(self) -> int:
-        return 2 if self.threshold else 3
+        return self.form.size + (self.threshold is None)
 
     def fit(self, matched: Array | None = None, threshold: tuple[float, float] | None = None) -> Law:
         """With other values, NaN for those to leave out, or with another threshold."""
         matched = self.matched if matched is None else matched
         keep = np.isfinite(matched)
-        return fit_law(self.density[keep], matched[keep], self.errors[keep], threshold or self.threshold, self.weighted)
+        kept = self.density[keep], matched[keep], self.errors[keep]
+        return fit_law(self.form, *kept, threshold or self.threshold, self.weighted)
 
 
 def variants(points: Points, law: Law, others: dict[str, Array], known_threshold: float | None) -> dict[str, Array]:
@@ -55,16 +65,22 @@ def variants(points: Points, law: Law, others: dict[str, Array], known_threshold
         if points.threshold is None:
             for name, density_c in _other_thresholds(points, known_threshold).items():
                 result[name] = points.fit(threshold=(density_c, 0.0)).values
-        if density[-1] < _NEARLY_FULL_RANGE * law.values[2]:
+        if points.form is ANCHORED:
+            if len(set(density)) > points.parameters:
+                with contextlib.suppress(InputError):
+                    result["a term in u⁴"] = dataclasses.replace(points, form=ANCHORED.resized(4)).fit().values
+        elif density[-1] < _NEARLY_FULL_RANGE * law.values[2]:
             result[f"extrapolated to {_FULL_RANGE} ρ_c"] = _extended(points, law.values[2])
     return result
 
 
 def _other_thresholds(points: Points, known: float | None) -> dict[str, float]:
     found = {"the known ρ_c": known} if known and known > points.density[-1] else {}
-    if len(set(points.density)) > points.parameters:
+    if points.form is PAPER and len(set(points.density)) > points.parameters:
         with contextlib.suppress(InputError):
-            found["ρ_c with a linear term"] = fit_bent_law(points.density, points.matched, None)[1]
+            found["ρ_c with a linear term"] = free_threshold(
+                _BENT, points.density, points.matched, np.ones(len(points.density))
+            )
     return found
 
 
@@ -73,9 +89,9 @@ def _extended(points: Points, density_c: float) -> Array:
     density, end = points.density, _FULL_RANGE * density_c
     steps = math.ceil((end - density[-1]) / np.ptp(density) * (len(density) - 1))
     added = np.linspace(density[-1], end, min(steps, _MOST_ADDED_POINTS) + 1)[1:]
-    bent, _ = fit_bent_law(density, points.matched, density_c)
-    density, matched = np.r_[density, added], np.r_[points.matched, bent(added)]
-    return fit_law(density, matched, np.ones(len(density)), (density_c, 0.0), weighted=False).values
+    bend, _ = solve(_BENT, density, points.matched, np.ones(len(density)), density_c)
+    density, matched = np.r_[density, added], np.r_[points.matched, _BENT(added, density_c, bend)]
+    return fit_law(PAPER, density, matched, np.ones(len(density)), (density_c, 0.0), weighted=False).values
 
 
 def warnings(points: Points, law: Law, known_threshold: float | None, has_core: bool) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sweep.cli import computing, jobs, particles, reading
+from sweep.cli import computing, fitting, jobs, particles, reading
 from sweep.errors import DamageWarning, InputError, SweepError
 from sweep.version import __version__
 
@@ -37,7 +37,9 @@ for _command in (
     jobs.cancel,
     reading.show,
     reading.export,
-    reading.fit,
+    fitting.fit,
+    fitting.predict,
+    fitting.exponents,
     reading.report,
     reading.snapshot,
     particles.clusters,

@@ -1,5 +1,6 @@
 """The commands that write configs and stores."""
 
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -34,29 +35,54 @@ def _examples() -> dict[str, Path]:
 
 
 def init(
-    example: Annotated[str, typer.Argument(help="Which example; see --list.")] = "quickstart",
+    example: Annotated[str | None, typer.Argument(help="Which example; see --list. [default: quickstart]")] = None,
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="FILE", help="Where to write it. [default: EXAMPLE.toml]")
     ] = None,
     list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    fit: Annotated[
+        str | None,
+        typer.Option(metavar="SHAPE", help="In place of an example: a fit of this shape, from a short pilot."),
+    ] = None,
 ) -> None:
     """Write a commented config or cluster file."""
     examples = _examples()
+    if fit is not None:
+        if example or list_examples:
+            raise InputError("--fit writes a config of its own. Leave out the example or --list; -o names the file.")
+        _init_fit(fit, output)
+        return
     if list_examples:
         for name, path in examples.items():
             print(f"{name:12}{path.read_text(encoding='utf-8').splitlines()[0].removeprefix('#')}")
         return
-    name = example.lower().removesuffix(".toml")
+    name = (example or "quickstart").lower().removesuffix(".toml")
     if name not in examples:
         raise InputError(f"there is no example '{example}'. {suggest(name, examples)}")
     path = local_path(output or f"{name}.toml")
+    _create(path, examples[name].read_bytes(), is_cluster=examples[name].parent.name == "clusters")
+
+
+def _init_fit(label: str, output: str | None) -> None:
+    from sweep.analysis.fit_config import fit_config
+    from sweep.geometry.shape import parse_shape
+
+    shape = parse_shape(label)
+    name = re.sub(r"[^\w.]+", "-", shape.label).strip("-")
+    path = local_path(output or f"{name}.toml")
+    if path.exists() or not path.parent.is_dir():  # before the pilot, and not after it
+        _create(path, b"")
+    stem = path.stem if re.fullmatch(r"\w[\w.-]*", path.stem) and path.suffix == ".toml" else "NAME"
+    _create(path, fit_config(shape, stem, say).encode())
+
+
+def _create(path: Path, content: bytes, is_cluster: bool = False) -> None:
     try:
         with path.open("xb") as file:
-            file.write(examples[name].read_bytes())
+            file.write(content)
     except OSError as error:
         raise InputError(f"cannot create {path}: {error.strerror}. Choose another name with -o.") from None
     written, store = shlex.quote(str(path)), shlex.quote(str(path.with_suffix(".zarr")))
-    is_cluster = examples[name].parent.name == "clusters"
     command = f"CONFIG -o STORE --cluster {written} --dry-run" if is_cluster else f"{written} -o {store}"
     print(f"Wrote {path}. Next:\n  sweep run {command}")
 

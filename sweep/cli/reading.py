@@ -1,7 +1,6 @@
 """The commands that read a store."""
 
 import enum
-import sys
 from typing import Annotated
 
 import typer
@@ -19,9 +18,14 @@ class Format(enum.StrEnum):
     JSON = "json"
 
 
+FormatOption = Annotated[
+    Format, typer.Option("--format", case_sensitive=False, help="CSV and JSON keep full precision.")
+]
+
+
 def show(
     store: Store,
-    group: Annotated[str, typer.Argument(help="mc, cpy, threshold, nncpt, virial or conductance.")],
+    group: Annotated[str, typer.Argument(help="mc, cpy, threshold, nncpt, virial, conductance or closure.")],
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     sel: Annotated[
         list[str] | None,
@@ -31,9 +35,7 @@ def show(
         list[str] | None,
         typer.Option("--var", metavar="NAME", help="Variables to show, such as S,P. Repeatable."),
     ] = None,
-    form: Annotated[
-        Format, typer.Option("--format", case_sensitive=False, help="CSV and JSON keep full precision.")
-    ] = Format.TABLE,
+    form: FormatOption = Format.TABLE,
 ) -> None:
     """Print a group as a table."""
     from sweep.analysis.select import group_of, select
@@ -62,47 +64,6 @@ def export(
 
     api.export(store, output)
     print(f"Wrote {output}")
-
-
-def fit(
-    store: Annotated[str | None, typer.Argument(help="A store, an export, or a table of pairs.")] = None,
-    shape: ShapeOption = None,
-    n_max: Annotated[int | None, typer.Option(help="cPY order. [default: the one with most densities]")] = None,
-    box: Annotated[float | None, typer.Option(help="Simulation box. [default: each density's largest]")] = None,
-    density_range: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="Simulated densities to use.")] = None,
-    r_range: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="Distances to match.")] = None,
-    match: Annotated[str, typer.Option(metavar="P|lnP|S", help="What to match.")] = "P",
-    density_c: Annotated[
-        str | None,
-        typer.Option(
-            metavar="VALUE", help="A number, published, measured or free. [default: published, else measured]"
-        ),
-    ] = None,
-    pairs: Annotated[str | None, typer.Option(metavar="FILE", help="Your own table of ρ_MC, ρ_PY[, error].")] = None,
-    profiles: Annotated[str | None, typer.Option(metavar="FILE", help="Your own table of ρ_MC, r, P[, error].")] = None,
-    columns: Annotated[
-        str | None,
-        typer.Option(metavar="A,B,…", help="Its columns in that order: headers, or numbers from 1."),
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Its sheet, in an .xlsx file.")] = None,
-    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Save the figure as .pdf, .png or .svg.")] = None,
-    as_json: Json = False,
-) -> None:
-    """Fit the density renormalization's A and B."""
-    from sweep import api
-    from sweep.present.listing import as_json as to_json
-
-    result = api.fit(
-        store, shape, n_max=n_max, box=box, density_range=density_range, r_range=r_range, match=match,
-        density_c=density_c, pairs=pairs, profiles=profiles, columns=columns, sheet=sheet,
-    )  # fmt: skip
-    if plot:
-        from sweep.present.figures.pairs import density_map
-
-        density_map(result).save(local_path(plot))
-    if as_json and result.reading:
-        print(result.reading, file=sys.stderr)
-    print(to_json(result.to_dict()) if as_json else result)
 
 
 def report(

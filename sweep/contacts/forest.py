@@ -104,6 +104,21 @@ def join_periodic(
 
 
 @kernel
+def wrapping_roots(labels: Array, contacts: Array, count: int, is_listed: Array, roots: Array) -> int:
+    """After `join_periodic`: list the clusters that wrap, and return their number. `is_listed` is scratch space."""
+    for k in range(count):
+        is_listed[labels[contacts[FIRST, k]]] = 0
+    found = 0
+    for k in range(count):
+        root = labels[contacts[FIRST, k]]
+        if contacts[IMAGE, k] and not is_listed[root]:
+            is_listed[root] = 1
+            roots[found] = root
+            found += 1
+    return found
+
+
+@kernel
 def flatten(parent: Array, count: int) -> None:
     """Point every particle at its root. One pass does it, since parents come before their children."""
     for i in range(count):

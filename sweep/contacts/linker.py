@@ -55,6 +55,9 @@ class Linker:
         self.parent = np.empty(0, np.uint32)
         self.scratch = np.empty(0, np.uint32)
         self.first_wrap = np.empty(shape.dimension, np.int64)
+        self.contact_count = 0
+        self.wrapping = np.empty(0, np.uint32)
+        """The labels of the clusters that wrap, after `label`."""
 
     def link(self, particles: Particles, birth: Array = NO_BIRTHS) -> int:
         """Join what need not wait, and return the number of deferred contacts."""
@@ -63,7 +66,8 @@ class Linker:
             self.scratch = np.empty_like(self.parent)
         while True:
             forest.plant(self.parent, particles.count)
-            waiting = self._link_by_cover(particles, birth) if self._cover else self._link_by_scan(particles, birth)
+            search = self._link_by_cover if self._cover else self._link_by_scan
+            waiting, self.contact_count = search(particles, birth)
             if waiting != forest.OVERFLOW:
                 return waiting
             # Sizes a little off a power of two keep the three rows from sharing cache sets.
@@ -77,29 +81,38 @@ class Linker:
         stop = (1 << len(self.first_wrap)) - 1 if stop_early else -1
         forest.join_periodic(self.parent, self.scratch, contacts, count, stop, self.first_wrap)
 
-    def label(self, particles: Particles) -> Array:
-        """Each particle's cluster, named by its lowest index. Valid until the next call."""
-        waiting = self.link(particles)
+    def label(self, particles: Particles, images: Array | None = None) -> Array:
+        """Each particle's cluster, named by its lowest index. Valid until the next call.
+
+        `images` is filled with the periodic image in which each particle hangs together with its cluster.
+        """
+        waiting, labels = self.link(particles), self.parent[: particles.count]
         self.join_deferred(particles, self.deferred, waiting)
-        forest.flatten(self.parent, particles.count)
-        return self.parent[: particles.count]
+        if images is None:
+            forest.flatten(self.parent, particles.count)
+        else:
+            forest.unwind(labels, self.scratch)
+            images[:] = self.scratch[: particles.count]
+        roots = self.deferred[forest.SECOND]  # no longer needed
+        self.wrapping = roots[: forest.wrapping_roots(labels, self.deferred, waiting, self.scratch, roots)]
+        return labels
 
     def contacts(self, particles: Particles) -> Array:
         """Every contact."""
         waiting = self.link(particles, np.ones(particles.count, np.uint32))
         return self.deferred[:, :waiting].copy()
 
-    def _link_by_scan(self, particles: Particles, birth: Array) -> int:
+    def _link_by_scan(self, particles: Particles, birth: Array) -> tuple[int, int]:
         grid = particles.grid
         return self._scan(
             particles.place, particles.axis, particles.size, particles.starts, birth, grid.rows_per_side, grid.columns,
             grid.span, grid.cell_width, grid.cell_height, self._width, self.parent, self._found, self.deferred,
         )  # fmt: skip
 
-    def _link_by_cover(self, particles: Particles, birth: Array) -> int:
+    def _link_by_cover(self, particles: Particles, birth: Array) -> tuple[int, int]:
         assert self._cover is not None
         box = particles.grid.sides
         found, _ = find_contacts(particles.shape, particles.positions(), particles.bodies(), box, self._cover)
         if found.shape[1] >= self.deferred.shape[1]:
             self.deferred = np.empty((3, with_headroom(found.shape[1])), np.uint32)
-        return forest.absorb(self.parent, birth, found, found.shape[1], self.deferred, 0)
+        return forest.absorb(self.parent, birth, found, found.shape[1], self.deferred, 0), found.shape[1]

@@ -28,8 +28,8 @@ def wrap(index: int, period: int) -> tuple[int, int]:
 
 
 @functools.cache
-def scan_kernel(kind: Kind, disperse: bool) -> Callable[..., int]:
-    """The kernel that links all particles of a trial. It returns how many contacts it deferred, or OVERFLOW."""
+def scan_kernel(kind: Kind, disperse: bool) -> Callable[..., tuple[int, int]]:
+    """The kernel that links a trial's particles. It returns how many contacts it deferred (or OVERFLOW) and found."""
     touch, spatial, oriented = kind.touch, kind.dimension == 3, kind.oriented
     neighbor_rows = 5 if spatial else 2
 
@@ -54,8 +54,8 @@ def scan_kernel(kind: Kind, disperse: bool) -> Callable[..., int]:
     def scan(
         place: Array, axis: Array, size: Array, starts: Array, birth: Array, side: int, columns: int, span: int,
         cell_width: float, cell_height: float, width: float, parent: Array, found: Array, deferred: Array,
-    ) -> int:  # fmt: skip
-        waiting = 0
+    ) -> tuple[int, int]:  # fmt: skip
+        waiting, total = 0, 0
         for row in range(side * side if spatial else side):
             own, count = row * columns, 0
             for neighbor in range(neighbor_rows):
@@ -76,7 +76,7 @@ def scan_kernel(kind: Kind, disperse: bool) -> Callable[..., int]:
                         if neighbor == 0 and image_x == 0:
                             j = whole(i) + 1
                         if count + end - j + PADDING > found.shape[1]:
-                            return OVERFLOW
+                            return OVERFLOW, 0
                         body = spread_body(axis, size, i)
                         while True:  # at least once, which makes the loop's end easy to predict
                             apart = (load(place, (COLUMN, j)) - column) * cell_width
@@ -96,7 +96,8 @@ def scan_kernel(kind: Kind, disperse: bool) -> Callable[..., int]:
                                 break
             waiting = absorb(parent, birth, found, count, deferred, waiting)
             if waiting == OVERFLOW:
-                return OVERFLOW
-        return waiting
+                return OVERFLOW, 0
+            total += count
+        return waiting, total
 
     return kernel(scan, f"{kind.name}_{disperse}")

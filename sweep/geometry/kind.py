@@ -37,6 +37,8 @@ class Kind:
     """True if the body reaches the corners of its bounding rectangle."""
     excluded: Callable[[float], float] | None = None
     """At unit length and isotropic, given the width: the mean area or volume of contact, less twice the body's own."""
+    mixed_area: Callable[[float, Array, Array], Array] | None = None
+    """The same in the plane for two bodies at an angle, given the width and the angle's |sine| and |cosine|."""
     is_wire: bool = False
     """True for a line segment with a skin of even thickness: a current can be said to follow its axis."""
     takes_core: bool = False

@@ -93,7 +93,7 @@ class Method(abc.ABC, Generic[Config]):
 
     def fold(self, state: Any, span: Span, payload: Payload) -> Any:
         """Add a payload to a point's state, None at first. The result must not depend on order or batching."""
-        return payload if state is None else {name: tally.add(state[name], payload[name]) for name in state}
+        return payload if state is None else tally.add_named(state, payload)
 
     def estimate(self, point: Point, state: Any) -> Estimate:
         """A point's results."""

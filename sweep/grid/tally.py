@@ -3,6 +3,7 @@
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.work import Payload
 
 _SAFE = 2**62
 
@@ -17,6 +18,11 @@ def _holding(values: Array, largest_result: int) -> Array:
 
 def add(first: Array, second: Array) -> Array:
     return np.asarray(_holding(first, _largest(first) + _largest(second)) + second)
+
+
+def add_named(first: Payload, second: Payload, but: str = "") -> Payload:
+    """Older releases recorded fewer sums. One that only some records have must come with its own count of trials."""
+    return {**first, **second} | {name: add(first[name], second[name]) for name in first.keys() & second.keys() - {but}}
 
 
 def by_batch(values: Array, trials: range, batches: int) -> Array:

@@ -76,7 +76,7 @@ def named(name: str, check: Callable[[Any], Checked], value: Any) -> Checked:
         raise InputError(f"{name} {error}") from None
 
 
-def _expand_range(given: Mapping[str, Any]) -> list[float]:
+def expand_range(given: Mapping[str, Any]) -> list[float]:
     table, keys = normalize_keys(given), ("start", "stop", "step")
     for key in table.keys() - keys:
         raise InputError(f"has the unknown key '{key}'. {suggest(key, keys)}")
@@ -110,7 +110,7 @@ def _items(value: Any) -> list[Any]:
 def _axis_values(value: Any) -> list[Any]:
     values: list[Any] = []
     for item in _items(value):
-        values += _expand_range(item) if isinstance(item, Mapping) else [item]
+        values += expand_range(item) if isinstance(item, Mapping) else [item]
         if len(values) > MOST_POINTS:
             raise InputError(f"has more than {MOST_POINTS:,} values, the limit on grid points. Use fewer.")
     return values

@@ -80,7 +80,7 @@ def _first_origin(key: int, trial: int, level: int, stride: int) -> int:
 
 
 @inlined
-def _gap(offset: float, height: float) -> float:
+def gap_to_row(offset: float, height: float) -> float:
     """The distance to a row whose lower edge lies at `offset`."""
     return max(offset, -offset - height, 0.0)
 
@@ -104,7 +104,7 @@ def _count_level(
             offset_z = step_z * height - place[Z, i] if spatial else 0.0
             for step_y in range(-rows_out if step_z else 0, rows_out + 1):
                 offset_y = step_y * height - place[Y, i]
-                chord = radius**2 - _gap(offset_y, height) ** 2 - _gap(offset_z, height) ** 2
+                chord = radius**2 - gap_to_row(offset_y, height) ** 2 - gap_to_row(offset_z, height) ** 2
                 if chord <= 0:
                     continue
                 other = (wrap(z + step_z, side)[0] * side + wrap(y + step_y, side)[0]) * columns

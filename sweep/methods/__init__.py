@@ -3,7 +3,7 @@
 from typing import Any
 
 from sweep.grid.base import Method
-from sweep.methods import conductance, cpy, mc, nncpt, threshold, virial
+from sweep.methods import closure, conductance, cpy, mc, nncpt, threshold, virial
 
 METHODS: dict[str, Method[Any]] = {
     method.name: method
@@ -14,5 +14,6 @@ METHODS: dict[str, Method[Any]] = {
         nncpt.NearestNeighbor(),
         virial.Virial(),
         conductance.Conductance(),
+        closure.Closure(),
     )
 }

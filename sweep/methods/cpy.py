@@ -17,7 +17,7 @@ from sweep.grid.binning import AngleStep, angle_centres, distance_nodes, distanc
 from sweep.grid.table import Entry, Estimate, Table, group_setting
 from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, whole
 from sweep.theory import truncation
-from sweep.theory.cpy_cores import CoredProfiles
+from sweep.theory.cpy_profiles import profiles_of
 from sweep.theory.cpy_solver import solver_for
 from sweep.work import Payload, Point, Request, Span
 
@@ -29,6 +29,14 @@ _SUPPORTED = [kind.name for kind in KINDS.values() if kind.isotropic and (kind.d
 
 def has_theory(shape: Shape) -> bool:
     return shape.name in _SUPPORTED and shape.is_uniform and not (shape.core and shape.kind.oriented)
+
+
+def check_theory(shape: Shape) -> None:
+    if not has_theory(shape):
+        raise InputError(
+            f"cPY has no theory for {shape.label}. It supports these, isotropic and of one size: "
+            f"{', '.join(_SUPPORTED)}. With a core, only disk and sphere."
+        )
 
 
 def _even_order(value: Any) -> int:
@@ -54,10 +62,6 @@ def _distances(point: Point) -> Array:
     return distance_nodes(settings["r_max"], settings.get("r_step", 1))
 
 
-def _by_angle(point: Point, series: Array) -> Array:
-    return truncation.with_exact_contact(shape_of(point), point.labels[1], _distances(point), series)
-
-
 def _caveat(point: Point, estimate: Estimate) -> str:
     of_size, of_profile = truncation.truncation_bounds(shape_of(point), point.labels[1], float(estimate["S"]))
     doubts = [f"S over {_SIZE_TOLERANCE:.0%}"] * (of_size > _SIZE_TOLERANCE)
@@ -77,11 +81,10 @@ class PercusYevick(Method[CpySection]):
     def requests(self, section: CpySection) -> Iterator[Request]:
         settings = distance_settings(section.r_max, section.r_step, angle_step=section.angle_step)
         for shape, n_max, density in itertools.product(section.shape, section.n_max, section.density):
-            if not has_theory(shape):
-                raise InputError(
-                    f"shape: cPY has no theory for {shape.label}. It supports these, isotropic and of one size: "
-                    f"{', '.join(_SUPPORTED)}. With a core, only disk and sphere."
-                )
+            try:
+                check_theory(shape)
+            except InputError as error:
+                raise InputError(f"shape: {error}") from None
             if shape.core:
                 Cores(shape).check_density(density)
             labels = (shape.label, n_max, density)
@@ -115,13 +118,9 @@ class PercusYevick(Method[CpySection]):
             return result | {"S": np.array(math.inf)}
         result |= {"S": np.array(solution.size), "residual": np.array(solution.residual)}
         if settings["r_max"]:
-            profiles = solver.equations.profiles(solution.direct, density, _distances(span.point))
-            if isinstance(profiles, CoredProfiles):
-                return result | {"P": profiles.probability, "C": profiles.direct, "g": profiles.g}
-            result |= {"P": profiles.by_angle[0], "C": profiles.direct}
-            if shape.kind.oriented:
-                series = profiles.by_angle.T @ truncation.cosine_means(n_max, round(90 / settings["angle_step"]))
-                result[_BY_ANGLE] = _by_angle(span.point, series)
+            angles = round(90 / settings["angle_step"])
+            profiles = profiles_of(solver.equations, n_max, solution, _distances(span.point), angles)
+            result |= {_BY_ANGLE if name == "P_angle" else name: values for name, values in profiles.items()}
         return result
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
@@ -129,7 +128,9 @@ class PercusYevick(Method[CpySection]):
         if _BY_ANGLE in state:
             result["P_angle"] = result.pop(_BY_ANGLE)
         elif "P_angle" in state:  # release 1.0 recorded the bare series
-            result["P_angle"] = _by_angle(point, state["P_angle"])
+            result["P_angle"] = truncation.with_exact_contact(
+                shape_of(point), point.labels[1], _distances(point), state["P_angle"]
+            )
         return result | {"caveat": _caveat(point, result)}
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:

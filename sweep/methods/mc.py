@@ -10,13 +10,14 @@ import numpy as np
 
 from sweep.contacts.linker import choose_search
 from sweep.geometry.cores import Cores
-from sweep.grid import equilibration, tally
+from sweep.geometry.shape import Shape
+from sweep.grid import equilibration, finite_clusters, tally
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_settings, steps_within
 from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
 from sweep.measure.pairs import ideal_pairs, pair_levels
-from sweep.measure.sizes import SIZE_EDGES, size_bins
+from sweep.measure.sizes import SIZE_EDGES, bin_centres, size_bins
 from sweep.montecarlo.hard import trials as chains
 from sweep.montecarlo.hard.cost import chain_cost
 from sweep.montecarlo.hard.trials import ChainSimulation
@@ -30,6 +31,8 @@ _ONE_TRIAL_ERROR = 0.1  # relative; what the bias of P is weighed against where 
 _DEFAULT_BOX = {2: 128.0, 3: 24.0}
 _DEFAULT_CHAIN_BOX = {2: 160.0, 3: 32.0}
 _COUNTS_AT_ONCE = 200_000
+_PERCOLATING = "percolating: S holds the wrapping cluster, and grows with the box; use S_finite and strength"
+_CRITICAL = "percolating, or nearly so: S grows with the box, and S_finite, strength and xi may depend on it too"
 
 
 class McSection(SimulatedSection):
@@ -64,9 +67,10 @@ def _tally(counts: Counts, trials: range, samples: int = 1) -> Payload:
         "P": tally.ratio_sums(numerators[:, 1:], denominators[:, 1:]),
         "P_angle": tally.ratio_sums(connected, pairs),
         "largest_fraction": tally.ratio_sums(counts.largest[:, None], particles),
-        "wrapping": tally.ratio_sums(counts.wraps.max(axis=1, keepdims=True), np.full_like(particles, samples)),
+        "wrapping": tally.ratio_sums(counts.wraps[:, :1], np.full_like(particles, samples)),
         "n_s": tally.ratio_sums(counts.clusters, particles),
         "batches": tally.by_batch(np.stack([numerators, denominators], axis=1), trials, BATCHES),
+        **finite_clusters.sums(counts, samples),
     }
 
 
@@ -99,25 +103,42 @@ def _cluster_statistics(state: Payload, trials: int) -> dict[str, Any]:
     return result | {"n_s": clusters / widths, "n_s_err": errors / widths}
 
 
+def _percolates(shape: Shape, statistics: Estimate) -> bool:
+    """Aligned particles wrap along their director far below the threshold, so they must wrap all round."""
+    name = "wrapping_all" if shape.order else "wrapping"
+    share, error = statistics.get(name, 0.0), statistics.get(f"{name}_err", 0.0)
+    return finite_box.wraps_as_at_threshold(shape.dimension, share, error, in_all=bool(shape.order))
+
+
+def _is_firm(point: Point, state: Payload, statistics: Estimate) -> bool:
+    scatter = statistics["largest_fraction_err"] / statistics["largest_fraction"] * math.sqrt(state["wrapping"][1, 0])
+    return finite_box.percolates_firmly(shape_of(point), point.labels[1], statistics["wrapping"], scatter)
+
+
 def _judge_size(point: Point, state: Payload, statistics: Estimate, trials: int) -> dict[str, Any]:
     """Whether S and its error can be trusted."""
     shape, (_, box, density) = shape_of(point), point.labels
     size, error, particles = float(statistics["S"]), float(statistics["S_err"]), shape.particles(density, box)
     counts = state["n_s"][0].astype(float)
-    clusters = finite_box.ClusterSizes((SIZE_EDGES[:-1] + SIZE_EDGES[1:] - 1)[: len(counts)] / 2, counts)
+    clusters = finite_box.ClusterSizes(bin_centres(len(counts)), counts)
     bias = finite_box.size_bias(clusters, int(state["wrapping"][0, 0]), particles, shape.dimension)
     if shape.core and math.isfinite(size):
         bias = min(1.0, bias + finite_box.fixed_number_bias(shape, size, particles))
-    caveat = ""
+    caveat, percolating = "", _percolates(shape, statistics)
     if statistics.get("doubt"):
         caveat = statistics["doubt"]
     elif trials < tails.LEAST_PARTS:
         caveat = tails.FEW_TRIALS
     elif trials * particles < tails.particles_needed(shape):
         caveat = "few of the largest particles were drawn, so S may be low and the errors too small; add trials"
-    elif not error < tails.MOST_SIZE_ERROR * (size - 1):
+    elif not percolating and not error < tails.MOST_SIZE_ERROR * (size - 1):
         caveat = "a few large clusters dominate, so S may be low and the errors too small; add trials"
-    return {"box_bias": bias, "box_too_small": finite_box.is_too_small(bias, error / size), "caveat": caveat}
+    if percolating:
+        caveat = ". Also, ".join(
+            filter(None, [_PERCOLATING if _is_firm(point, state, statistics) else _CRITICAL, caveat])
+        )
+    too_small = finite_box.is_too_small(bias, error / size)
+    return {"box_bias": bias, "box_too_small": too_small, "percolating": percolating, "caveat": caveat}
 
 
 def _profiles(point: Point, state: Payload, statistics: Estimate, trials: int) -> dict[str, Any]:
@@ -130,9 +151,8 @@ def _profiles(point: Point, state: Payload, statistics: Estimate, trials: int) -
         values, errors = tally.ratio(state[name], trials)
         errors[certain:] = tails.widen_pairs(values, errors, state[name][1].astype(float))[certain:]
         result[f"{name}_in_box"], result[f"{name}_in_box_err"] = values, errors
-    scatter = statistics["largest_fraction_err"] / statistics["largest_fraction"] * math.sqrt(state["wrapping"][1, 0])
     sound = bins
-    if bins and not finite_box.percolates_firmly(shape, box, statistics["wrapping"], scatter):
+    if bins and not _is_firm(point, state, statistics):
         values, size = result["P_in_box"], float(statistics["S"])
         if trials > 1:
             profile = finite_box.Profile(step, values, result["P_in_box_err"], size, float(statistics["S_err"]))
@@ -177,7 +197,7 @@ class MonteCarlo(Method[McSection]):
         return Cost(
             seconds_per_trial=seconds,
             memory=memory + particles * search.bytes,
-            record_bytes=1000 + r_bins * (10 * angles + 110),
+            record_bytes=1200 + r_bins * (10 * angles + 110),
             result_values=200
             + r_bins * (2 + 2 * len(angle_centres(dict(point.settings).get("angle_step", 9))) + BATCHES),
         )
@@ -202,6 +222,7 @@ class MonteCarlo(Method[McSection]):
         has_core = bool(shape_of(point).core)
         trials = equilibration.chains_in(state) if has_core else int(state["wrapping"][1, 0])
         result = _cluster_statistics(state, trials) | (_fluid(point, state, trials) if has_core else {})
+        result |= finite_clusters.estimate(state, shape_of(point))
         result |= _judge_size(point, state, result, trials)
         result |= _profiles(point, state, result, trials)
         others = leave_one_out(state["batches"].astype(float))
@@ -225,6 +246,7 @@ class MonteCarlo(Method[McSection]):
         table.gather_measured("S", "mean cluster size")
         table.gather_measured("largest_fraction", "fraction of particles in the largest cluster")
         table.gather_measured("wrapping", "probability that a cluster wraps in any direction")
+        finite_clusters.tabulate(table)
         table.gather_measured("n_s", "clusters of one size per particle, averaged over the bin", ("size",))
         table.gather_measured("P", "pair connectedness, averaged over the r bin; NaN where the box biases it", ("r",))
         table.gather_measured("P_angle", "pair connectedness by the angle between axes", ("r", "angle"))
@@ -239,5 +261,8 @@ class MonteCarlo(Method[McSection]):
         equilibration.tabulate(table)
         table.gather("box_bias", "rough estimate of the part of S that the box cuts off")
         table.gather_each("box_too_small", "box_bias is not small beside the error of S", False)
+        table.gather_each("percolating", "clusters wrap at least as often as at the threshold", False)
         table.gather_caveats()
+        if any(estimate and estimate["percolating"] for estimate in table.estimates):
+            table.attrs["shown"] = " ".join(self.shown).replace("largest_fraction", "S_finite strength")
         return table

@@ -12,7 +12,7 @@ from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
 from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
-from sweep.grid import equilibration, tally
+from sweep.grid import equilibration, tally, threshold_terms
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.table import CAVEAT, Entry, Estimate, Table
 from sweep.grid.wrapping import (
@@ -47,6 +47,8 @@ _PER_SHAPE = {
     "density_c": "percolation threshold, extrapolated to an infinite box",
     "density_c_along": "threshold from wrapping along the director, x",
     "density_c_across": "threshold from wrapping across the director",
+    "covered_fraction_c": "fraction of the area or volume that is covered at the threshold",
+    "contacts_c": "mean number of particles that one touches at the threshold",
     "nu": "correlation length exponent, from the slopes of the wrapping curves",
 }
 
@@ -75,6 +77,7 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
         moved = scaling.extrapolate(shape, [estimate["main"] for estimate in with_curves(shape, estimates, 1)])
         result["density_c"] = main.value, math.hypot(main.error, moved.value - main.value)
         result["core_fraction_c"] = tuple(Cores(shape).share * np.array(result["density_c"]))
+    result |= threshold_terms.at_threshold(shape, result["density_c"], estimates[-1].get("structure"))
     result["nu"] = scaling.correlation_exponent(shape, curves, main.box_values)
     result["caveat"] = _too_few_boxes(shape, len(curves)) or _doubt(shape, curves, fits, result["density_c"][1])
     if shape.core:
@@ -196,12 +199,13 @@ class Threshold(Method[ThresholdSection]):
         if not shape.core:
             return {"counts": WrappingTrials.of_seed(*arguments).run(span.trials)}
         trials, strata = onsets.OnsetTrials(*arguments), onsets.is_denser(np.array(span.trials)).tolist()
-        found, histories = trials.run(span.trials)
+        found, structures, histories = trials.run(span.trials)
         densities = [strata.count(side) * int(trials.densities[side] * DENSITY_UNIT) for side in range(2)]
         return {
             "onsets": found,
             "densities": np.array(densities, object),
             **equilibration.history_sums(histories, strata),
+            **threshold_terms.sums(structures, strata),
         }
 
     def fold(self, state: Any, span: Span, payload: Payload) -> Any:
@@ -211,9 +215,7 @@ class Threshold(Method[ThresholdSection]):
         sums = {**payload, "onsets": histogram_of(payload["onsets"], span)}
         if state is None:
             return sums
-        return {
-            name: state[name] + own if name == "onsets" else tally.add(state[name], own) for name, own in sums.items()
-        }
+        return {**tally.add_named(state, sums, but="onsets"), "onsets": state["onsets"] + sums["onsets"]}
 
     def estimate(self, point: Point, state: Any) -> Estimate:
         shape = shape_of(point)
@@ -222,6 +224,7 @@ class Threshold(Method[ThresholdSection]):
         box = onsets_of(point, state)
         return {
             "onsets": box,
+            "structure": threshold_terms.measured(state, box.densities),
             **equilibration.estimate(state, shape, shape.particles(float(np.nanmean(box.densities)), box.box)),
         }
 

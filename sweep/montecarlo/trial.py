@@ -9,33 +9,48 @@ from sweep.contacts.forest import NEVER
 from sweep.contacts.linker import Linker
 from sweep.contacts.particles import Grid, Particles
 from sweep.geometry.shape import Shape
+from sweep.measure.extent import squared_extent
 from sweep.measure.pairs import PairCounter
 from sweep.measure.sizes import measure_sizes, size_bins
 from sweep.montecarlo.draw import PoissonProcess
 from sweep.native.random import stream_key
+from sweep.native.scratch import scratch
+
+EXTENT_UNIT = 2**12  # of a squared length
+EXTENT_EVERY = 4  # trials or samples; measured in all, it would slow a trial without pairs by a fifth
 
 
 class Counts(NamedTuple):
-    """Integer counts, one row per trial."""
+    """Whole numbers, one row per trial. Finite clusters are those that do not wrap."""
 
     particles: Array
+    contacts: Array
     squares: Array  # Σs² over clusters
     largest: Array
-    wraps: Array  # trial × direction
+    finite: Array  # Σs over finite clusters
+    finite_squares: Array
+    wraps: Array  # trial × (in any direction, in all)
     clusters: Array  # trial × size bin
     pairs: Array  # trial × r bin × angle bin × (apart, connected)
+    extents: Array  # trial × (1, `squared_extent` in EXTENT_UNIT, finite_squares); zeros where it is not measured
 
     @staticmethod
-    def zeros(rows: int, dimension: int, sizes: int, r_bins: int, angles: int) -> "Counts":
-        shapes = [(), (), (), (dimension,), (sizes,), (r_bins, angles, 2)]
-        return Counts(*(np.zeros((rows, *shape), np.int64) for shape in shapes))
+    def zeros(rows: int, sizes: int, r_bins: int, angles: int) -> "Counts":
+        shapes = [*[()] * 6, (2,), (sizes,), (r_bins, angles, 2)]
+        return Counts._make([*(np.zeros((rows, *shape), np.int64) for shape in shapes), np.zeros((rows, 3), object)])
 
-    def measure(self, row: int, particles: Particles, linker: Linker) -> Array:
+    def measure(self, row: int, particles: Particles, linker: Linker, with_extent: bool) -> Array:
         """Fill in a row, but for its pairs. Returns the particles' clusters."""
-        labels = linker.label(particles)
-        self.particles[row] = len(labels)
-        self.wraps[row] = linker.first_wrap != NEVER
-        self.squares[row], self.largest[row] = measure_sizes(labels, linker.scratch, self.clusters[row])
+        images = scratch("images", particles.count, np.uint32) if with_extent else None
+        labels = linker.label(particles, images)
+        self.particles[row], self.contacts[row] = len(labels), linker.contact_count
+        if len(linker.wrapping):
+            self.wraps[row] = 1, NEVER not in linker.first_wrap.tolist()
+        sums = measure_sizes(labels, linker.wrapping, linker.scratch, self.clusters[row])
+        self.squares[row], self.largest[row], self.finite[row], self.finite_squares[row] = sums
+        if images is not None:
+            extent = squared_extent(particles, labels, images, linker.wrapping, linker.scratch)
+            self.extents[row] = 1, round(EXTENT_UNIT * extent), sums[-1]
         return labels
 
 
@@ -51,13 +66,15 @@ class Simulation:
         r_bins: int = 0,
         r_step: float = 1,
         angles: int = 1,
+        use: str = "mc",
     ) -> None:
         mean_count = shape.particles(density, box)
-        self._key = stream_key(seed, "mc", shape.label, float(box), float(density))
+        self._key = stream_key(seed, use, shape.label, float(box), float(density))
         self.particles = Particles(shape, Grid.fitting(shape, box, mean_count))
         self.linker = Linker(shape, density)
         self._process = PoissonProcess(self.particles, mean_count, self._key)
-        self._bins = (shape.dimension, size_bins(mean_count), r_bins, angles)
+        self._bins = (size_bins(mean_count), r_bins, angles)
+        self._extent_every = 1 if r_bins else EXTENT_EVERY
         self._counter = PairCounter(shape.dimension, density / shape.measure, r_bins, float(r_step), angles)
 
     def draw(self, trial: int) -> Particles:
@@ -67,6 +84,6 @@ class Simulation:
     def run(self, trials: range) -> Counts:
         counts = Counts.zeros(len(trials), *self._bins)
         for row, trial in enumerate(trials):
-            labels = counts.measure(row, self.draw(trial), self.linker)
+            labels = counts.measure(row, self.draw(trial), self.linker, trial % self._extent_every == 0)
             self._counter.count(self.particles, labels, self._key, trial, counts.pairs[row])
         return counts

@@ -265,5 +265,15 @@ def lowest_bit(typing: Any, word: Any) -> Any:
 
 
 @intrinsic
+def highest_bit(typing: Any, word: Any) -> Any:
+    """The position of the highest set bit of a positive word."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sub(values[0].type(word.bitwidth - 1), builder.ctlz(values[0], ir.IntType(1)(0)))
+
+    return word(word), emit
+
+
+@intrinsic
 def count_bits(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, values: builder.ctpop(values[0])

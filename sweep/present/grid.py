@@ -19,7 +19,7 @@ def with_error(value: float, error: float) -> str:
     place -= f"{error:.1e}".startswith("1")
     digits = round(error / 10.0**place)
     magnitude = math.floor(math.log10(max(abs(value), error)))
-    if magnitude < -4 or magnitude > 6:
+    if magnitude < (-4 if value else -8) or magnitude > 6:
         return f"{value / 10.0**magnitude:.{max(0, magnitude - place)}f}({digits})e{magnitude:+03d}"
     if place > 0:
         return f"{round(value, -place):.0f}({digits * 10**place})"

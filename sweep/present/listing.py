@@ -22,10 +22,14 @@ _MOST_LABEL_COLUMNS = 3  # in a group with more, a label that all rows share sta
 Columns = dict[str, list[Any]]
 
 
+def split_names(wanted: Sequence[str]) -> list[str]:
+    return [name.strip() for item in wanted for name in item.split(",") if name.strip()]
+
+
 def choose_variables(dataset: xr.Dataset, wanted: Sequence[str], selected_dims: Sequence[str] = ()) -> list[str]:
     """The named variables; by default the group's usual ones, or the first that has the selected dimensions."""
     known = [str(name) for name in (*dataset.data_vars, *dataset.coords) if name not in dataset.dims]
-    names = [name.strip() for item in wanted for name in item.split(",") if name.strip()]
+    names = split_names(wanted)
     by_lower_case = {name.lower(): name for name in known}
     for name in names:
         if name.lower() not in by_lower_case:
@@ -43,7 +47,7 @@ def choose_variables(dataset: xr.Dataset, wanted: Sequence[str], selected_dims: 
 def _with_doubts(dataset: xr.Dataset, names: list[str]) -> list[str]:
     """A result is never listed without a flag that is raised against it."""
     dims = {dim for name in names if name in dataset.data_vars for dim in dataset[name].dims}
-    flags = ["box_too_small"] * bool({"S", "n_s"} & set(names)) + ["caveat"]
+    flags = ["box_too_small"] * bool({"S", "n_s", "S_finite", "strength", "xi"} & set(names)) + ["caveat"]
     applying = [flag for flag in flags if flag in dataset and set(dataset[flag].dims) <= dims]
     raised = [flag for flag in applying if dataset[flag].values.astype(bool).any()]
     outcomes = [root for name in names if (root := name.replace("density_c", "root")) in dataset]
@@ -101,6 +105,9 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
             cells["caveat"] = [
                 f"[{notes.setdefault(text, len(notes) + 1)}]" if text else "" for text in cells["caveat"]
             ]
+        if "box_too_small" in cells and "percolating" in dataset:
+            causes = zip(cells["box_too_small"], _columns(dataset, ["percolating"])[1]["percolating"], strict=True)
+            cells["box_too_small"] = ["percolating" if percolating else flag for flag, percolating in causes]
         for suffix in ("", "_shell"):
             if {f"root{suffix}", f"density_c{suffix}"} <= cells.keys():
                 cells[f"density_c{suffix}"] = [
@@ -120,7 +127,7 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
     if notes:
         blocks.append("\n".join(f"[{number}] {text}" for text, number in notes.items()))
     if "box_too_small" in names and dataset["box_too_small"].any():
-        blocks.append(_box_warning(dataset))
+        blocks += _box_warnings(dataset)
     if {"P", "P_angle"} & set(names) and "P_in_box" in dataset and _count(dataset["P"]) < _count(dataset["P_in_box"]):
         blocks.append("P is left out beyond r_unbiased, where periodic images raise it. P_in_box has those values.")
     return blocks or ["Nothing has been computed for this selection."]
@@ -132,16 +139,18 @@ def _count(array: xr.DataArray) -> int:
     return sum(int(array.variable[region].count()) for region in regions)
 
 
-def _box_warning(dataset: xr.Dataset) -> str:
-    rows = (row for row in as_records(dataset, ["box_too_small"]) if row["box_too_small"])
+def _box_warnings(dataset: xr.Dataset) -> list[str]:
+    """Where the particles percolate, no box is large enough, and the caveat says so."""
+    flagged = as_records(dataset, [name for name in ("box_too_small", "percolating") if name in dataset])
+    rows = (row for row in flagged if row["box_too_small"] and not row.get("percolating"))
     points = [f"{row['shape']} at {row['density']:g} in box {row['box']:g}" for row in rows]
     more = f"; and {len(points) - _MOST_NAMED} more" if len(points) > _MOST_NAMED else ""
     cause = "clusters meet their own images" + ", or too few cores are held at a fixed number" * ("g" in dataset)
-    return (
+    text = (
         f"The box is too small for {'; '.join(points[:_MOST_NAMED])}{more}.\n"
-        f"There, {cause}, which biases S by more than its error allows; see box_bias.\n"
-        "Use a larger box, unless the density is at or above the threshold."
+        f"There, {cause}, which biases S by more than its error allows; see box_bias. Use a larger box."
     )
+    return [text] if points else []
 
 
 def as_csv(dataset: xr.Dataset, names: Sequence[str]) -> str:

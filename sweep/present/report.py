@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.conductivity import curves
+from sweep.analysis.critical import exponents
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.renormalization import Options, Renormalization, fit_simulations
 from sweep.errors import InputError, SweepError
@@ -20,11 +21,11 @@ from sweep.geometry.shape import parse_shape
 from sweep.methods import METHODS
 from sweep.montecarlo.networks import System
 from sweep.present import stored
-from sweep.present.figures import conduction, pairs, sizes, thresholds
+from sweep.present.figures import closure, conduction, critical, pairs, sizes, thresholds
 from sweep.present.figures.snapshot import snapshot_plot
 from sweep.present.figures.style import COLUMN, FORMATS, Plot
 from sweep.present.grid import MISSING, Grid, as_html, plain, with_error
-from sweep.present.summaries import fit_blocks, group_blocks
+from sweep.present.summaries import exponent_blocks, fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
 from sweep.store.export import replacing
 from sweep.store.reading import DAMAGE
@@ -82,6 +83,12 @@ def _fit(tree: xr.DataTree, shape: str) -> Renormalization | str | None:
         return f"No density map: {error}"
 
 
+def _exponents(tree: xr.DataTree, shape: str) -> xr.Dataset | None:
+    with contextlib.suppress(InputError):
+        return exponents(tree, shape, None)
+    return None
+
+
 class _Page:
     def __init__(self, tree: xr.DataTree, folder: Path, formats: Sequence[str]) -> None:
         self._tree, self._folder, self._formats = tree, folder, formats
@@ -105,22 +112,28 @@ class _Page:
         return f'<div class="figures">{"".join(parts)}</div>' if parts else ""
 
     def shape_section(self, shape: str, fit: Renormalization | str | None) -> str:
-        tree = self._tree
+        tree, predictor = self._tree, fit._predictor if isinstance(fit, Renormalization) else None
+        exponents = _exponents(tree, shape)
         plots = [
-            sizes.mean_size(tree, shape),
+            sizes.mean_size(tree, shape, predictor.size_curve() if predictor else None),
             sizes.size_by_order(tree, shape),
             sizes.size_distribution(tree, shape),
             pairs.density_map(fit) if isinstance(fit, Renormalization) else None,
             pairs.pair_distribution(tree, shape),
             pairs.kernel(tree, shape),
             _snapshot(tree, shape),
-            pairs.pair_connectedness(tree, shape),
+            pairs.pair_connectedness(tree, shape, predictor),
             pairs.pair_connectedness_by_angle(tree, shape),
+            closure.measured_closure(tree, shape),
             thresholds.wrapping_curves(tree, shape),
+            critical.through_threshold(tree, shape),
+            None if exponents is None else critical.scaling_plot(tree, exponents),
             *conduction.against_density(tree, shape),
             _current(tree, shape),
         ]
         figures = self.figures(plots, shape) or "<p>No results yet.</p>"
+        if exponents is not None:
+            figures += f"<h3>Exponents</h3>{as_html(exponent_blocks(exponents))}"
         if fit is None:
             return figures
         return f"{figures}<h3>Density renormalization</h3>{as_html([fit] if isinstance(fit, str) else fit_blocks(fit))}"

@@ -38,9 +38,9 @@ def with_values(dataset: xr.Dataset | None, variable: str, dim: str = "density")
     return dataset.isel({dim: keep}) if keep.any() else None
 
 
-def simulations(tree: xr.DataTree, shape: str, variable: str) -> xr.Dataset | None:
+def simulations(tree: xr.DataTree, shape: str, variable: str, group: str = "mc") -> xr.Dataset | None:
     """Each density in the largest box that has the variable."""
-    mc = with_values(shape_data(tree, "mc", shape), variable)
+    mc = with_values(shape_data(tree, group, shape), variable)
     if mc is None:
         return None
     has = mc[variable].notnull().any([dim for dim in mc[variable].dims if dim not in ("box", "density")])
@@ -54,6 +54,11 @@ def theory(tree: xr.DataTree, shape: str, variable: str, highest_order: bool = F
         return None
     solved = np.zeros(cpy.sizes["n_max"]) if highest_order else (cpy["status"] == DONE).sum("density").values
     return with_values(cpy.isel(n_max=max(range(len(solved)), key=lambda k: (solved[k], k))), variable)
+
+
+def percolating(mc: xr.Dataset) -> xr.DataArray:
+    """False throughout an export of a release before 1.4."""
+    return mc["percolating"] if "percolating" in mc else xr.zeros_like(mc["box_too_small"])
 
 
 def marked(label: str, data: xr.Dataset | None) -> str:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Blocks = list[Grid | str]
 _MOST_LISTED = 20
+_ROUGH_FIGURES = ("A_sys", "B_sys", "rms_residual", "chi_square")
 
 
 def group_blocks(dataset: "xr.Dataset", most_rows: int) -> Blocks:
@@ -27,6 +28,8 @@ def group_blocks(dataset: "xr.Dataset", most_rows: int) -> Blocks:
 
 
 def fit_blocks(fit: "Renormalization") -> Blocks:
+    from sweep.analysis.law import FORMS
+
     rows = [
         [
             f"{row['density']:g}",
@@ -39,15 +42,18 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
     result = [
         f"A = {with_error(fit.A, fit.A_err)} statistical, ± {fit.A_sys:.2g} systematic",
         f"B = {with_error(fit.B, fit.B_err)} statistical, ± {fit.B_sys:.2g} systematic",
+        *[f"a₂ = {with_error(fit.a2, fit.a2_err)}, a₃ = {with_error(fit.a3, fit.a3_err)}"] * (fit.law == "anchored"),
         f"ρ_c = {with_error(fit.density_c, fit.density_c_err)}"
         + f" statistical, ± {fit.density_c_sys:.2g} systematic" * bool(fit.density_c_sys)
         + f" ({fit.density_c_source})",
-        f"rms residual {fit.rms_residual:.2g}",
+        f"rms residual {fit.rms_residual:.2g}" + f", χ²/dof {fit.chi_square:.3g}" * math.isfinite(fit.chi_square),
     ]
-    if fit.shape == "stick":
+    if fit.law == "anchored":
+        result.append("A is that of the law's limit at ρ_c, which is A − B ln(ρ_c − ρ_MC).")
+    elif fit.shape == "stick":
         result.append(f"For reference, Coupette et al. print {references.STICK_LAW}.")
     blocks: Blocks = [
-        f"{fit.shape or 'Density renormalization'}: ρ_PY = A − B ln|ρ_MC − ρ_c|\nFrom {fit.method}."
+        f"{fit.shape or 'Density renormalization'}: {FORMS[fit.law].formula}\nFrom {fit.method}."
         + f"\n{fit.reading}" * bool(fit.reading),
         Grid(["ρ_MC", "box", "ρ_PY", "residual"], rows),
     ]
@@ -65,11 +71,54 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
 
 def fit_record(fit: "Renormalization") -> dict[str, Any]:
     columns = {str(name): fit.mapping[name].values.tolist() for name in ("density", *fit.mapping.data_vars)}
-    return {name: value for name, value in vars(fit).items() if name != "reading"} | {
+    return {name: value for name, value in vars(fit).items() if name not in ("reading", "_predictor")} | {
         "mapping": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
         "variants": [{"choice": name, "A": a, "B": b} for name, (a, b) in fit.variants.items()],
         "left_out": [{"density": density, "reason": reason} for density, reason in fit.left_out.items()],
     }
+
+
+def all_fits_blocks(table: "xr.Dataset") -> Blocks:
+    from sweep.analysis.law import FORMS
+    from sweep.present import listing
+
+    rough = table.assign({name: table[name].copy(data=_to_digits(table[name], 2)) for name in _ROUGH_FIGURES})
+    return [FORMS[table.attrs["law"]].formula, *listing.grids(rough, listing.choose_variables(table, ()))]
+
+
+def _to_digits(values: "xr.DataArray", digits: int) -> list[list[float]]:
+    return [[float(f"{value:.{digits}g}") for value in row] for row in values.values]
+
+
+def exponent_record(result: "xr.Dataset") -> dict[str, Any]:
+    values = {str(name): variable.values.tolist() for name, variable in result.variables.items()}
+    return result.attrs | values | {"warnings": result.attrs["warnings"].splitlines()}
+
+
+def exponent_blocks(result: "xr.Dataset") -> Blocks:
+    from sweep.geometry.shape import parse_shape
+
+    attrs, record = result.attrs, exponent_record(result)
+    boxes = [
+        [f"{box:g}", *(with_error(record[name][k], record[f"{name}_err"][k]) for name in ("largest_fraction", "S"))]
+        for k, box in enumerate(record["box"])
+    ]
+    known = references.EXPONENTS[parse_shape(attrs["shape"]).dimension]
+    rows = [
+        [label, with_error(record[name], record[f"{name}_err"]), known[name]]
+        for name, label in (
+            ("beta_over_nu", "β/ν"),
+            ("gamma_over_nu", "γ/ν"),
+            ("fractal_dimension", "fractal dimension"),
+        )
+    ]
+    return [
+        f"{attrs['shape']} at ρ_c = {attrs['density_c']:.8g} ({attrs['density_c_source']})",
+        Grid(["box", "largest_fraction", "S"], boxes),
+        Grid(["exponent", "measured", known["source"]], rows),
+        "The errors include corrections to scaling, and the distance from ρ_c.",
+        *(f"Warning: {warning}" for warning in record["warnings"]),
+    ]
 
 
 def _size(count: float) -> str:

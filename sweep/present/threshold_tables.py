@@ -9,6 +9,11 @@ from sweep.present import stored
 from sweep.present.grid import Grid, with_error
 
 _SHELL = "NNCPT, our shell closure"
+_TERMS = {
+    "covered_fraction_c": "covered fraction",
+    "contacts_c": "contacts per particle",
+    "core_fraction_c": "the cores' volume fraction",
+}
 _VIRIAL_ROWS = {
     "Second virial": "second",
     "Third virial": "third",
@@ -52,22 +57,22 @@ def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
         used = [k for k in range(len(methods)) if any(cells[shape][k] != "not run" for shape in others)]
         rows = [[shape, *(cells[shape][k] for k in used)] for shape in others]
         blocks.append(Grid(["shape", *(methods[k] for k in used)], rows))
-        blocks += _core_fractions(tree, others)
         published = {shape: references.THRESHOLDS[shape] for shape in others if shape in references.THRESHOLDS}
         blocks += [
             f"Published for {shape}: {with_error(known.value, known.error)} ({known.source})."
             for shape, known in published.items()
         ]
-    return [*blocks, *_caveats(tree, shapes)]
+    return [*blocks, *_other_terms(tree, shapes), *_caveats(tree, shapes)]
 
 
-def _core_fractions(tree: xr.DataTree, shapes: list[str]) -> list[Grid]:
+def _other_terms(tree: xr.DataTree, shapes: list[str]) -> list[Grid]:
+    measured = {shape: data for shape in shapes if (data := stored.shape_data(tree, "threshold", shape)) is not None}
+    names = [name for name in _TERMS if any(name in data for data in measured.values())]
     rows = [
-        [shape, with_error(float(data["core_fraction_c"]), float(data["core_fraction_c_err"]))]
-        for shape in shapes
-        if parse_shape(shape).core and (data := stored.shape_data(tree, "threshold", shape)) is not None
+        [shape, *(with_error(float(data[name]), float(data[f"{name}_err"])) for name in names)]
+        for shape, data in measured.items()
     ]
-    return [Grid(["shape", "the cores' volume fraction at the threshold"], rows)] if rows else []
+    return [Grid(["at the simulated threshold", *map(_TERMS.__getitem__, names)], rows)] if names else []
 
 
 def _caveats(tree: xr.DataTree, shapes: list[str]) -> list[str]:

@@ -47,6 +47,9 @@ class CoredEquations:
     def inverse_size(self, direct: Array, density: float) -> float:
         return 1 - density / self.shape.measure * float(direct[0] @ self._volumes)
 
+    def second_moment(self, direct: Array) -> float:
+        return float(direct[0] @ (self._volumes * self._r.nodes**2))
+
     def linearize(self, direct: Array, density: float) -> Linearization:
         indirect, response = self._indirect(direct @ self._forward, density)
         residual = direct - self._g_at_nodes(density) + indirect @ self._inverse

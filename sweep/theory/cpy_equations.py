@@ -53,6 +53,10 @@ class Equations:
         """1/S = 1 - ρĈ⁰⁰(0)."""
         return 1 - density / self.shape.measure * float(direct[0] @ self._volumes)
 
+    def second_moment(self, direct: Array) -> float:
+        """∫ r² C⁺, averaged over angles."""
+        return float(direct[0] @ (self._volumes * self._r.nodes**2))
+
     def linearize(self, direct: Array, density: float) -> Linearization:
         """C⁺ - f⁺(1 - γ), and its derivative from δP̂ = G δĈ G with G = (1 - ρĈ)⁻¹."""
         basis = self.basis

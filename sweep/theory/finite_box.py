@@ -13,6 +13,7 @@ import scipy
 from sweep.arrays import Array
 from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
+from sweep.theory.exponents import GAMMA
 from sweep.theory.quadrature import gauss, shell
 
 TOLERATED_BIAS = 0.5  # of the reported error; the estimates below err on the high side
@@ -22,7 +23,7 @@ _UNSEEN_SIZE = 1.5  # over the largest cluster seen
 _BIAS_BY_ROOM = {2: (0.12, 3.2), 3: (0.25, 2.3)}  # a and b in a K^(-b)
 _BIAS_BY_VARIANCE = {2: 1.0, 3: 0.6}  # measured: 0.6 to 1.06 in 2D, and 0.46 to 0.6 in 3D
 _WITH_FIXED_NUMBER = 2.0  # it takes more from the variance than from the bias; measured: 1.3 to 2.0
-_GAMMA = {2: 2.39, 3: 1.79}
+CRITICAL_WRAPPING = {2: (0.69, 0.35), 3: (0.46, 0.08)}  # in any direction, and in all
 _MEASURED = 3.0  # errors above zero
 _CLEAN = 0.38  # of the box; further out, the images themselves flatten P
 
@@ -72,7 +73,7 @@ def fixed_number_bias(shape: Shape, size: float, particles: float) -> float:
     An open volume's number would scatter, and that adds Var(N)/2 times the second derivative of Σs² by N. The
     compressibility is left out: thin shells' contacts grow faster with the density by about as much as it falls.
     """
-    gamma = _GAMMA[2] if shape.dimension == 2 else 1 + (_GAMMA[3] - 1) * shape.width**0.3  # slender rods: mean field
+    gamma = GAMMA[2] if shape.dimension == 2 else 1 + (GAMMA[3] - 1) * shape.width**0.3  # slender rods: mean field
     nearness = max(size, 1) ** (1 / gamma) - 1
     curvature = gamma * nearness * (2 + (gamma + 1) * nearness)
     return float(min(1.0, curvature / (2 * particles * Cores(shape).effective_share)))
@@ -80,6 +81,12 @@ def fixed_number_bias(shape: Shape, size: float, particles: float) -> float:
 
 def is_too_small(bias: float, relative_error: float) -> bool:
     return bool(bias > np.fmin(TOLERATED_BIAS * relative_error, _MOST_SIZE_BIAS))
+
+
+def wraps_as_at_threshold(dimension: int, share: float, error: float, in_all: bool) -> bool:
+    """Whether this share of trials that wrap, in any direction or in all, puts a point at or above the threshold."""
+    level = CRITICAL_WRAPPING[dimension][in_all]
+    return bool(share >= level - np.fmin(2 * error, level / 4))
 
 
 def percolates_firmly(shape: Shape, box: float, wrapping: float, largest_scatter: float) -> bool:

@@ -13,11 +13,11 @@ from scipy import sparse
 
 from sweep.arrays import Array
 from sweep.geometry.shape import Shape
+from sweep.theory.exponents import INVERSE_NU
 from sweep.theory.jackknife import leave_one_out, standard_error
 
 WRAPPING_AT_THRESHOLD = 0.521058289  # exact, for a given direction on a square torus, if isotropic
-_WRAPPING_IN_A_CUBE = 0.25780  # the same in 3D, ± 0.00006: Wang et al., as below
-_INVERSE_NU = {2: 3 / 4, 3: 1.141}  # 3D exponents: Wang et al., Phys. Rev. E 87, 052107
+_WRAPPING_IN_A_CUBE = 0.25780  # the same in 3D, ± 0.00006: Wang et al., Phys. Rev. E 87, 052107
 _SHIFT_EXPONENT = {2: 11 / 4, 3: 2.3}  # of what remains when the leading shift cancels: 1/ν + ω
 _LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
 
@@ -137,7 +137,7 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve]) -> Extrapolation:
     At the level R_∞ the leading shift, L^(-1/ν), vanishes. Where R_∞ is not known, the level at which the
     curves cross stands in for it, and the fit keeps that term.
     """
-    leading, next_shift = _INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
+    leading, next_shift = INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
     if known := known_level(shape):
         return _extrapolate(curves, known, [next_shift])[0]
     if len(curves) == 1:

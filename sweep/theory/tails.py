@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from sweep.arrays import Array
 from sweep.geometry.shape import Shape
@@ -28,6 +29,13 @@ def _relative_error(share: Array, error: Array) -> Array:
         return np.asarray(np.nan_to_num(error / np.minimum(share, 1 - share), nan=0, posinf=0))
 
 
+def widen_few(error: Array, parts: int) -> Array:
+    """An error from few parts, widened until three of it cover what three of an exact one do."""
+    if not 1 < parts < LEAST_PARTS:
+        return error
+    return np.asarray(error * scipy.special.stdtrit(parts - 1, scipy.special.ndtr(_PROBE)) / _PROBE)
+
+
 def widen_counts(share: Array, error: Array, attempts: Array) -> Array:
     """The error of a share of independent events. A small count underestimates its own mean, and so its error.
 
@@ -38,14 +46,18 @@ def widen_counts(share: Array, error: Array, attempts: Array) -> Array:
         return np.maximum(error * (1 + np.clip(relative - 0.1, 0, 1)), 1 / attempts)
 
 
+def widen_skewed(error: Array, relative: Array) -> Array:
+    """The error of a sum that large clusters dominate. The larger it is beside the sum, the more are missing."""
+    return np.asarray(error * (1 + 4 * np.clip(relative - MOST_SIZE_ERROR, 0, 1)))
+
+
 def widen_pairs(share: Array, error: Array, pairs: Array) -> Array:
     """The same for the share of connected pairs along r, the first axis. They come a whole cluster at a time.
 
     That skews them as it does S. Beyond the last connected pair, the last error holds as a bound.
     """
-    relative = _relative_error(share, error)
     with np.errstate(divide="ignore"):
-        error = np.maximum(error * (1 + 4 * np.clip(relative - MOST_SIZE_ERROR, 0, 1)), 1 / pairs)
+        error = np.maximum(widen_skewed(error, _relative_error(share, error)), 1 / pairs)
     bins = np.indices(share.shape)[0]
     last_connected = np.maximum.accumulate(np.where(share > 0, bins, 0), axis=0)
     return np.maximum(error, np.nan_to_num(np.take_along_axis(error, last_connected, axis=0)))

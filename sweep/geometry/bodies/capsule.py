@@ -75,6 +75,7 @@ DISCORECTANGLE = Kind(
     _area,
     _outline,
     excluded=_excluded_area,
+    mixed_area=lambda width, sine, cosine: _excluded_area(width) + (1 - width) ** 2 * (sine - 2 / math.pi),
     is_wire=True,
     takes_core=True,
     aliases=("stadium",),

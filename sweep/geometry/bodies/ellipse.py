@@ -47,4 +47,19 @@ def _excluded(width: float) -> float:
     return planar_excluded(2 * float(scipy.special.ellipe(1 - width * width)))
 
 
-ELLIPSE = Kind("ellipse", 2, ellipses_touch, lambda width: math.pi / 4 * width, ellipse_outline, excluded=_excluded)
+def _mixed_area(width: float, sine: Array, cosine: Array) -> Array:
+    """Where one ellipse is mapped to a circle, it is the perimeter of the other."""
+    skew = sine * (1 / width - width)
+    long_axis = (skew + np.sqrt(skew * skew + 4)) / 2
+    return np.asarray(width * long_axis * scipy.special.ellipe(1 - long_axis**-4))
+
+
+ELLIPSE = Kind(
+    "ellipse",
+    2,
+    ellipses_touch,
+    lambda width: math.pi / 4 * width,
+    ellipse_outline,
+    excluded=_excluded,
+    mixed_area=_mixed_area,
+)

@@ -34,12 +34,20 @@ def _excluded(width: float) -> float:
     return planar_excluded(2 + 2 * width)
 
 
+def _mixed_area(width: float, sine: Array, cosine: Array) -> Array:
+    return (1 + width * width) * sine + 2 * width * cosine
+
+
 def _outline(width: float) -> Array:
     return np.array([[-1, -width], [1, -width], [1, width], [-1, width]]) / 2
 
 
-RECTANGLE = Kind("rectangle", 2, rectangles_touch, _area, _outline, corners=True, excluded=_excluded)
-SQUARE = Kind("square", 2, rectangles_touch, _area, _outline, 1.0, corners=True, excluded=_excluded)
+RECTANGLE = Kind(
+    "rectangle", 2, rectangles_touch, _area, _outline, corners=True, excluded=_excluded, mixed_area=_mixed_area
+)
+SQUARE = Kind(
+    "square", 2, rectangles_touch, _area, _outline, 1.0, corners=True, excluded=_excluded, mixed_area=_mixed_area
+)
 ALIGNED_SQUARE = Kind(
     "aligned_square",
     2,

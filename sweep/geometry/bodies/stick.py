@@ -24,6 +24,7 @@ STICK = Kind(
     outline=lambda width: np.array([[-0.5, 0.0], [0.5, 0.0]]),
     width=0.0,
     excluded=lambda width: planar_excluded(2),
+    mixed_area=lambda width, sine, cosine: sine,
     is_wire=True,
     aliases=("segment", "line_segment", "needle"),
 )

@@ -18,6 +18,7 @@ from sweep.contacts.onset import wrapping_onsets
 from sweep.errors import SweepError
 from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
+from sweep.measure.coverage import covered_probes
 from sweep.montecarlo.hard.chain import LATTICE_EVERY, Chain, History
 from sweep.montecarlo.hard.cost import chain_cost
 from sweep.montecarlo.hard.fluid import Fluid
@@ -26,6 +27,7 @@ from sweep.native.random import stream_key
 
 SAMPLES = 64
 ONSET_UNIT = 4096  # onsets are recorded as whole parts of this
+_STRUCTURE_EVERY = 32  # samples
 _HALF_BRACKET = 0.02  # in the number of contacts
 _PILOT_PARTICLES = 2000
 _PILOT_STEPS = 12
@@ -121,6 +123,7 @@ class OnsetTrials:
         self._shape, self._sides = shape, (float(box),) * shape.dimension
         self._key = stream_key(seed, "threshold", shape.label, float(box))
         self._gauge = _Gauge(shape, self.densities[1], float(box))
+        self._viewer = Viewer(shape, self.densities[1], self._sides)
 
     def density_of(self, trial: int) -> float:
         return self.densities[int(is_denser(trial))]
@@ -129,13 +132,23 @@ class OnsetTrials:
         return Chain(self._shape, self.density_of(trial), self._sides, self._key, trial)
 
     def first_sample(self, trial: int) -> Configuration:
-        return Viewer(self._shape, self.densities[1], self._sides).configuration(self._chain(trial).fluid)
+        return self._viewer.configuration(self._chain(trial).fluid)
 
-    def run(self, trials: range) -> tuple[Array, list[History]]:
-        """Onsets in ONSET_UNIT, trial × sample × direction. The histories follow their sum over directions."""
+    def run(self, trials: range) -> tuple[Array, Array, list[History]]:
+        """Onsets in ONSET_UNIT, trial × sample × direction; each trial's `_structure`; and histories of the onsets."""
+        structures = np.zeros((len(trials), 2, 2), np.int64)
         onsets, histories = np.empty((len(trials), SAMPLES, self._shape.dimension), np.int64), []
-        for own, trial in zip(onsets, trials, strict=True):
-            chain = self._chain(trial)
-            own[:] = [ONSET_UNIT * self._gauge.onsets(fluid) for fluid in chain.samples(SAMPLES)]
+        for own, structure, trial in zip(onsets, structures, trials, strict=True):
+            chain, generator = self._chain(trial), np.random.Generator(np.random.Philox(key=[self._key, trial]))
+            for sample, fluid in enumerate(chain.samples(SAMPLES)):
+                own[sample] = ONSET_UNIT * self._gauge.onsets(fluid)
+                if sample % _STRUCTURE_EVERY == 0:
+                    structure += _structure(self._viewer.configuration(fluid), generator)
             histories.append(chain.history(own.sum(axis=1, keepdims=True)))
-        return onsets, histories
+        return onsets, structures, histories
+
+
+def _structure(sample: Configuration, generator: np.random.Generator) -> Array:
+    """Two ratios, as rows: contacts over particles, and covered probes over all."""
+    count = len(sample.positions)
+    return np.array([(2 * sample.contacts.shape[1], count), (covered_probes(sample, count, generator), count)])

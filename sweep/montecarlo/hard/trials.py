@@ -8,7 +8,7 @@ from sweep.measure.pairs import PairCounter
 from sweep.measure.sizes import size_bins
 from sweep.montecarlo.hard.chain import Chain, History
 from sweep.montecarlo.hard.viewer import Viewer
-from sweep.montecarlo.trial import Counts
+from sweep.montecarlo.trial import EXTENT_EVERY, Counts
 from sweep.native.random import stream_key
 
 SAMPLES = 64
@@ -23,21 +23,21 @@ class ChainSimulation:
         self._system = (shape, density, (float(box),) * shape.dimension)
         self._keys = [stream_key(seed, use, shape.label, float(box), float(density)) for use in ("chain", "origins")]
         self._viewer = Viewer(*self._system)
-        self._bins = (shape.dimension, size_bins(shape.particles(density, box)), r_bins, angles)
+        self._bins = (size_bins(shape.particles(density, box)), r_bins, angles)
         self._counter = PairCounter(shape.dimension, density / shape.measure, r_bins, float(r_step), angles)
 
     def first_sample(self, trial: int) -> Configuration:
         return self._viewer.configuration(Chain(*self._system, self._keys[0], trial).fluid)
 
     def run(self, trials: range) -> tuple[Counts, list[History]]:
-        """`wraps` has one column: the samples that wrap in any direction. The histories follow Σs² and the clusters."""
+        """The histories follow Σs² and the number of clusters."""
         viewer, totals, histories = self._viewer, [], []
         for trial in trials:
             chain, each = Chain(*self._system, self._keys[0], trial), Counts.zeros(SAMPLES, *self._bins)
             for sample, fluid in enumerate(chain.samples(SAMPLES)):
                 viewer.sort(fluid)
-                labels = each.measure(sample, viewer.particles, viewer.linker)
+                labels = each.measure(sample, viewer.particles, viewer.linker, sample % EXTENT_EVERY == 0)
                 self._counter.count(viewer.particles, labels, self._keys[1], SAMPLES * trial + sample, each.pairs[0])
             histories.append(chain.history(np.column_stack([each.squares, each.clusters.sum(axis=1)])))
-            totals.append([part.sum(axis=0) for part in each._replace(wraps=each.wraps.max(axis=1, keepdims=True))])
+            totals.append([part.sum(axis=0) for part in each])
         return Counts(*map(np.array, zip(*totals, strict=True))), histories

@@ -1,5 +1,6 @@
 """Figures of pair connectedness, the density map and the NNCPT kernel. None means that the store lacks the data."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sweep.analysis.prediction import Predictor
 from sweep.analysis.renormalization import Renormalization
+from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
@@ -15,6 +18,8 @@ from sweep.present.grid import with_error
 
 _NEAR = 4.0
 _SMALLEST_P = 1e-5
+_LAW_LABELS = {"paper": r"$A - B\,\ln|\rho_\mathrm{MC} - \rho_\mathrm{c}|$", "anchored": "the anchored law"}
+_MOST_PREDICTED = 6
 _PAPER_ANGLE = 40.5  # the centre of its bin, 36° to 45°
 
 
@@ -34,8 +39,9 @@ def _near_and_far(
                 zorder=5,
                 **POINTS | {"markersize": 2},
             )
-        for (text, line), dashes in zip(lines.items(), ("-", "--"), strict=False):
-            axes.plot(line["r"], line, linestyle=dashes, label=text)
+        for (text, line), dashes in zip(lines.items(), ("-", "--", "-."), strict=False):
+            look = {"color": "black", "linewidth": 0.7, "linestyle": "-"} if "renormalized" in text else {}
+            axes.plot(line["r"], line, label=text, **{"linestyle": dashes} | look)
     for curve in [*lines.values(), *([] if simulated is None else [simulated[name]])]:
         end = max(end, curve["r"].values[curve.values > _SMALLEST_P].max(initial=1))
     lowest = min(float(line.get_ydata()[line.get_ydata() > 0].min(initial=1)) for line in far.get_lines())
@@ -44,7 +50,7 @@ def _near_and_far(
     near.legend()
 
 
-def pair_connectedness(tree: xr.DataTree, shape: str) -> Plot | None:
+def pair_connectedness(tree: xr.DataTree, shape: str, predictor: Predictor | None = None) -> Plot | None:
     mc, cpy = stored.simulations(tree, shape, "P"), stored.theory(tree, shape, "P")
     nncpt = stored.with_values(stored.shape_data(tree, "nncpt", shape), "P")
     leading = next((data for data in (mc, cpy, nncpt) if data is not None), None)
@@ -57,6 +63,10 @@ def pair_connectedness(tree: xr.DataTree, shape: str) -> Plot | None:
         for (near, far), density in zip(figure.subplots(2, len(densities), squeeze=False).T, densities, strict=True):
             theories = {"cPY": stored.at_density(cpy, density), "NNCPT": stored.at_density(nncpt, density)}
             lines = {stored.marked(name, data): data["P"] for name, data in theories.items() if data is not None}
+            if predictor is not None:
+                with contextlib.suppress(InputError):  # above the threshold
+                    predicted = predictor.predict(np.array([density])).isel(density=0)
+                    lines["renormalized cPY" + " (extrapolated)" * bool(predicted["extrapolated"])] = predicted["P"]
             point = stored.at_density(mc, density)
             _near_and_far(near, far, point, lines, "P", stored.marked("Monte Carlo", point))
             near.set(title=f"{density_label(shape)} = {density:g}", ylabel="$P(r)$")
@@ -67,6 +77,27 @@ def pair_connectedness(tree: xr.DataTree, shape: str) -> Plot | None:
         "Bins that the box biases are left out."
     )
     return Plot("pair-connectedness", caption, (PAGE * len(densities) / 2, 4.4), draw)
+
+
+def predicted_pairs(prediction: xr.Dataset) -> Plot:
+    shown = np.unique(np.linspace(0, prediction.sizes["density"] - 1, _MOST_PREDICTED).round().astype(int))
+    warnings = prediction.attrs["warnings"].splitlines()
+
+    def draw(figure: Figure) -> None:
+        near, far = figure.subplots(1, 2)
+        for k, color in zip(shown, COLORS, strict=False):
+            point = prediction.isel(density=k)
+            r, values, errors = point["r"], point["P"], point["P_err"]
+            label = f"{float(point['density']):g}" + " (extrapolated)" * bool(point["extrapolated"])
+            for axes in (near, far):
+                axes.plot(r, values, color=color, label=label)
+                axes.fill_between(r, values - errors, values + errors, color=color, alpha=0.25, linewidth=0)
+        near.set(xlabel="$r / l$", ylabel="$P(r)$", xlim=(0, _NEAR), ylim=(0, 1.05))
+        far.set(xlabel="$r / l$", xlim=(0, float(prediction["r"][-1])), yscale="log", ylim=(_SMALLEST_P, 1.5))
+        near.legend(title=density_label(prediction.attrs["shape"]))
+        add_warnings(figure, warnings)
+
+    return Plot("prediction", "Predicted pair connectedness, with its error.", (PAGE, 2.6 + 0.15 * len(warnings)), draw)
 
 
 def pair_connectedness_by_angle(tree: xr.DataTree, shape: str) -> Plot | None:
@@ -133,7 +164,7 @@ def density_map(fit: Renormalization) -> Plot:
         top.plot(
             smooth,
             fit.density_py(smooth),
-            label=r"$A - B\,\ln|\rho_\mathrm{MC} - \rho_\mathrm{c}|$" + f"\n{law}",
+            label=f"{_LAW_LABELS[fit.law]}\n{law}",
         )
         top.plot([0, fit.density_c], [0, fit.density_c], color=COLORS[4], linestyle="--", label="equal densities")
         top.errorbar(density, mapping["density_PY"], errors, label="matched", zorder=5, **POINTS)

@@ -19,7 +19,7 @@ _VIRIAL_LINES = {
 }
 
 
-def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
+def mean_size(tree: xr.DataTree, shape: str, predicted: xr.Dataset | None = None) -> Plot | None:
     mc, cpy = stored.simulations(tree, shape, "S"), stored.theory(tree, shape, "S")
     nncpt, virial = (stored.with_values(stored.shape_data(tree, group, shape), "S") for group in ("nncpt", "virial"))
     if all(data is None for data in (mc, cpy, nncpt, virial)):
@@ -43,6 +43,10 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
                 color=COLORS[0],
                 label="cPY",
             )
+        if predicted is not None:
+            density, size, error = predicted["density"], predicted["S"], predicted["S_err"]
+            axes.plot(density, size, color="black", linewidth=0.7, label="renormalized cPY")
+            axes.fill_between(density, size - error, size + error, color="black", alpha=0.2, linewidth=0)
         if nncpt is not None:
             label = "NNCPT" if nncpt["origin"].item().startswith("the paper") else "NNCPT (our extension)"
             axes.plot(
@@ -64,7 +68,11 @@ def mean_size(tree: xr.DataTree, shape: str) -> Plot | None:
         sizes = [data["S"].values for data in (mc, cpy, nncpt) if data is not None]
         axes.set_ylim(0.1 if virial is not None else 0.8, 2 * max(map(np.max, sizes), default=50))
         figure.legend(
-            loc="outside upper center", ncols=2 if has_core else 3, columnspacing=1, handlelength=1.8, fontsize=6.5
+            loc="outside upper center",
+            ncols=2 if has_core or predicted is not None else 3,
+            columnspacing=1,
+            handlelength=1.8,
+            fontsize=6.5,
         )
         add_warnings(figure, caveats)
 
@@ -84,10 +92,12 @@ def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
 
 def _draw_simulations(axes: Any, mc: xr.Dataset) -> None:
     too_small, doubtful = mc["box_too_small"].values, mc["caveat"].values != ""
+    percolating = stored.percolating(mc).values
     for chosen, label, face in (
         (~too_small & ~doubtful, "Monte Carlo", "black"),
         (~too_small & doubtful, "has a caveat", "silver"),
-        (too_small, "box too small", "white"),
+        (too_small & ~percolating, "box too small", "white"),
+        (too_small & percolating, "percolating", COLORS[4]),
     ):
         if chosen.any():
             points = mc.isel(density=chosen)
@@ -137,7 +147,8 @@ def size_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
             centres = np.sqrt(point["size"] * (point["size"] + point["size_width"] - 1.0))
             style: dict[str, Any] = POINTS | {"color": color, "markersize": 1.8}
             label = f"{float(point['density']):g}"
-            label = f"{label} (box too small)" if point["box_too_small"] else stored.marked(label, point)
+            cause = "percolating" if stored.percolating(point) else "box too small"
+            label = f"{label} ({cause})" if point["box_too_small"] else stored.marked(label, point)
             axes.errorbar(centres, point["n_s"], point["n_s_err"], label=label, **style)
         axes.set(xlabel="cluster size $s$", ylabel="clusters per particle $n_s$", xscale="log", yscale="log")
         axes.set_ylim(float(mc["n_s"].isel(density=shown).where(lambda values: values > 0).min()) / 5, 2)

@@ -1,6 +1,7 @@
 """The look that all figures share, and the ways to make one."""
 
 import contextlib
+import math
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -97,6 +98,16 @@ def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
         columns = int(19 * figure.get_figwidth())
         text = "\n".join(textwrap.fill(f"Warning: {warning}", columns) for warning in warnings)
         figure.supxlabel(text, x=0.01, ha="left", fontsize=6, color=COLORS[1], parse_math=False)
+
+
+def plain_log_ticks(axis: Any, values: Any) -> None:
+    """Ticks at a few of these values, as plain numbers: powers of ten overlap or are missing on a short axis."""
+    ticks: list[float] = []
+    for value in sorted(set(values)):
+        if not ticks or math.log(value / ticks[-1]) > math.log(max(values) / min(values)) / 9:
+            ticks.append(value)
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_ticks([], minor=True)
 
 
 def density_label(shape: str | None, subscript: str = "") -> str:

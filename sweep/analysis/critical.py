@@ -1,0 +1,151 @@
+"""Critical exponents from [mc] boxes at the threshold: the largest cluster's share goes as L^(-β/ν), and S as L^(γ/ν).
+
+Whatever else could bend these lines enters the fit as an error that all boxes share, with a measured size. So small
+boxes count for less, and the exponents' errors are honest for any boxes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis import fit_inputs
+from sweep.analysis.select import group_of, shapes_of
+from sweep.arrays import Array
+from sweep.errors import InputError
+from sweep.geometry.cores import Cores
+from sweep.geometry.shape import Shape, parse_shape
+from sweep.theory.exponents import INVERSE_NU
+from sweep.theory.finite_box import CRITICAL_WRAPPING
+from sweep.theory.tails import LEAST_PARTS
+
+_OBSERVABLES = ("largest_fraction", "S")
+# Each pair is for these two. They envelop what sticks, disks and spheres gave in boxes of 4 to 256.
+_CORRECTION = {2: ((0.05, 0.05), 0.9), 3: ((0.12, 0.4), 1.2)}  # a and b in a (box / typical reach)^(-b)
+_SENSITIVITY = {2: (0.25, 0.5), 3: (0.5, 1.0)}  # d ln(observable) / d(scaling variable)
+_WITH_ALIGNMENT = 3.0
+_CURVATURE = 0.4  # over the sensitivity squared; a fixed number of particles feels it
+_NEAR, _INTERPOLATED = 0.1, 0.6  # how far off ln S may be: at a density that stands for ρ_c, and at those around it
+_MOST_CHI_SQUARE = 4.0
+_WRAPPING_SLACK = 0.02
+
+
+class _AtThreshold(NamedTuple):
+    logs: Array
+    errors: Array
+    offset: float
+    """The scaling variable of the density that these belong to."""
+    doubt: str
+
+
+def scaling_variable(shape: Shape, box: float | Array, density: float | Array, density_c: float) -> Array:
+    """(ρ/ρ_c - 1) N^(1/dν), with N the particles in the box."""
+    growth = Cores(shape).contact_growth(min(density_c, Cores(shape).most_density)) if shape.core else 1.0
+    count = shape.particles(density_c, 1) * np.asarray(box) ** shape.dimension
+    return np.asarray(growth * (density / density_c - 1) * count ** (INVERSE_NU[shape.dimension] / shape.dimension))
+
+
+def _at_threshold(shape: Shape, points: xr.Dataset, density_c: float) -> _AtThreshold | None:
+    """One box's observables, interpolated if the threshold lies between its densities. None if none is near."""
+    offsets = scaling_variable(shape, float(points["box"]), points["density"].values, density_c)
+    shifts = np.where(points["S_err"].values > 0, np.abs(offsets) * _SENSITIVITY[shape.dimension][1], np.inf)
+    chosen = np.argsort(shifts)[: min(4, int((shifts < _INTERPOLATED).sum()))]
+    is_between = len(chosen) > 1 and offsets[chosen].min() < 0 < offsets[chosen].max()
+    if not is_between or shifts.min() < 1e-3:
+        if shifts.min() > _NEAR:
+            return None
+        chosen = chosen[:1]
+    used, offsets = points.isel(density=chosen), offsets[chosen]
+    # No higher degree than the spread needs: it would only amplify the noise.
+    degree = min(len(chosen) - 1, 1 if shifts[chosen].max() < _NEAR / 2 else 3)
+    weights = np.linalg.pinv(np.vander(offsets, degree + 1))[-1]
+    values, errors = (np.array([used[name + suffix].values for name in _OBSERVABLES]) for suffix in ("", "_err"))
+    left_over = _CURVATURE * np.prod(np.sort(shifts[chosen])[: degree + 1]) * bool(degree)
+    errors = np.hypot(np.sqrt((errors / values) ** 2 @ weights**2), left_over)
+    doubts = [caveat[caveat.find("not equilibrated") :] for caveat in used["caveat"].values if "not equil" in caveat]
+    doubts += [f"it has under {LEAST_PARTS} trials, so its errors are rough"] * bool(used["trials"].min() < LEAST_PARTS)
+    wrapping, level = used["wrapping"].values @ weights, CRITICAL_WRAPPING[shape.dimension][0]
+    allowed = 4 * np.linalg.norm(used["wrapping_err"].values * weights) + _WRAPPING_SLACK + shifts.min() * (not degree)
+    if abs(wrapping - level) > allowed and not (shape.order or shape.core) and points["box"] > 12 * shape.typical_reach:
+        doubts.append(f"{wrapping:.0%} of its trials wrap, where {level:.0%} would at the threshold; check ρ_c")
+    return _AtThreshold(np.log(values) @ weights, errors, 0.0 if degree else float(offsets[0]), next(iter(doubts), ""))
+
+
+def _shared_errors(shape: Shape, boxes: Array, offsets: Array, threshold: tuple[float, float], which: int) -> Array:
+    """Of one observable's logarithm, source × box. The first two come from the density."""
+    (density_c, error), dimension = threshold, shape.dimension
+    (amplitudes, power), sensitivity = _CORRECTION[dimension], _SENSITIVITY[dimension][which]
+    unit = scaling_variable(shape, boxes, 2 * density_c, density_c)
+    correction = amplitudes[which] * (boxes / shape.typical_reach) ** -power * (_WITH_ALIGNMENT if shape.order else 1)
+    sources = [sensitivity * offsets, sensitivity * unit * error / density_c, correction]
+    if shape.core:
+        scatter = Cores(shape).compressibility(density_c) / (shape.particles(density_c, 1) * boxes**dimension)
+        sources.append(_CURVATURE / 2 * (sensitivity * unit) ** 2 * scatter)
+    return np.array(sources)
+
+
+def _slope(boxes: Array, logs: Array, errors: Array, shared: Array) -> tuple[float, float, float, float]:
+    """By ln L: its value, its error, the part of that which the density causes, and χ² per degree of freedom."""
+    design = np.column_stack([np.ones(len(boxes)), np.log(boxes)])
+    precision = np.linalg.inv(np.diag(errors**2) + shared.T @ shared)
+    covariance = np.linalg.inv(design.T @ precision @ design)
+    response = covariance @ design.T @ precision
+    residuals = logs - design @ response @ logs
+    chi_square = float(residuals @ precision @ residuals) / max(len(boxes) - 2, 1)
+    error = math.sqrt(covariance[1, 1] * max(chi_square, 1))
+    return float(response[1] @ logs), error, float(np.linalg.norm(shared[:2] @ response[1])), chi_square
+
+
+def _only_shape(tree: xr.DataTree, label: str | None) -> Shape:
+    labels = shapes_of(tree, "mc")
+    if label is None and len(labels) != 1:
+        raise InputError(f"name the shape, with --shape. The store's [mc] has: {', '.join(labels) or 'none'}.")
+    return parse_shape(label or labels[0])
+
+
+def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) -> xr.Dataset:
+    """The exponents, and along `box` the observables at the threshold."""
+    group_of(tree, "mc", "Add an [mc] section with several boxes at the threshold; see 'sweep init exponents'.")
+    shape = _only_shape(tree, label)
+    mc = fit_inputs.shape_in(tree, "mc", shape, "several boxes at the threshold")
+    threshold = fit_inputs.choose_threshold(tree, shape, wanted, may_be_free=False)
+    assert threshold.value is not None
+    density_c = threshold.value[0]
+    mc = mc[[*_OBSERVABLES, *(f"{name}_err" for name in _OBSERVABLES), "wrapping", "wrapping_err", "trials", "caveat"]]
+    found = {box: _at_threshold(shape, mc.sel(box=box), density_c) for box in mc["box"].values.tolist()}
+    used = {box: point for box, point in found.items() if point}
+    if len(used) < 2:
+        raise InputError(
+            f"exponents take two or more boxes at the threshold, or with densities close around it; {shape.label} has "
+            f"{len(used)}. Add [mc] with density = {density_c:.8g}, r_max = 0, and boxes such as [16, 32, 64, 128]."
+        )
+    boxes, (logs, errors, offsets, doubts) = np.array(list(used)), map(np.array, zip(*used.values(), strict=True))
+    fits = [
+        _slope(boxes, logs[:, k], errors[:, k], _shared_errors(shape, boxes, offsets, threshold.value, k))
+        for k in (0, 1)
+    ]
+    (share, share_error, *_), (size, size_error, from_density, _) = fits
+    warnings = [f"box {box:g}: {doubt}." for box, doubt in zip(boxes, doubts, strict=True) if doubt]
+    warnings += [f"the measured ρ_c: {threshold.caveat}."] * bool(threshold.caveat)
+    warnings += ["two boxes cannot show whether the power laws hold. Add a third."] * (len(boxes) == 2)
+    if from_density > 0.7 * size_error:
+        warnings.append("most of the errors comes from the density. Measure ρ_c more precisely, and simulate at it.")
+    if max(fit[3] for fit in fits) > _MOST_CHI_SQUARE:
+        warnings.append(
+            "the boxes do not follow power laws, so the errors are widened. Check ρ_c, or use larger boxes."
+        )
+    variables = {
+        "beta_over_nu": ((), -share, share_error, "β/ν, from the largest cluster's share"),
+        "gamma_over_nu": ((), size, size_error, "γ/ν, from S"),
+        "fractal_dimension": ((), shape.dimension + share, share_error, "of the largest cluster; it is d - β/ν"),
+    } | {
+        name: (("box",), np.exp(logs[:, k]), np.exp(logs[:, k]) * errors[:, k], f"{name} at the threshold")
+        for k, name in enumerate(_OBSERVABLES)
+    }  # fmt: skip
+    result = xr.Dataset(coords={"box": boxes})
+    for name, (dims, value, error, long_name) in variables.items():
+        result[name] = dims, value, {"long_name": long_name}
+        result[f"{name}_err"] = dims, error, {"long_name": f"error of {name}"}
+    source = {"density_c": density_c, "density_c_source": threshold.source}
+    return result.assign_attrs(shape=shape.label, **source, warnings="\n".join(warnings))

@@ -1,0 +1,113 @@
+"""The config of a fit for one shape: a short pilot finds densities, a box and a cPY grid that suit each other."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep import references
+from sweep.config import load_config
+from sweep.driver.in_process import compute_here
+from sweep.errors import SweepError
+from sweep.geometry.cores import Cores
+from sweep.geometry.shape import Shape
+from sweep.grid.base import USUAL_CHAINS, affordable_box
+from sweep.methods import METHODS
+from sweep.methods.cpy import check_theory
+from sweep.store.reading import derive_tree
+from sweep.theory.cpy_solver import solver_for
+from sweep.theory.exponents import GAMMA, INVERSE_NU
+from sweep.work import FAILED
+
+# Densities, as fractions of the threshold. Chains are too dear for boxes that reach the last ones.
+_FAR, _NEAR, _NEAR_WITH_CORE = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7), (0.78, 0.84, 0.88, 0.91, 0.93), (0.76, 0.81, 0.85)
+_PILOT_FRACTION = 0.7
+_PILOT_SEED = 0
+_LENGTHS_IN_BOX = {2: 18, 3: 14}  # correlation lengths at the highest density
+_MOST_IN_CHAIN = 3e4
+_SECONDS = 60  # of one core, for all simulations, by the cost model
+_FAR_SHARE = 0.2  # of the trials that the densities near the threshold get
+_CPY_DENSITIES = 32
+_N_MAX = 8
+
+
+def _pilot(group: str, **section: Any) -> xr.Dataset:
+    tree = derive_tree(compute_here(load_config({"seed": _PILOT_SEED, group: section})))
+    result = tree[group].to_dataset().isel(shape=0)
+    for reason in result["reason"].values[result["status"].values == FAILED]:
+        raise SweepError(f"the pilot failed: {reason}")
+    return result
+
+
+def _threshold(shape: Shape) -> float:
+    if published := references.THRESHOLDS.get(shape.label):
+        return published.value
+    found = float(_pilot("threshold", shape=shape.label, trials=8 if shape.core else 400)["density_c"])
+    if not math.isfinite(found):
+        raise SweepError(f"the pilot found no threshold for {shape.label}. Measure one with [threshold].")
+    return found
+
+
+def _nice(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _cpy_step(shape: Shape, density: float, size: float) -> float:
+    """For a grid that goes on until renormalized cPY has well passed this S at this density, or as far as cPY goes."""
+    solver, top = solver_for(shape, 0), density
+    end = np.fmin(0.99 * solver.threshold(), Cores(shape).most_density if shape.core else math.inf)
+    while top < end and (solution := solver.solve(top)) and density / top * (solution.size - 1) < 4 * size:
+        top *= 1.03
+    step = min(top, end) / _CPY_DENSITIES
+    unit = 10 ** (math.floor(math.log10(step)) - 2)
+    return _nice(math.floor(step / unit) * unit if top >= end else _nice(step, 2), 3)
+
+
+def _trials(shape: Shape, box: float, far: list[float], near: list[float]) -> tuple[int, int]:
+    if shape.core:
+        return USUAL_CHAINS, USUAL_CHAINS
+
+    def seconds(densities: list[float]) -> float:
+        requests = load_config({"mc": {"shape": shape.label, "box": box, "density": densities}}).requests
+        return sum(METHODS["mc"].cost(request.points[0]).seconds_per_trial for request in requests)
+
+    trials = _SECONDS / (seconds(near) + _FAR_SHARE * seconds(far))
+    return max(int(_nice(_FAR_SHARE * trials, 1)), 64), max(int(_nice(trials, 2)), 64)
+
+
+def fit_config(shape: Shape, name: str, say: Callable[[str], None]) -> str:
+    """The commented TOML text. `name` is how the commands in its heading call the config and the store."""
+    check_theory(shape)
+    say(f"A short pilot for {shape.label}; the first one also compiles.")
+    density_c, dimension = _threshold(shape), shape.dimension
+    fractions = _NEAR_WITH_CORE if shape.core else _NEAR
+    far, near = ([_nice(fraction * density_c, 3) for fraction in each] for each in (_FAR, fractions))
+    pilot_box = affordable_box(shape, 100, 4e3 if shape.core else 3e4, density_c)
+    density, trials = _nice(_PILOT_FRACTION * density_c, 3), 4 if shape.core else 40
+    pilot = _pilot("mc", shape=shape.label, density=density, box=pilot_box, trials=trials, r_max=0)
+    closer = (density_c - density) / (density_c - near[-1])
+    size, length = (
+        pilot["S"].item() * closer ** GAMMA[dimension],
+        pilot["xi"].item() * closer ** (1 / INVERSE_NU[dimension]),
+    )
+    box = _nice(_LENGTHS_IN_BOX[dimension] * length + 4 * shape.reach, 2)
+    box = affordable_box(shape, box, _MOST_IN_CHAIN, density_c) if shape.core else box
+    (far_trials, near_trials), step = _trials(shape, box, far, near), _cpy_step(shape, near[-1], size)
+    is_published, label = shape.label in references.THRESHOLDS, f'shape = "{shape.label}"'
+    sections = [
+        f"# A and B for {shape.label}, and predictions up to its threshold, which is near {density_c:.3g}.\n"
+        f"#   sweep run {name}.toml -o {name}.zarr\n#   sweep fit {name}.zarr\n"
+        f"#   sweep predict {name}.zarr --density {_nice(0.8 * density_c, 2):g}\n"
+        "# For smaller errors, raise the trials and run it again: only the difference is computed.",
+        "seed = 1",
+        *[f"[threshold]\n{label}"] * (not is_published),
+        f"[[mc]]\n{label}\ndensity = {far}\nbox = {box:g}\ntrials = {far_trials}",
+        f"[[mc]]   # near the threshold: clusters of about {_nice(size, 1):g} particles, with a correlation length of "
+        f"{length:.2g}\n{label}\ndensity = {near}\nbox = {box:g}\ntrials = {near_trials}",
+        f"[cpy]   # it spans the densities that the simulations map to\n{label}\n"
+        f"density = {{ start = {step:g}, stop = {_CPY_DENSITIES * step:.6g}, step = {step:g} }}\n"
+        f"n_max = {_N_MAX * shape.kind.oriented}",
+    ]
+    return "\n\n".join(sections) + "\n"

@@ -1,0 +1,100 @@
+"""Figures at and above the threshold. None means that the store lacks the data."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep.geometry.shape import parse_shape
+from sweep.present import stored
+from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label, plain_log_ticks
+from sweep.present.grid import with_error
+from sweep.theory.exponents import INVERSE_NU
+
+_WINDOW = 0.15  # around the threshold, relative
+
+
+def scaling_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
+    """The power laws, and the collapses that the fitted exponents give."""
+    shape, density_c = parse_shape(exponents.attrs["shape"]), exponents.attrs["density_c"]
+    mc = tree["mc"].to_dataset().sel(shape=shape.label, box=exponents["box"])
+    mc = mc.sel(density=slice((1 - _WINDOW) * density_c, (1 + _WINDOW) * density_c))
+    warnings = exponents.attrs["warnings"].splitlines()
+    has_range = bool((mc["S"].count("density") > 1).any())
+
+    def draw(figure: Figure) -> None:
+        panels = figure.subplots(2 if has_range else 1, 2).ravel()
+        _power_laws(panels[0], exponents)
+        for k, box in enumerate(mc["box"].values):
+            points = mc.sel(box=box).dropna("density", subset=["S"])
+            look: dict[str, Any] = POINTS | {"color": COLORS[k % len(COLORS)], "marker": "os^vD"[k % 5], "fmt": " "}
+            nearest = points.sel(density=density_c, method="nearest")
+            _collapse_sizes(panels[1], nearest, shape.dimension, exponents, look | {"label": f"$L$ = {box:g}"})
+            distance = (points["density"] / density_c - 1) * box ** INVERSE_NU[shape.dimension]
+            powers = {"largest_fraction": exponents["beta_over_nu"], "S_finite": -exponents["gamma_over_nu"]}
+            for axes, (name, power) in zip(panels[2:], powers.items(), strict=False):
+                name = name if name in points and points[name].notnull().any() else "S"
+                axes.errorbar(distance, points[name] * box**power, points[f"{name}_err"] * box**power, **look)
+                axes.set(xlabel=r"$(\rho/\rho_\mathrm{c} - 1)\,L^{1/\nu}$", ylabel=_SCALED[name])
+        panels[1].legend()
+        add_warnings(figure, warnings)
+
+    caption = "Finite-size scaling at the threshold, and the collapses with the fitted exponents."
+    caption += f" 1/ν is the published {INVERSE_NU[shape.dimension]:g}." * has_range
+    return Plot("scaling", caption, (PAGE, (4.8 if has_range else 2.6) + 0.15 * len(warnings)), draw)
+
+
+_SCALED = {
+    "largest_fraction": r"largest cluster's share $\times\, L^{\beta/\nu}$",
+    "S_finite": r"$S_\mathrm{finite}\, L^{-\gamma/\nu}$",
+    "S": r"$S\, L^{-\gamma/\nu}$",
+}
+
+
+def _power_laws(axes: Any, exponents: xr.Dataset) -> None:
+    boxes = exponents["box"].values
+    count = parse_shape(exponents.attrs["shape"]).particles(exponents.attrs["density_c"], 1)
+    particles = count * boxes ** parse_shape(exponents.attrs["shape"]).dimension
+    lines = (
+        ("largest_fraction", particles, "fractal_dimension", "largest cluster, $D$"),
+        ("S", 1, "gamma_over_nu", r"$S$, $\gamma/\nu$"),
+    )
+    for (name, factor, power, label), color in zip(lines, COLORS, strict=False):
+        values, slope = exponents[name].values * factor, float(exponents[power])
+        look: dict[str, Any] = POINTS | {"color": color}
+        axes.errorbar(boxes, values, exponents[f"{name}_err"].values * factor, **look)
+        text = f"{label} = {with_error(slope, float(exponents[f'{power}_err']))}"
+        axes.plot(boxes, np.exp(np.mean(np.log(values / boxes**slope))) * boxes**slope, color=color, label=text)
+    axes.set(xlabel="box $L / l$", ylabel="particles", xscale="log", yscale="log")
+    plain_log_ticks(axes.xaxis, boxes)
+    axes.legend()
+
+
+def _collapse_sizes(axes: Any, point: xr.Dataset, dimension: int, exponents: xr.Dataset, look: dict[str, Any]) -> None:
+    """With τ = 1 + d/D. The smallest clusters do not scale."""
+    fractal = float(exponents["fractal_dimension"])
+    point = point.isel(size=((point["n_s"] > 3 * point["n_s_err"]) & (point["size"] >= 8)).values)
+    sizes = np.sqrt(point["size"] * (point["size"] + point["size_width"] - 1.0))
+    weight = sizes ** (1 + dimension / fractal)
+    axes.errorbar(sizes / float(point["box"]) ** fractal, weight * point["n_s"], weight * point["n_s_err"], **look)
+    axes.set(xlabel="$s / L^D$", ylabel=r"$s^\tau n_s$", xscale="log")
+
+
+def through_threshold(tree: xr.DataTree, shape: str) -> Plot | None:
+    mc = stored.with_values(stored.shape_data(tree, "mc", shape), "strength", "box")
+    if mc is None or not stored.percolating(mc).any() or mc["strength"].count("density").max() < 3:
+        return None
+    panels = {"strength": "strength", "S_finite": r"$S_\mathrm{finite}$", "xi": r"correlation length $\xi / l$"}
+
+    def draw(figure: Figure) -> None:
+        for axes, (name, label) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+            for k, box in enumerate(mc["box"].values):
+                points = mc[[name, f"{name}_err"]].sel(box=box).dropna("density", subset=[name])
+                look: dict[str, Any] = POINTS | {"color": COLORS[k % len(COLORS)], "fmt": "o-", "linewidth": 0.6}
+                axes.errorbar(points["density"], points[name], points[f"{name}_err"], label=f"$L$ = {box:g}", **look)
+            axes.set(xlabel=density_label(shape), ylabel=label, yscale="linear" if name == "strength" else "log")
+        figure.axes[0].legend()
+
+    caption = "The wrapping clusters' share, and the size and extent of the others."
+    return Plot("through-threshold", caption, (PAGE, 2.3), draw)
