@@ -59,7 +59,7 @@ def test_against_brute_force(label, density, box):
     distance, labels = np.linalg.norm(apart, axis=2), linker.label(particles)
     expected = ((distance > 1.5) & (distance < 3) & (labels == labels[:, None])).sum(axis=1)
     assert expected.sum() > 100
-    assert (members_in_ring(particles, labels, np.ones(len(labels), bool), 1.5, 3) == expected).all()
+    assert (members_in_ring(particles, labels, 1.5, 3) == expected).all()
     t = np.where(np.eye(len(labels), dtype=bool) | (distance > 1), np.inf, distance)
     if label == "stick":
         halves = np.stack([-bodies[:, :2], bodies[:, :2]], axis=1) / 2

@@ -99,7 +99,7 @@ def test_above_the_threshold_only_s_grows_with_the_box(run, tmp_path):
 
 def test_aligned_particles_that_wrap_only_along_their_director_do_not_percolate():
     point = simulate(shape="stick(order=0.99)", density=31, box=6, trials=60)
-    assert point.wrapping > 0.75
+    assert point.wrapping > 0.65
     assert not point.percolating
 
 

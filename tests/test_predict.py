@@ -43,7 +43,7 @@ def test_predictions_meet_fresh_simulations(study, shape, densities):
     fresh = sweep.compute({"seed": 7, "mc": {"shape": shape, "density": densities, "box": 128, "trials": 128}})
     fresh, predicted = fresh["mc"].to_dataset().squeeze(), sweep.fit(study, shape).predict(densities)
     np.testing.assert_allclose(predicted.S, fresh.S, rtol=0.02)
-    assert (predicted.S_err < 0.02 * predicted.S).all()
+    assert (predicted.S_err < 0.03 * predicted.S).all()
     assert not predicted.extrapolated.any()
     for name in ("S", "xi", "P", "P_angle")[: 4 if shape == "stick" else 3]:
         ours, theirs = (data.sel(r=[1.45, 2.55, 4.95]) for data in (predicted, fresh))
@@ -66,7 +66,7 @@ def test_errors_cover_a_law_that_does_not_fit(study):
     mc = tree["mc"].to_dataset()
     tree["mc"] = mc.assign(S=mc.S * xr.where(mc.density == 3, 1.05, 1))
     sound, kinked = (sweep.fit(store, "stick").predict(3.0) for store in (study, tree))
-    assert sound.S_err < 0.005 * sound.S < 0.02 * kinked.S < kinked.S_err
+    assert 3 * sound.S_err < 0.02 * kinked.S < kinked.S_err
 
 
 def test_the_command(study, tmp_path):

@@ -143,7 +143,7 @@ def _by_direction(ways: Array, dimension: int) -> Array:
 def roots_and_ways(contacts: Array, count: int) -> tuple[Array, Array]:
     """For each particle: its cluster's lowest index, and a bit for each direction around which that cluster wraps."""
     parent, deferred = np.arange(count, dtype=np.uint32), np.empty((3, contacts.shape[1] + 1), np.uint32)
-    crossing = forest.absorb(parent, NO_BIRTHS, contacts.copy(), contacts.shape[1], deferred, 0)
+    crossing = forest.absorb(parent, NO_BIRTHS, contacts.copy(), deferred)
     forest.join_periodic(parent, np.zeros_like(parent), deferred, crossing, -1, np.empty(3, np.int64))
     forest.flatten(parent, count)
     ways = np.zeros(count, np.uint8)

@@ -152,20 +152,52 @@ def sort_by_birth(contacts: Array, count: int, birth: Array, slots: Array, order
 
 
 @kernel
-def absorb(parent: Array, birth: Array, found: Array, count: int, deferred: Array, waiting: int) -> int:
-    """Join the found contacts that need not wait, append the rest to `deferred`, and return its length.
+def join_fresh(parent: Array, contacts: Array, count: int, first: int, stop: int) -> None:
+    """Like `join`, and twice as fast. The higher index of each pair must be from `first` to `stop`, and still single.
 
-    `birth` is 0 for particles that are present from the start, or empty if all are.
+    Each such particle is simply hung on a neighbour. Only a quarter of the contacts then join different trees.
     """
-    if waiting + count >= deferred.shape[1]:
-        return OVERFLOW
-    timed = len(birth) > 0
+    for k in range(count):
+        a, b = contacts[FIRST, k], contacts[SECOND, k]
+        parent[max(a, b)] = min(a, b)
+    for i in range(unsigned(first), unsigned(stop)):
+        parent[i] = parent[parent[i]]
+    left = unsigned(0)
+    for k in range(count):
+        a, b = parent[contacts[FIRST, k]], parent[contacts[SECOND, k]]
+        contacts[FIRST, left], contacts[SECOND, left] = a, b
+        left += unsigned(a != b)
+    join(parent, contacts, whole(left))
+
+
+@kernel
+def defer_late(birth: Array, found: Array, count: int, deferred: Array, waiting: int) -> tuple[int, int]:
+    """Move the contacts of late-born particles, none with an image, to `deferred`. Returns both new lengths."""
     ready, late = unsigned(0), unsigned(waiting)
     for k in range(count):
+        a, b = found[FIRST, k], found[SECOND, k]
+        found[FIRST, ready], found[SECOND, ready] = a, b
+        deferred[FIRST, late], deferred[SECOND, late] = a, b
+        waits = unsigned((birth[a] | birth[b]) != 0)
+        late += waits
+        ready += unsigned(1) - waits
+    for k in range(unsigned(waiting), late):
+        deferred[IMAGE, k] = 0
+    return whole(ready), whole(late)
+
+
+@kernel
+def absorb(parent: Array, birth: Array, found: Array, deferred: Array) -> int:
+    """Join all contacts of a new forest that need not wait, put the rest in `deferred`, and return their number.
+
+    `birth` is 0 for particles that are present from the start, or empty if all are. `deferred` must be longer.
+    """
+    ready, late = unsigned(0), unsigned(0)
+    for k in range(found.shape[1]):
         a, b, image = found[FIRST, k], found[SECOND, k], found[IMAGE, k]
         found[FIRST, ready], found[SECOND, ready] = a, b
         deferred[FIRST, late], deferred[SECOND, late], deferred[IMAGE, late] = a, b, image
-        waits = ((birth[a] | birth[b] | image) if timed else image) != 0
+        waits = ((birth[a] | birth[b] | image) if len(birth) else image) != 0
         late += unsigned(waits)
         ready += unsigned(not waits)
     join(parent, found, whole(ready))

@@ -8,8 +8,8 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.contacts import forest
 from sweep.contacts.cover import Cover, best_cover, find_contacts
-from sweep.contacts.particles import Particles, with_headroom
-from sweep.contacts.scan import scan_kernel
+from sweep.contacts.particles import PADDING, Particles, with_headroom
+from sweep.contacts.scan import BATCH, FULL, scan_kernel
 from sweep.geometry.shape import Shape
 
 NO_BIRTHS = np.zeros(0, np.uint32)
@@ -22,36 +22,41 @@ class Search:
     cover: Cover | None
     nanoseconds: float
     bytes: float
+    is_screened: bool = False
+    """A scan with the kind's `may_touch`, whose hits are then tested in double precision, as a cover's are."""
 
 
 @functools.lru_cache(maxsize=1024)
 def choose_search(shape: Shape, density: float) -> Search:
-    """Scan rows unless a cover of small cells is clearly cheaper. The machine plays no part in the choice."""
+    """Scan rows unless small cells or a screen are clearly cheaper. The machine plays no part in the choice."""
     number_density, kind = density / shape.measure, shape.kind
     candidates = number_density * shape.reach**shape.dimension * (3.4 if shape.dimension == 2 else 10)
     per_candidate = (0.3 if kind.width is not None else 0.8) * (shape.dimension - 1)
     contacts = 2 * density / shape.density_scale
-    scan_time = 20 + 8 * contacts + per_candidate * candidates
     floats = 1 + shape.dimension * (1 + kind.oriented) + bool(shape.sizes)
-    scan = Search(None, scan_time, 4 * floats + 16)
+    scan = Search(None, 10 + 4 * contacts + 0.35 * per_candidate * candidates, 4 * floats + 16)
     if candidates < 200:
         return scan
     lengths = shape.sizes((np.arange(1000) + 0.5) / 1000) if shape.sizes else np.ones(1)
     cover = best_cover(shape, number_density, lengths)
-    if cover.nanoseconds + 30 * contacts > scan_time:
+    # This decides between single and double precision, and so is part of what a seed gives. It must not be tuned.
+    if cover.nanoseconds + 30 * contacts > 20 + 8 * contacts + per_candidate * candidates:
         return scan
-    return Search(cover, cover.nanoseconds + 30 * contacts, scan.bytes + cover.bytes + 24 * contacts)
+    covered = Search(cover, cover.nanoseconds + 30 * contacts, scan.bytes + cover.bytes + 24 * contacts)
+    passing = 2.1 * number_density * min(1.0, 2.5 * shape.width / max(1 - shape.order, 1e-9) ** 0.5)
+    screened = Search(None, 30 + 0.15 * candidates + 15 * passing, scan.bytes + 8 * contacts, is_screened=True)
+    return screened if kind.may_touch and screened.nanoseconds < covered.nanoseconds else covered
 
 
 class Linker:
     """Holds the forest and the deferred contacts of the last trial, in buffers that grow as needed."""
 
     def __init__(self, shape: Shape, density: float) -> None:
-        self._cover = choose_search(shape, density).cover
-        self._scan = scan_kernel(shape.kind, shape.sizes is not None)
+        search = choose_search(shape, density)
+        self._cover, self._scan = search.cover, scan_kernel(shape.kind, shape.sizes is not None, search.is_screened)
         self._width = shape.width
-        self._found = np.empty((3, 1040), np.uint32)
-        self.deferred = np.empty((3, 2064), np.uint32)
+        self._found = np.empty((2, 2 * BATCH + 16), np.uint32)
+        self.deferred = np.empty((3, 4 * BATCH + 16), np.uint32)
         self.parent = np.empty(0, np.uint32)
         self.scratch = np.empty(0, np.uint32)
         self.first_wrap = np.empty(shape.dimension, np.int64)
@@ -61,25 +66,19 @@ class Linker:
 
     def link(self, particles: Particles, birth: Array = NO_BIRTHS) -> int:
         """Join what need not wait, and return the number of deferred contacts."""
-        if particles.count >= len(self.parent):
+        if particles.count + PADDING > len(self.parent):
             self.parent = np.empty(with_headroom(particles.count), np.uint32)
             self.scratch = np.empty_like(self.parent)
         while True:
-            forest.plant(self.parent, particles.count)
             search = self._link_by_cover if self._cover else self._link_by_scan
             waiting, self.contact_count = search(particles, birth)
-            if waiting != forest.OVERFLOW:
+            if waiting >= 0:
                 return waiting
-            # Sizes a little off a power of two keep the three rows from sharing cache sets.
-            self.deferred = np.empty((3, 3 * self.deferred.shape[1]), np.uint32)
-            row_contacts = min(3 * self._found.shape[1], self.deferred.shape[1] // 2)
-            self._found = np.empty((3, row_contacts), np.uint32)
-
-    def join_deferred(self, particles: Particles, contacts: Array, count: int, stop_early: bool = False) -> None:
-        """Join contacts in order, and set `first_wrap`."""
-        self.scratch[: particles.count] = 0
-        stop = (1 << len(self.first_wrap)) - 1 if stop_early else -1
-        forest.join_periodic(self.parent, self.scratch, contacts, count, stop, self.first_wrap)
+            # Sizes a little off a power of two keep the rows from sharing cache sets.
+            if waiting == FULL:
+                self._found = np.empty((2, 3 * self._found.shape[1]), np.uint32)
+            else:
+                self.deferred = np.empty((3, 3 * self.deferred.shape[1]), np.uint32)
 
     def label(self, particles: Particles, images: Array | None = None) -> Array:
         """Each particle's cluster, named by its lowest index. Valid until the next call.
@@ -87,7 +86,8 @@ class Linker:
         `images` is filled with the periodic image in which each particle hangs together with its cluster.
         """
         waiting, labels = self.link(particles), self.parent[: particles.count]
-        self.join_deferred(particles, self.deferred, waiting)
+        self.scratch[: particles.count] = 0
+        forest.join_periodic(self.parent, self.scratch, self.deferred, waiting, -1, self.first_wrap)
         if images is None:
             forest.flatten(self.parent, particles.count)
         else:
@@ -115,4 +115,5 @@ class Linker:
         found, _ = find_contacts(particles.shape, particles.positions(), particles.bodies(), box, self._cover)
         if found.shape[1] >= self.deferred.shape[1]:
             self.deferred = np.empty((3, with_headroom(found.shape[1])), np.uint32)
-        return forest.absorb(self.parent, birth, found, found.shape[1], self.deferred, 0), found.shape[1]
+        forest.plant(self.parent, particles.count)
+        return forest.absorb(self.parent, birth, found, self.deferred), found.shape[1]

@@ -1,16 +1,20 @@
 """Particles on a torus, stored cell by cell so that neighbours are contiguous in memory."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.geometry.kind import Kind, Vector
 from sweep.geometry.shape import Shape
-from sweep.native.lanes import LANES
+from sweep.native.compile import inlined
+from sweep.native.lanes import WIDE
 
 COLUMN, X, Y, Z = range(4)  # the rows of Particles.place
-PADDING = 2 * LANES  # lanes may read this far past the last particle
+PADDING = WIDE  # lanes may read this far past the last particle
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,23 @@ class Particles:
                 both = np.concatenate([getattr(part, name)[..., : part.count] for part in (self, other)], axis=-1)
                 getattr(merged, name)[..., : merged.count] = both.take(source, axis=-1)
         return merged, source
+
+
+@functools.cache
+def body_reader(kind: Kind, disperse: bool) -> Callable[[Array, Array, int], Vector]:
+    """For kernels: one particle's axis and length in double precision, from `axis` and `size`."""
+    oriented, spatial = kind.oriented, kind.dimension == 3
+
+    @inlined
+    def body_at(axis: Array, size: Array, i: int) -> Vector:
+        return (
+            np.float64(axis[0, i]) if oriented else 1.0,
+            np.float64(axis[1, i]) if oriented else 0.0,
+            np.float64(axis[2, i]) if oriented and spatial else 0.0,
+            np.float64(size[i]) if disperse else 1.0,
+        )
+
+    return body_at
 
 
 def with_headroom(count: int) -> int:

@@ -39,6 +39,8 @@ class Kind:
     """At unit length and isotropic, given the width: the mean area or volume of contact, less twice the body's own."""
     mixed_area: Callable[[float, Array, Array], Array] | None = None
     """The same in the plane for two bodies at an angle, given the width and the angle's |sine| and |cosine|."""
+    may_touch: Callable[[Vector, Vector, Vector, float], Any] | None = None
+    """For slender bodies: a quick test that every contact passes, in single precision too, and few other pairs do."""
     is_wire: bool = False
     """True for a line segment with a skin of even thickness: a current can be said to follow its axis."""
     takes_core: bool = False

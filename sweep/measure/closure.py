@@ -8,13 +8,12 @@ from sweep.arrays import Array
 from sweep.contacts.configuration import Configuration
 from sweep.contacts.forest import FIRST, SECOND
 from sweep.contacts.gaps import separation
-from sweep.contacts.particles import COLUMN, Particles, X, Y, Z
-from sweep.contacts.scan import wrap
+from sweep.contacts.particles import Particles
+from sweep.contacts.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
 from sweep.geometry.contact import body_at
 from sweep.geometry.kind import cross2, dot
-from sweep.measure.pairs import gap_to_row
-from sweep.native.compile import kernel, whole
-from sweep.native.lanes import LANES, bits, count_bits, load, offsets, spread
+from sweep.native.compile import kernel, unsigned
+from sweep.native.lanes import WIDE, bits, count_bits, load_wide
 
 
 def nearest_neighbors(configuration: Configuration) -> tuple[Array, Array]:
@@ -47,51 +46,25 @@ def _find_nearest(
                 neighbors[own], distances[own] = other, t
 
 
-def members_in_ring(particles: Particles, labels: Array, origins: Array, inner: float, outer: float) -> Array:
-    """For each particle, those of its cluster whose centres lie in the ring around its own; 0 unless it is an origin.
+def members_in_ring(particles: Particles, labels: Array, inner: float, outer: float) -> Array:
+    """For each particle, those of its cluster whose centres lie in the ring around its own.
 
-    `origins` is a mask, and the ring must lie within half the box.
+    `labels` are the linker's, and the ring must lie within half the box.
     """
-    grid, members = particles.grid, np.zeros(particles.count, np.int64)
-    padded = np.concatenate([labels, np.zeros(LANES, labels.dtype)])
-    _count_rings(
-        particles.place, particles.starts, padded, origins, grid.rows_per_side, grid.columns, grid.box,
-        float(inner), float(outer), members,
-    )  # fmt: skip
+    members, runs = np.zeros(particles.count, np.int64), Runs.within(particles.grid, outer, only_ahead=False)
+    _count_rings(particles.place, particles.starts, labels, runs, float(inner), members)
     return members
 
 
 @kernel
-def _count_rings(
-    place: Array, starts: Array, labels: Array, origins: Array, side: int, columns: int, box: float, inner: float,
-    outer: float, members: Array,
-) -> None:  # fmt: skip
-    spatial, width, height = len(place) > Z, box / columns, box / side
-    rows_out, row = int(outer / height) + 1, 0
-    for i in range(len(members)):
-        while starts[(row + 1) * columns] <= i:
-            row += 1
-        if not origins[i]:
-            continue
-        column, (z, y) = whole(place[COLUMN, i]), divmod(row, side)
-        for step_z in range(-rows_out * spatial, rows_out * spatial + 1):
-            offset_z = step_z * height - place[Z, i] if spatial else 0.0
-            for step_y in range(-rows_out, rows_out + 1):
-                offset_y = step_y * height - place[Y, i]
-                chord = outer**2 - gap_to_row(offset_y, height) ** 2 - gap_to_row(offset_z, height) ** 2
-                if chord <= 0:
-                    continue
-                other = (wrap(z + step_z, side)[0] * side + wrap(y + step_y, side)[0]) * columns
-                low = column + math.floor((place[X, i] - math.sqrt(chord)) / width)
-                high = column + math.floor((place[X, i] + math.sqrt(chord)) / width) + 1
-                for image in range(-1 if low < 0 else 0, 2 if high > columns else 1):
-                    shift = image * columns
-                    end = whole(starts[other + min(high - shift, columns)])
-                    for j in range(whole(starts[other + max(low - shift, 0)]), end, LANES):
-                        dx = load(place, (X, j)) - place[X, i] + (load(place, (COLUMN, j)) - (column - shift)) * width
-                        dy = load(place, (Y, j)) + offset_y
-                        dz = load(place, (Z, j)) + offset_z if spatial else spread(0)
-                        squared = dx * dx + dy * dy + dz * dz
-                        in_ring = (squared >= inner * inner) & (squared <= outer * outer)
-                        hits = bits(in_ring & (abs(offsets(load(labels, j), labels[i])) <= 0.5))
-                        members[i] += count_bits(hits & ((1 << min(end - j, LANES)) - 1))
+def _count_rings(place: Array, starts: Array, labels: Array, runs: Runs, inner: float, members: Array) -> None:
+    origin, row = 0, 0
+    while origin < len(members):
+        origin, row, listed = list_runs(place, starts, runs, origin, 1, row)
+        for run in range(unsigned(listed)):
+            i, end = unsigned(runs.bounds[run, ORIGIN]), runs.bounds[run, END]
+            for j in range(runs.bounds[run, BEGIN], end, WIDE):
+                squared = squared_distances(place, runs, run, j)
+                in_ring = bits((squared >= inner * inner) & (squared <= runs.radius * runs.radius))
+                strangers = bits(load_wide(labels, j) != labels[i])
+                members[i] += count_bits(in_ring & ~strangers & ((1 << min(end - j, WIDE)) - 1))

@@ -10,16 +10,17 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.contacts.particles import COLUMN, Particles, X, Y, Z
-from sweep.contacts.scan import wrap
+from sweep.contacts.particles import Particles
+from sweep.contacts.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
+from sweep.geometry.kind import Real
 from sweep.native import random
-from sweep.native.compile import inlined, kernel, unsigned, whole
-from sweep.native.lanes import LANES, floor, indicator, load, spread, sqrt, store
+from sweep.native.compile import inlined, kernel, unsigned
+from sweep.native.lanes import WIDE, floor, load_wide, sqrt, store, where
 
 _WORK_PER_PARTICLE = 5  # in each level, in pairs
 _WORK_PER_ROW = 8
 _SMALLEST_RADIUS = 1.0
-_BUFFER = 32 * LANES
+_BUFFER = 1024
 
 
 def pair_levels(bins: int, r_step: float) -> list[int]:
@@ -58,17 +59,19 @@ class PairCounter:
         self._r_step = r_step
         self._cosines = np.cos(np.arange(1, angles) * np.pi / 2 / angles).astype(np.float32)
         self._counts = np.zeros((bins + 1, angles, 2), np.int64)
-        self._slots = np.zeros(_BUFFER, np.uint32)
+        self._slots = np.zeros(_BUFFER + WIDE, np.uint32)
         self._levels = _strides(dimension, number_density, bins, r_step)
+        self._runs: list[Runs] = []
 
     def count(self, particles: Particles, labels: Array, key: int, trial: int, total: Array) -> None:
-        grid, counts = particles.grid, self._counts
-        for level, (bins, stride) in enumerate(self._levels):
+        """`labels` are the linker's, which have room for lanes to read past their end."""
+        counts = self._counts
+        self._runs = self._runs or [Runs.within(particles.grid, bins * self._r_step, True) for bins, _ in self._levels]
+        for level, ((bins, stride), runs) in enumerate(zip(self._levels, self._runs, strict=True)):
             counts[: bins + 1] = 0
             _count_level(
-                particles.place, particles.axis, particles.starts, labels, grid.rows_per_side, grid.columns,
-                grid.box, bins, self._r_step, self._cosines, _first_origin(key, trial, level, stride), stride,
-                self._slots, counts.reshape(-1),
+                particles.place, particles.axis, particles.starts, labels, runs, bins, self._r_step, self._cosines,
+                _first_origin(key, trial, level, stride), stride, self._slots, counts.reshape(-1),
             )  # fmt: skip
             total[:bins] += counts[:bins]  # the row after these took the pairs beyond the radius
 
@@ -79,66 +82,40 @@ def _first_origin(key: int, trial: int, level: int, stride: int) -> int:
     return int(random.double_uniform(words[0], words[1]) * stride)
 
 
-@inlined
-def gap_to_row(offset: float, height: float) -> float:
-    """The distance to a row whose lower edge lies at `offset`."""
-    return max(offset, -offset - height, 0.0)
-
-
 @kernel
 def _count_level(
-    place: Array, axis: Array, starts: Array, labels: Array, side: int, columns: int, box: float, bins: int,
-    r_step: float, cosines: Array, origin: int, stride: int, slots: Array, counts: Array,
+    place: Array, axis: Array, starts: Array, labels: Array, runs: Runs, bins: int, r_step: float, cosines: Array,
+    origin: int, stride: int, slots: Array, counts: Array,
 ) -> None:  # fmt: skip
     """Pair each origin with the particles in the half space ahead of it."""
-    spatial, radius = len(place) > Z, bins * r_step
-    width, height = box / columns, box / side
-    rows_out, per_width = int(radius / height) + 1, columns / box
-    row, y, z = 0, 0, 0
-    for i in range(origin, len(labels), stride):
-        while starts[(row + 1) * columns] <= i:
-            row += 1
-            z, y = divmod(row, side)
-        column = whole(place[COLUMN, i])
-        for step_z in range(rows_out + 1 if spatial else 1):
-            offset_z = step_z * height - place[Z, i] if spatial else 0.0
-            for step_y in range(-rows_out if step_z else 0, rows_out + 1):
-                offset_y = step_y * height - place[Y, i]
-                chord = radius**2 - gap_to_row(offset_y, height) ** 2 - gap_to_row(offset_z, height) ** 2
-                if chord <= 0:
-                    continue
-                other = (wrap(z + step_z, side)[0] * side + wrap(y + step_y, side)[0]) * columns
-                low = column + math.floor((place[X, i] - math.sqrt(chord)) * per_width)
-                high = column + math.floor((place[X, i] + math.sqrt(chord)) * per_width) + 1
-                own_row = step_y == 0 and step_z == 0
-                for image in range(-1 if low < 0 and not own_row else 0, 2 if high > columns else 1):
-                    shift = image * columns
-                    begin = i + 1 if own_row and image == 0 else whole(starts[other + max(low - shift, 0)])
-                    end = whole(starts[other + min(high - shift, columns)])
-                    for j in range(begin, end, _BUFFER):
-                        length = min(_BUFFER, end - j)
-                        offsets = (column - shift, width, offset_y, offset_z)
-                        _find_slots(place, axis, i, j, length, offsets, bins, r_step, cosines, slots)
-                        for k in range(unsigned(length)):
-                            counts[slots[k] + (labels[unsigned(j) + k] == labels[i])] += 1
+    row, filled = 0, 0
+    while origin < starts[len(starts) - 1]:
+        origin, row, listed = list_runs(place, starts, runs, origin, stride, row)
+        for run in range(unsigned(listed)):
+            i, end = unsigned(runs.bounds[run, ORIGIN]), runs.bounds[run, END]
+            for j in range(runs.bounds[run, BEGIN], end, WIDE):
+                if filled >= _BUFFER:
+                    filled = _empty(slots, filled, counts)
+                r_bin = floor(min(sqrt(squared_distances(place, runs, run, j)) / r_step, bins))
+                store(slots, filled, r_bin * (2 * len(cosines) + 2) + _slot_in_bin(axis, labels, cosines, i, j))
+                filled += min(end - j, WIDE)
+    _empty(slots, filled, counts)
 
 
 @inlined
-def _find_slots(
-    place: Array, axis: Array, i: int, first: int, length: int, offsets: tuple[int, float, float, float],
-    bins: int, r_step: float, cosines: Array, slots: Array,
-) -> None:  # fmt: skip
-    """Where in the flat counts the pairs of i with `length` particles from `first` on belong."""
-    column, width, offset_y, offset_z = offsets
-    for k in range(0, length, LANES):
-        j = first + k
-        x = load(place, (X, j)) - place[X, i] + (load(place, (COLUMN, j)) - column) * width
-        y = load(place, (Y, j)) + offset_y
-        z = load(place, (Z, j)) + offset_z if len(place) > Z else spread(0)
-        r_bin = floor(min(sqrt(x * x + y * y + z * z) / r_step, bins))
-        cosine, angle_bin = spread(0), spread(0)
-        for component in range(len(axis)):
-            cosine = cosine + load(axis, (component, j)) * axis[component, i]
+def _slot_in_bin(axis: Array, labels: Array, cosines: Array, i: int, j: int) -> Real:
+    """For i with the particles from j on: twice the angle's bin, and 1 more if they are connected."""
+    slots = 1 - where(load_wide(labels, j) != labels[i], np.float32(1))
+    if len(cosines):
+        cosine = load_wide(axis, (0, j)) * axis[0, i] + load_wide(axis, (1, j)) * axis[1, i]
+        cosine = abs(cosine + load_wide(axis, (2, j)) * axis[2, i] if len(axis) > 2 else cosine)
         for edge in range(len(cosines)):
-            angle_bin = angle_bin + indicator(abs(cosine) <= cosines[edge])
-        store(slots, k, (r_bin * (len(cosines) + 1) + angle_bin) * 2)
+            slots = slots + where(cosine <= cosines[edge], np.float32(2))
+    return slots
+
+
+@inlined
+def _empty(slots: Array, filled: int, counts: Array) -> int:
+    for k in range(unsigned(filled)):
+        counts[slots[k]] += 1
+    return 0

@@ -54,7 +54,7 @@ class ClosureTrials:
         whole = particles.shape, particles.positions(), particles.bodies(), particles.grid.sides
         neighbors, distances = nearest_neighbors(Configuration(*whole, linker.contacts(particles)))
         labels, touches = linker.label(particles), np.isfinite(distances)
-        members = members_in_ring(particles, labels, touches, *self._ring)
+        members = members_in_ring(particles, labels, *self._ring)
         # Rounding may put a contact just outside the range of t.
         count = len(self._edges) - 1
         bins = np.clip(np.searchsorted(self._edges, distances[touches], side="right") - 1, 0, count - 1)

@@ -4,7 +4,9 @@ Each row gets a Poisson count, and each of its particles a uniform column. Since
 is independent of its column, sorting the columns alone sorts the particles.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from sweep.geometry.shape import Shape
 from sweep.native import random
 from sweep.native.compile import inlined, kernel, unsigned
 from sweep.native.random import double_uniform, philox, single_uniform
+from sweep.native.scratch import scratch
 
+_GUIDE = 2**14
+_CHUNK = 2**14  # so that double-precision temporaries stay in cache
 _TAYLOR_SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6, -1, -1))
 _TAYLOR_COSINE = tuple(np.float32((-1) ** k / math.factorial(2 * k)) for k in range(6, -1, -1))
 
@@ -64,8 +69,7 @@ def draw_unsorted(
         _draw_uniform(key, trial, purposes + random.AZIMUTH, 1.0, axis[1, :count])
     if shape.sizes:
         _draw_uniform(key, trial, purposes + random.SIZE, 1.0, particles.size[:count])
-        for chunk in _chunks(particles.size[:count]):
-            chunk[:] = shape.sizes(chunk)
+        _look_up(_quantile_table(shape, "sizes"), particles.size[:count], particles.size)
     if shape.order:
         _align(shape, axis[0, :count])
     if len(axis):
@@ -74,17 +78,52 @@ def draw_unsorted(
 
 def _align(shape: Shape, uniform: Array) -> None:
     """Turn uniform numbers into those from which the isotropic recipe makes aligned axes."""
-    assert shape.tilts is not None
-    for chunk in _chunks(uniform):
-        if shape.dimension == 2:
-            chunk[:] = 0.5 + np.copysign(shape.tilts(np.abs(2 * chunk - 1)), chunk - 0.5) / np.pi
-        else:
-            chunk[:] = np.cos(shape.tilts(chunk))
+    if shape.dimension == 2:
+        _tilt_in_plane(_quantile_table(shape, "tilts"), uniform)
+        return
+    for start in range(0, len(uniform), _CHUNK):
+        chunk = uniform[start : start + _CHUNK]
+        angles = scratch("tilts", len(chunk))
+        _look_up(_quantile_table(shape, "tilts"), chunk, angles)
+        chunk[:] = np.cos(angles, out=angles)
 
 
-def _chunks(values: Array) -> list[Array]:
-    """Views small enough that double-precision temporaries stay in cache."""
-    return [values[start : start + 16384] for start in range(0, len(values), 16384)]
+class _QuantileTable(NamedTuple):
+    pieces: Array  # probability, value and slope from each knot on
+    guide: Array  # the piece in which each of _GUIDE equal ranges of probability begins
+
+
+@functools.lru_cache(maxsize=16)
+def _quantile_table(shape: Shape, name: str) -> _QuantileTable:
+    quantiles = getattr(shape, name)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = np.nan_to_num(np.diff(quantiles.value) / np.diff(quantiles.probability), posinf=0)
+    pieces = np.column_stack([quantiles.probability, quantiles.value, np.append(slopes, 0)])
+    guide = np.searchsorted(quantiles.probability, np.arange(_GUIDE) / _GUIDE, side="right") - 1
+    return _QuantileTable(pieces, guide.astype(np.uint16))
+
+
+@inlined
+def _quantile(table: _QuantileTable, uniform: float) -> float:
+    """What np.interp gives, without its search. `uniform` must be below 1."""
+    piece = unsigned(table.guide[np.uint32(uniform * _GUIDE)])
+    piece += unsigned(table.pieces[piece + unsigned(1), 0] <= uniform)
+    while table.pieces[piece + unsigned(1), 0] <= uniform:
+        piece += unsigned(1)
+    return float(table.pieces[piece, 2] * (uniform - table.pieces[piece, 0]) + table.pieces[piece, 1])
+
+
+@kernel
+def _look_up(table: _QuantileTable, uniform: Array, values: Array) -> None:
+    for i in range(len(uniform)):
+        values[i] = _quantile(table, uniform[i])
+
+
+@kernel
+def _tilt_in_plane(table: _QuantileTable, uniform: Array) -> None:
+    for i in range(len(uniform)):
+        signed = np.float32(2) * uniform[i] - np.float32(1)
+        uniform[i] = 0.5 + math.copysign(_quantile(table, abs(signed)), signed) / np.pi
 
 
 @kernel
@@ -171,7 +210,6 @@ def _orient_in_space(axis: Array, count: int) -> None:
 def _sort_columns(place: Array, columns: int, starts: Array) -> None:
     """Counting-sort each row's columns, and complete `starts`. No branch depends on the data."""
     column = place[COLUMN]
-    tally = column.view(np.uint32)
     for first_cell in range(0, len(starts) - 1, columns):
         cells = starts[first_cell : first_cell + columns]
         begin, end = unsigned(cells[0]), unsigned(starts[first_cell + columns])
@@ -179,14 +217,14 @@ def _sort_columns(place: Array, columns: int, starts: Array) -> None:
             cells[cell] = 0
         for i in range(begin, end):
             cells[np.uint32(column[i])] += 1
-            tally[i] = 0
+            column[i] = 0
         # Mark where each cell begins. The next row's first entry takes the marks of trailing empty cells.
         borrowed, start = column[end], np.uint32(begin)
         for cell in range(columns):
-            tally[start] = cell
+            column[start] = cell
             cells[cell], start = start, np.uint32(start + cells[cell])
         column[end] = borrowed
-        current = np.uint32(0)
+        current = np.float32(0)  # the larger of two integers would be compiled to a branch
         for i in range(begin, end):
-            current = max(current, tally[i])
+            current = current if current > column[i] else column[i]
             column[i] = current

@@ -118,10 +118,9 @@ class WrappingTrials:
         waiting = linker.link(particles, birth)
         if self._ordered.shape != linker.deferred.shape:
             self._ordered = np.empty_like(linker.deferred)
-        slots = linker.scratch[: particles.count - early + 1]
-        forest.sort_by_birth(linker.deferred, waiting, birth, slots, self._ordered)
-        linker.join_deferred(particles, self._ordered, waiting, stop_early=True)
-        return _counts_at_wraps(linker.first_wrap, self._ordered, birth, early, counts)
+        return _join_in_order(
+            linker.parent, linker.scratch, linker.deferred, waiting, birth, particles.count, early, self._ordered, counts
+        )
 
     def _add_layer(
         self, particles: Particles, birth: Array, early: int, trial: int, layer: int
@@ -151,15 +150,21 @@ def _draw_births(key: int, trial: int, purpose: int, count: int, early: int, ord
 
 
 @kernel
-def _counts_at_wraps(first_wrap: Array, contacts: Array, birth: Array, early: int, counts: Array) -> tuple[int, bool]:
+def _join_in_order(
+    parent: Array, scratch: Array, deferred: Array, waiting: int, birth: Array, count: int, early: int,
+    ordered: Array, counts: Array,
+) -> tuple[int, bool]:  # fmt: skip
     """Fill in the counts. Return the earliest birth that wrapped (NEVER if none), and whether all directions did."""
+    forest.sort_by_birth(deferred, waiting, birth, scratch[: count - early + 1], ordered)
+    for i in range(count):
+        scratch[i] = 0
+    forest.join_periodic(parent, scratch, ordered, waiting, (1 << len(counts)) - 1, counts)
     earliest, complete = forest.NEVER, True
-    for direction in range(len(counts)):
-        k = first_wrap[direction]
+    for direction, k in enumerate(counts):
         if k == forest.NEVER:
             complete = False
             continue
-        time = whole(max(birth[contacts[forest.FIRST, k]], birth[contacts[forest.SECOND, k]]))
+        time = whole(max(birth[ordered[forest.FIRST, k]], birth[ordered[forest.SECOND, k]]))
         counts[direction] = early + time
         earliest = time if earliest == forest.NEVER else min(earliest, time)
     return earliest, complete

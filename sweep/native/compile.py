@@ -52,6 +52,11 @@ def _refuse_to_interpret(*arguments: Any) -> None:
     raise InputError("NUMBA_DISABLE_JIT is set, but our kernels exist only as compiled code. Unset it, or set it to 0.")
 
 
+def approximate(function: Function) -> Function:
+    """An inlined helper whose last bits may depend on the CPU. No result may."""
+    return cast(Function, numba.njit(**_INLINED, fastmath={"contract"})(function))
+
+
 def inlined(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it."""
     return cast(Function, numba.njit(**_INLINED)(function))

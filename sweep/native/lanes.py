@@ -1,7 +1,7 @@
-"""Eight numbers as one value, inside kernels.
+"""Eight numbers, or sixteen, as one value, inside kernels.
 
 Lanes support + - * /, abs, min, max, comparisons, & and |, with each other and with scalars. A formula
-made of these runs unchanged on one pair of particles or on eight. They compile to LLVM's generic
+made of these runs unchanged on one pair of particles or on many. They compile to LLVM's generic
 vectors, so every CPU runs them with the widest instructions that it has, and gets the same bits.
 """
 
@@ -21,6 +21,7 @@ except ImportError as error:
     raise unfamiliar_numba(error) from None
 
 LANES = 8
+WIDE = 16
 
 
 class Lanes(types.Type):
@@ -51,10 +52,14 @@ def _common(*operands: Any) -> Lanes | None:
     return found.pop() if len(found) == 1 and numbers else None
 
 
-def _define_binary(function: Any, emit: Callable[..., Any], result: Lanes | None = None) -> None:
+def _define_binary(function: Any, emit: Callable[..., Any], is_comparison: bool = False) -> None:
     @type_callable(function)
     def _type(context: Any) -> Any:
-        return lambda left, right: _common(left, right) and (result or _common(left, right))
+        def result(left: Any, right: Any) -> Lanes | None:
+            lanes = _common(left, right)
+            return Lanes(types.boolean, lanes.width) if lanes and is_comparison else lanes
+
+        return result
 
     @lower_builtin(function, Lanes, Lanes)
     @lower_builtin(function, Lanes, types.Number)
@@ -70,23 +75,23 @@ def _is_float(vector: Any) -> bool:
     return not isinstance(vector.type.element, ir.IntType)
 
 
-def _call_llvm(builder: Any, name: str, vector: Any) -> Any:
-    suffix = f"v{LANES}{vector.type.element.intrinsic_name}"
-    function_type = ir.FunctionType(vector.type, [vector.type])
-    return builder.call(get_or_insert_function(builder.module, function_type, f"{name}.{suffix}"), [vector])
+def _call_llvm(builder: Any, name: str, vector: Any, *flags: Any) -> Any:
+    suffix = f"v{vector.type.count}{vector.type.element.intrinsic_name}"
+    function_type = ir.FunctionType(vector.type, [vector.type, *(flag.type for flag in flags)])
+    return builder.call(get_or_insert_function(builder.module, function_type, f"{name}.{suffix}"), [vector, *flags])
 
 
-_MASK = Lanes(types.boolean)
 _define_binary(operator.add, lambda code, a, b: code.fadd(a, b) if _is_float(a) else code.add(a, b))
-_define_binary(operator.sub, lambda code, a, b: code.fsub(a, b))
+_define_binary(operator.sub, lambda code, a, b: code.fsub(a, b) if _is_float(a) else code.sub(a, b))
 _define_binary(operator.mul, lambda code, a, b: code.fmul(a, b))
 _define_binary(operator.truediv, lambda code, a, b: code.fdiv(a, b))
 _define_binary(operator.and_, lambda code, a, b: code.and_(a, b))
 _define_binary(operator.or_, lambda code, a, b: code.or_(a, b))
 _define_binary(min, lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b))
 _define_binary(max, lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b))
-_define_binary(operator.le, lambda code, a, b: code.fcmp_ordered("<=", a, b), _MASK)
-_define_binary(operator.ge, lambda code, a, b: code.fcmp_ordered(">=", a, b), _MASK)
+_define_binary(operator.le, lambda code, a, b: code.fcmp_ordered("<=", a, b), True)
+_define_binary(operator.ge, lambda code, a, b: code.fcmp_ordered(">=", a, b), True)
+_define_binary(operator.ne, lambda code, a, b: code.icmp_unsigned("!=", a, b), True)  # of whole numbers
 
 
 @type_callable(abs)
@@ -99,7 +104,7 @@ def _lower_abs(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _call_llvm(builder, "llvm.fabs", values[0])
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     if isinstance(index_type, types.BaseTuple):
@@ -108,32 +113,79 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts = zip([values[1]], [index_type], strict=True)
     index = [context.cast(builder, value, given, types.intp) for value, given in parts]
     pointer = get_item_pointer(context, builder, array_type, array, index, wraparound=False)
-    return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Eight consecutive elements of a contiguous array, from `index` on. Bounds are not checked."""
+def _loader(width: int) -> Any:
+    @intrinsic
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """Consecutive elements of a contiguous array, from `index` on. Bounds are not checked."""
+        lanes = Lanes(array.dtype, width)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector_type = context.get_value_type(signature.return_type)
-        return builder.load(_address(context, builder, signature, values), align=1, typ=vector_type)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _address(context, builder, signature, values, lanes)
+            return builder.load(address, align=1, typ=context.get_value_type(lanes))
 
-    return Lanes(array.dtype)(array, index), emit
+        return lanes(array, index), emit
+
+    return load
+
+
+def _spreader(width: int) -> Any:
+    @intrinsic
+    def spread(typing: Any, value: Any) -> Any:
+        """A scalar in every lane, as float32."""
+        lanes = Lanes(types.float32, width)
+        return lanes(value), lambda context, builder, _, values: _as_lanes(context, builder, values[0], value, lanes)
+
+    return spread
+
+
+load, load_wide, spread, spread_wide = _loader(LANES), _loader(WIDE), _spreader(LANES), _spreader(WIDE)
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes, or one scalar eight times, from `index` on. Floats are truncated for an integer array."""
+    lanes = Lanes(array.dtype, getattr(value, "width", LANES))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _as_lanes(context, builder, values[2], value, Lanes(array.dtype))
+        vector = _as_lanes(context, builder, values[2], value, lanes)
         if _is_float(vector) and isinstance(array.dtype, types.Integer):
-            vector = builder.fptosi(vector, context.get_value_type(Lanes(array.dtype)))
-        builder.store(vector, _address(context, builder, signature, values), align=1)
+            vector = builder.fptosi(vector, context.get_value_type(lanes))
+        builder.store(vector, _address(context, builder, signature, values, lanes), align=1)
         return context.get_dummy_value()
 
     return types.none(array, index, value), emit
+
+
+@intrinsic
+def picked(typing: Any, values: Any, first: Any, indices: Any) -> Any:
+    """Of the eight lanes from the constant `first` on, those that `indices` name."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        eight = ir.VectorType(ir.IntType(32), LANES)
+        start = first.literal_value
+        source = builder.shuffle_vector(operands[0], operands[0], ir.Constant(eight, list(range(start, start + LANES))))
+        result = ir.Constant(source.type, ir.Undefined)
+        for lane in map(ir.IntType(32), range(LANES)):
+            value = builder.extract_element(source, builder.extract_element(operands[2], lane))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return (Lanes(values.dtype)(values, first, indices), emit) if isinstance(first, types.IntegerLiteral) else None
+
+
+@intrinsic
+def where(typing: Any, mask: Any, value: Any) -> Any:
+    """A scalar where the mask holds, and otherwise 0."""
+    lanes = Lanes(types.unliteral(value), mask.width)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = _as_lanes(context, builder, values[1], value, lanes)
+        return builder.select(values[0], chosen, ir.Constant(chosen.type, None))
+
+    return lanes(mask, value), emit
 
 
 @intrinsic
@@ -205,19 +257,12 @@ def row_access(width: int) -> tuple[Callable[..., Any], Callable[..., None]]:
 
 
 @intrinsic
-def spread(typing: Any, value: Any) -> Any:
-    """A scalar in every lane, as float32."""
-    lanes = Lanes(types.float32)
-    return lanes(value), lambda context, builder, _, values: _as_lanes(context, builder, values[0], value, lanes)
-
-
-@intrinsic
 def widen(typing: Any, value: Any) -> Any:
     """Float32 lanes as float64. Anything else is returned as it is."""
-    if value != Lanes(types.float32):
+    if not isinstance(value, Lanes) or value.dtype != types.float32:
         return value(value), lambda context, builder, _, values: values[0]
-    wide = ir.VectorType(ir.DoubleType(), LANES)
-    return Lanes(types.float64)(value), lambda context, builder, _, values: builder.fpext(values[0], wide)
+    doubles = ir.VectorType(ir.DoubleType(), value.width)
+    return Lanes(types.float64, value.width)(value), lambda context, builder, _, values: builder.fpext(values[0], doubles)
 
 
 @intrinsic
@@ -242,18 +287,11 @@ def floor(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def indicator(typing: Any, mask: Any) -> Any:
-    """1.0 where the mask holds, otherwise 0.0."""
-    floats = ir.VectorType(ir.FloatType(), LANES)
-    return Lanes(types.float32)(mask), lambda context, builder, _, values: builder.uitofp(values[0], floats)
-
-
-@intrinsic
 def bits(typing: Any, mask: Any) -> Any:
     """A mask as an integer: bit k is lane k."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
 
     return types.int64(mask), emit
 
@@ -261,6 +299,8 @@ def bits(typing: Any, mask: Any) -> Any:
 @intrinsic
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The position of the lowest set bit; the word's width if there is none."""
+    if isinstance(word, Lanes):
+        return word(word), lambda context, builder, _, values: _call_llvm(builder, "llvm.cttz", *values, ir.IntType(1)(0))
     return word(word), lambda context, builder, _, values: builder.cttz(values[0], ir.IntType(1)(0))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.geometry.kind import LENGTH, Kind, Real, Vector, capsule_excluded, cross, dot, planar_excluded
-from sweep.native.compile import inlined
+from sweep.native.compile import approximate, inlined
 
 
 @inlined
@@ -50,6 +50,19 @@ def capsules_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     return squared_distance(d, a, b, width) <= radii * radii
 
 
+@approximate
+def rods_may_touch(d: Vector, a: Vector, b: Vector, reach: Real, thickness: Real) -> Real:
+    """Their centres must lie within the sum of their half-lengths, and their lines within that of their radii."""
+    triple = d[0] * (a[1] * b[2] - a[2] * b[1]) + d[1] * (a[2] * b[0] - a[0] * b[2]) + d[2] * (a[0] * b[1] - a[1] * b[0])
+    return (abs(triple) <= thickness) & (d[0] * d[0] + d[1] * d[1] + d[2] * d[2] <= reach * reach)
+
+
+@inlined
+def _may_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
+    reach = 0.5 * (a[LENGTH] + b[LENGTH])
+    return rods_may_touch(d, a, b, 1.001 * reach, (width + 1e-5) * reach)
+
+
 def _outline(width: float) -> Array:
     angle = np.linspace(-np.pi / 2, np.pi / 2, 12)
     cap = np.column_stack([1 - width + width * np.cos(angle), width * np.sin(angle)]) / 2
@@ -81,5 +94,5 @@ DISCORECTANGLE = Kind(
     aliases=("stadium",),
 )
 SPHEROCYLINDER = Kind(
-    "spherocylinder", 3, capsules_touch, _volume, _outline, excluded=capsule_excluded, is_wire=True, takes_core=True
+    "spherocylinder", 3, capsules_touch, _volume, _outline, excluded=capsule_excluded, may_touch=_may_touch, is_wire=True, takes_core=True
 )
