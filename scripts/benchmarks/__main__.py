@@ -10,6 +10,7 @@ import circuits
 import kernels
 import large_pool
 import own_particles
+import releases
 import solver
 import sparse_store
 import system
@@ -20,6 +21,9 @@ from sweep.native.threads import single_threaded_blas
 PARTS = {
     "trial": kernels.whole_trials,
     "threshold": kernels.threshold_trials,
+    "release": releases.kernels,
+    "quickstart": releases.quickstart,
+    "paper": releases.paper,
     "cpy": solver.cpy,
     "sweep": system.sweep_overhead,
     "large": kernels.large_boxes,

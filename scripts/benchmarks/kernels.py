@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -9,15 +10,16 @@ import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 
-import freud
+import numba
 import numpy as np
 from measuring import Row, best_in_turns, require, seconds
-from scipy import sparse, spatial
+from ovito_peer import Ovito
 
 import sweep
 from sweep.contacts.cover import find_contacts
 from sweep.contacts.linker import choose_search
 from sweep.geometry.shape import parse_shape
+from sweep.montecarlo.draw import draw_unsorted
 from sweep.montecarlo.trial import Simulation
 from sweep.montecarlo.wrapping import WrappingTrials
 from sweep.references import THRESHOLDS
@@ -35,47 +37,55 @@ def _per_particle(simulation: Simulation, trials: int) -> float:
     return 1e9 * seconds(lambda: simulation.run(range(trials))) / (trials * simulation.particles.count)
 
 
-def _freud_labels(points: np.ndarray, axes: np.ndarray, box: float) -> np.ndarray:
-    return freud.cluster.Cluster().compute((freud.Box.square(box), points), neighbors={"r_max": 1.0}).cluster_idx
+_JOBS = (
+    ("disks at the threshold", "disk", THRESHOLDS["disk"].value, 0),
+    ("sticks at 5 with P(r, θ)", "stick", 5.0, 20),
+    ("`stick(order=0.6)` at 6.5", "stick(order=0.6)", 6.5, 0),
+    ("`stick(size_sigma=0.3)` at 5.6", "stick(size_sigma=0.3)", 5.6, 0),
+)
 
 
-def _scipy_labels(points: np.ndarray, axes: np.ndarray, box: float) -> np.ndarray:
-    i, j = spatial.cKDTree(points, boxsize=box).query_pairs(1.0, output_type="ndarray").T
-    d, u, v = points[j] - points[i], axes[i], axes[j]
-    d -= box * np.round(d / box)
-    half = np.abs(u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]) / 2
-    hit = (np.abs(d[:, 0] * v[:, 1] - d[:, 1] * v[:, 0]) <= half) & (
-        np.abs(d[:, 0] * u[:, 1] - d[:, 1] * u[:, 0]) <= half
-    )
-    graph = sparse.coo_array((np.ones(hit.sum(), bool), (i[hit], j[hit])), shape=(len(points),) * 2)
-    return sparse.csgraph.connected_components(graph, directed=False)[1]
+def _floor(simulation: Simulation) -> float:
+    """Seconds to draw a trial's numbers, and to touch each particle and each contact once, with no search or sort."""
+    particles, grid = simulation.particles, simulation.particles.grid
+    contacts, parent = simulation.linker.contacts(particles), np.zeros(particles.count, np.uint32)
+
+    def least_work() -> None:
+        draw_unsorted(particles, 1, 0, 0, grid.columns, grid.cell_width, grid.cell_height)
+        _touch_once(contacts, parent)
+
+    return min(seconds(least_work) for _ in range(20))
 
 
-def _whole_trial(label: str) -> Row:
-    simulation = _simulation(label, 1e5)
-    particles = simulation.draw(0)
-    box, ours = particles.grid.box, simulation.linker.label(particles).copy()
-    # The peer gets the particles in random order, as anyone who draws them would have them.
-    order = np.random.default_rng(1).permutation(particles.count)
-    points, axes = particles.positions()[order, :2] % box, particles.bodies()[order, :2]
-    peer, name = (_freud_labels, "freud, clustering alone") if label == "disk" else (_scipy_labels, "SciPy cKDTree")
-    if label == "disk":
-        points = np.pad(points - box / 2, ((0, 0), (0, 1))).astype(np.float32)
-    theirs = peer(points, axes, box)
-    mine, peers = best_in_turns(
-        9, lambda: _per_particle(simulation, 20), lambda: 1e9 * seconds(lambda: peer(points, axes, box)) / len(points)
-    )
-    # freud rounds absolute positions to float32, which can decide a near-touching pair or two the other way.
-    splits = 2 * len(set(zip(ours[order], theirs, strict=True))) - len(set(ours)) - len(set(theirs))
-    agreement = require(splits <= 3 * (label == "disk"), f"{splits} of {len(set(ours)):,} clusters differ")
-    return Row(
-        f"whole trial, 10⁵ {label}s", f"{mine:.0f} ns", f"{name}: {peers:,.0f} ns", f"{peers / mine:.0f}×", agreement
-    )
+@numba.njit
+def _touch_once(contacts: np.ndarray, parent: np.ndarray) -> None:
+    for k in range(contacts.shape[1]):
+        parent[contacts[0, k]] = parent[contacts[1, k]]
+    for i in range(len(parent)):
+        parent[i] = parent[parent[i]]
 
 
 def whole_trials() -> Iterator[Row]:
-    freud.parallel.set_num_threads(1)
-    yield from map(_whole_trial, ("disk", "stick"))
+    """Every row is set beside OVITO's time for disks, which it only clusters."""
+    disks = _simulation("disk", 1e5)
+    particles = disks.draw(0)
+    # The peer gets the particles in random order, as anyone who draws them would have them.
+    order, box = np.random.default_rng(1).permutation(particles.count), particles.grid.box
+    ovito, labels = Ovito(particles.positions()[order, :2] % box, box), disks.linker.label(particles)[order]
+    splits = ovito.differences(labels)
+    agreement = require(not splits, f"{splits} of {len(set(labels)):,} clusters of disks differ")
+    for name, label, density, r_max in _JOBS:
+        simulation = _simulation(label, 1e5, density)
+        section = {"shape": label, "density": density, "box": simulation.particles.grid.box, "r_max": r_max}
+        sweep.compute({"mc": section | {"trials": 1}})
+        mine, peers = best_in_turns(
+            7,
+            lambda section=section: seconds(lambda: sweep.compute({"mc": section | {"trials": 200}})) / 200,
+            lambda: statistics.median(ovito.seconds() for _ in range(5)),
+        )
+        floor = _floor(simulation)
+        ours = f"{1e4 * mine:.0f} ns, {mine / floor:.1f} times its floor"
+        yield Row(f"10⁵ {name}", ours, f"OVITO: {1e4 * peers:.0f} ns", f"{peers / mine:.1f}×", agreement)
 
 
 def _threshold_trial(program: Path, label: str, box: int, their_trials: int) -> Row:

@@ -1,10 +1,10 @@
 """Clusters of particles that come in random order, beside OVITO's cluster analysis on one core."""
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
 from measuring import Row, best_in_turns, require, seconds
+from ovito_peer import Ovito
 
 import sweep
 from sweep.geometry.shape import parse_shape
@@ -14,28 +14,14 @@ _COUNT = 100_000
 
 
 def _beside_ovito(label: str) -> Row:
-    os.environ["OVITO_THREAD_COUNT"] = "1"
-    from ovito.data import DataCollection
-    from ovito.modifiers import ClusterAnalysisModifier
-
     shape = parse_shape(label)
     box = (_COUNT / shape.particles(THRESHOLDS[label].value, 1)) ** (1 / shape.dimension)
     centres = np.random.default_rng(1).uniform(0, box, (_COUNT, shape.dimension))
-    data = DataCollection()
-    data.create_particles(count=_COUNT).create_property(
-        "Position", data=np.pad(centres, ((0, 0), (0, 3 - shape.dimension)))
+    ovito, labels = Ovito(centres, box), sweep.find_clusters(label, centres, box=box).labels
+    mine, peers = best_in_turns(
+        15, lambda: seconds(lambda: sweep.find_clusters(label, centres, box=box)), ovito.seconds
     )
-    data.create_cell(box * np.eye(3, 4), (True, True, shape.dimension == 3)).is2D = shape.dimension == 2
-    analysis, found = ClusterAnalysisModifier(cutoff=1), []
-
-    def theirs() -> float:
-        found[:] = [data.clone()]
-        return seconds(lambda: found[0].apply(analysis))
-
-    labels = sweep.find_clusters(label, centres, box=box).labels
-    mine, peers = best_in_turns(15, lambda: seconds(lambda: sweep.find_clusters(label, centres, box=box)), theirs)
-    others = np.asarray(found[0].particles["Cluster"])
-    splits = 2 * len(set(zip(labels, others, strict=True))) - len(set(labels)) - len(set(others))
+    splits = ovito.differences(labels)
     return Row(
         f"`find_clusters`, 10⁵ {label}s",
         f"{1e9 * mine / _COUNT:.0f} ns",

@@ -48,7 +48,7 @@ def _gap_to_row(offset: float, height: float) -> float:
 
 @kernel
 def list_runs(place: Array, starts: Array, runs: Runs, i: int, stride: int, row: int) -> tuple[int, int, int]:
-    """Fill the buffer for the origins from i on, which lies in `row` or later. Returns the next i and row, and the runs."""
+    """Fill the buffer for the origins from i on, from `row` on. Returns the next i and row, and the runs."""
     spatial, side, columns, radius = len(place) > Z, runs.side, runs.columns, runs.radius
     height, per_width = runs.box / side, columns / runs.box
     rows_out, (z, y), count = int(radius / height) + 1, divmod(row, side), unsigned(0)
@@ -83,7 +83,11 @@ def list_runs(place: Array, starts: Array, runs: Runs, i: int, stride: int, row:
 def squared_distances(place: Array, runs: Runs, run: int, j: int) -> Real:
     """From a run's origin to its particles from j on, as wide lanes."""
     columns_apart = load_wide(place, (COLUMN, j)) - runs.offsets[run, _COLUMN]
-    x = load_wide(place, (X, j)) - place[X, unsigned(runs.bounds[run, ORIGIN])] + columns_apart * (runs.box / runs.columns)
+    x = (
+        load_wide(place, (X, j))
+        - place[X, unsigned(runs.bounds[run, ORIGIN])]
+        + columns_apart * (runs.box / runs.columns)
+    )
     y = load_wide(place, (Y, j)) + runs.offsets[run, _RISE]
     if len(place) <= Z:
         return x * x + y * y

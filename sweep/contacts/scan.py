@@ -15,7 +15,19 @@ from sweep.contacts.forest import FIRST, IMAGE, OVERFLOW, SECOND, defer_late, jo
 from sweep.contacts.particles import COLUMN, X, Y, Z, body_reader
 from sweep.geometry.kind import Kind, Real, Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
-from sweep.native.lanes import LANES, WIDE, bits, count_bits, load, load_wide, lowest_bit, picked, spread_wide, store, where
+from sweep.native.lanes import (
+    LANES,
+    WIDE,
+    bits,
+    count_bits,
+    load,
+    load_wide,
+    lowest_bit,
+    picked,
+    spread_wide,
+    store,
+    where,
+)
 
 BATCH = 2048  # contacts that are gathered before they are joined
 FULL = -2  # like OVERFLOW, for the buffer of the contacts that are not deferred
@@ -91,7 +103,9 @@ def _stretch_scanner(kind: Kind, disperse: bool, screened: bool) -> Callable[...
         for k in range(unsigned(begin), unsigned(end)):
             i, j = contacts[FIRST, k], contacts[SECOND, k]
             d = (
-                np.float64(place[X, j]) - place[X, i] + (place[COLUMN, j] - place[COLUMN, i] + stretch.shift) * cell_width,
+                np.float64(place[X, j])
+                - place[X, i]
+                + (place[COLUMN, j] - place[COLUMN, i] + stretch.shift) * cell_width,
                 np.float64(place[Y, j]) - place[Y, i] + stretch.rise,
                 np.float64(place[Z, j]) - place[Z, i] + stretch.climb if spatial else 0.0,
             )
@@ -167,7 +181,9 @@ def scan_kernel(kind: Kind, disperse: bool, screened: bool) -> Callable[..., tup
                     )  # fmt: skip
                     image = pack_image(image_x, image_y, image_z)
                     contacts, before = (deferred, waiting) if image else (found, count)
-                    after = scan_stretch(place, axis, size, starts, columns, span, cell_width, width, stretch, contacts, before)
+                    after = scan_stretch(
+                        place, axis, size, starts, columns, span, cell_width, width, stretch, contacts, before
+                    )
                     if after == OVERFLOW:
                         return OVERFLOW if image else FULL, 0
                     if image:

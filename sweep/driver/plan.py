@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from sweep.driver.sizing import USUAL_SECONDS, Sizer
 from sweep.errors import InputError
+from sweep.grid.rungs import Rung, resume_at
 from sweep.methods import METHODS
 from sweep.store.ledger import Ledger
 from sweep.store.runs import seed_for
@@ -46,17 +47,16 @@ class _Goal:
     """A request with a target error. It advances rung by rung, and is judged only when a rung is complete."""
 
     request: Request
-    trials: int
+    rungs: list[Rung]
+    """The one that is being filled, and those above it."""
     forecast_seconds: float
     spans: Iterator[Span] = field(default_factory=lambda: iter(()))
     running: int = 0
     set_aside: bool = False  # until its running tasks are back
 
 
-def next_rung(trials: int) -> int:
-    """The next of 4, 5, 6, 7 × 2ᵏ. The rungs ignore the target, so a tighter one continues where a looser one ended."""
-    step = 1 << max(0, trials.bit_length() - 3)
-    return (trials // step + 1) * step
+def _all_of(request: Request) -> Rung:
+    return (request.trials,) * len(request.points)
 
 
 def trials_within(seconds: float, seconds_per_trial: float) -> int:
@@ -88,11 +88,11 @@ class Plan:
         for index, request in enumerate(sweep.requests):
             if request.target_error is None:
                 counted.append((index, request))
-                self._open_seconds += self._note_lacking(request, request.trials, 1 / part.of)
+                self._open_seconds += self._note_lacking(request, _all_of(request), 1 / part.of)
             elif part.owns(index):  # only a part that sees all of a point's trials can judge its error
                 self._add_goal(request)
         self._counted_spans = (
-            span for index, request in counted for span in self._missing(request, request.trials, index)
+            span for index, request in counted for span in self._missing(request, _all_of(request), index)
         )
         self._held = self._next_span()
 
@@ -168,18 +168,18 @@ class Plan:
     def _gaps(self, point: Point, trials: int) -> list[range]:
         return self.ledger.gaps(point, seed_for(point, self.sweep.seed), trials)
 
-    def _note_lacking(self, request: Request, trials: int, share: float = 1.0) -> float:
+    def _note_lacking(self, request: Request, rung: Rung, share: float = 1.0) -> float:
         seconds = 0.0
-        for point in request.points:
+        for point, trials in zip(request.points, rung, strict=True):
             if lacking := share * sum(map(len, self._gaps(point, trials))):
                 self.lacking[point] = lacking
                 seconds += lacking * self._seconds_per_trial[point]
         self.total_seconds += seconds
         return seconds
 
-    def _missing(self, request: Request, trials: int, index: int | None = None) -> Iterator[Span]:
+    def _missing(self, request: Request, rung: Rung, index: int | None = None) -> Iterator[Span]:
         """With an index, only this part's blocks."""
-        for point in request.points:
+        for point, trials in zip(request.points, rung, strict=True):
             seed = seed_for(point, self.sweep.seed)
             for share in (share for gap in self._gaps(point, trials) for share in self._shares(point, gap, index)):
                 start = share.start
@@ -205,15 +205,10 @@ class Plan:
                 yield range(max(gap.start, number * block), min(gap.stop, (number + 1) * block))
 
     def _add_goal(self, request: Request) -> None:
-        """Earlier runs went beyond a rung only if it fell short, so resume at the first one that nothing passes."""
         records = (self.ledger.counted(point).get(self.sweep.seed, []) for point in request.points)
-        reached = max(own[-1].stop if own else 0 for own in records)
-        first = max(
-            METHODS[request.points[0].method].first_check_of(request.points[0]),
-            next_rung(reached - 1) if reached else 0,
-        )
-        goal = _Goal(request, min(first, request.trials), 0.0)
-        goal.forecast_seconds = self._note_lacking(request, goal.trials)
+        rungs = METHODS[request.points[0].method].rungs(request)
+        goal = _Goal(request, rungs[resume_at(rungs, tuple(own[-1].stop if own else 0 for own in records)) :], 0.0)
+        goal.forecast_seconds = self._note_lacking(request, goal.rungs[0])
         self._open_rung(goal)
         self._goals.update(dict.fromkeys(request.points, goal))
         if any(point in self.lacking for point in request.points) or self._advance(goal):
@@ -225,18 +220,24 @@ class Plan:
         shortfall = self.ledger.achieved_error(request) / request.target_error
         self.total_seconds -= goal.forecast_seconds
         goal.forecast_seconds = 0.0
-        if shortfall <= 1 or goal.trials >= request.trials or any(point in self.failed for point in request.points):
+        if shortfall <= 1 or len(goal.rungs) == 1 or any(point in self.failed for point in request.points):
             return False
-        needed = goal.trials * shortfall**2 if math.isfinite(shortfall) else 0
-        goal.trials = min(next_rung(goal.trials), request.trials)
-        goal.forecast_seconds = self._note_lacking(request, int(min(max(needed, goal.trials), request.trials)))
+
+        def work(rung: Rung) -> float:
+            return sum(
+                self._seconds_per_trial[point] * count for point, count in zip(request.points, rung, strict=True)
+            )
+
+        needed = work(goal.rungs.pop(0)) * (shortfall**2 if math.isfinite(shortfall) else 0)
+        expected = next((rung for rung in goal.rungs if work(rung) >= needed), goal.rungs[-1])
+        goal.forecast_seconds = self._note_lacking(request, expected)
         self._open_rung(goal)
         return True
 
     def _open_rung(self, goal: _Goal) -> None:
-        goal.spans = self._missing(goal.request, goal.trials)
-        for point in goal.request.points:
-            self._open_seconds += sum(map(len, self._gaps(point, goal.trials))) * self._seconds_per_trial[point]
+        goal.spans = self._missing(goal.request, goal.rungs[0])
+        for point, trials in zip(goal.request.points, goal.rungs[0], strict=True):
+            self._open_seconds += sum(map(len, self._gaps(point, trials))) * self._seconds_per_trial[point]
 
     def _next_span(self) -> Span | None:
         while self._ready:

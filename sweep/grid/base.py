@@ -12,6 +12,7 @@ from sweep.errors import InputError
 from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape, parse_shape
 from sweep.grid import tally
+from sweep.grid.rungs import Rung, even_rungs
 from sweep.grid.table import Entry, Estimate, Table
 from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
 from sweep.montecarlo.hard.cost import MOST_IN_CHAIN
@@ -76,9 +77,10 @@ class Method(abc.ABC, Generic[Config]):
     first_check: ClassVar[int] = 0
     """The number of trials after which a target error is first checked."""
 
-    def first_check_of(self, point: Point) -> int:
-        """A chain is a trial with many samples, so it takes fewer."""
-        return min(self.first_check, USUAL_CHAINS) if shape_of(point).core else self.first_check
+    def rungs(self, request: Request) -> list[Rung]:
+        """Where a target error is checked. A chain is a trial with many samples, so it takes fewer."""
+        first = min(self.first_check, USUAL_CHAINS) if shape_of(request.points[0]).core else self.first_check
+        return even_rungs(first, request.trials, len(request.points))
 
     @abc.abstractmethod
     def requests(self, section: Config) -> Iterator[Request]:

@@ -190,7 +190,7 @@ class MonteCarlo(Method[McSection]):
         shape, (_, box, density) = shape_of(point), point.labels
         r_bins, r_step, angles = _pair_bins(point)
         search, particles = choose_search(shape, density), shape.particles(density, box)
-        per_particle = search.nanoseconds + 28 * len(pair_levels(r_bins, r_step))
+        per_particle = search.nanoseconds + 12 * len(pair_levels(r_bins, r_step))
         seconds, memory = 1e-9 * (particles * per_particle + 15_000 + 25 * r_bins * angles), 0.0
         if shape.core:
             seconds, memory = chain_cost(shape, density, particles, chains.SAMPLES, per_particle)

@@ -14,6 +14,7 @@ from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
 from sweep.grid import equilibration, tally, threshold_terms
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
+from sweep.grid.rungs import Rung, shared_rungs
 from sweep.grid.table import CAVEAT, Entry, Estimate, Table
 from sweep.grid.wrapping import (
     CURVE_STEPS,
@@ -36,6 +37,8 @@ from sweep.work import Payload, Point, Request, Span
 _LEAST_TRIALS = 100
 _USUAL_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}  # in rounded reaches
 _USUAL_TRIALS = 10_000
+_FIRST_IN_LARGER_BOXES = 256
+_TRIAL_OVERHEAD = 400  # in particles
 _MOST_IN_USUAL_BOX = 120_000
 _WANTED_IN_BOX = 30_000
 _LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}
@@ -61,11 +64,12 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
     """One shape's results, from its boxes in ascending order."""
     estimates = with_curves(shape, estimates)
     curves = [estimate["main"] for estimate in estimates]
-    main = scaling.extrapolate(shape, curves)
+    is_informed = any(estimate.get("is_informed") for estimate in estimates)
+    main = scaling.extrapolate(shape, curves, is_informed)
     result: dict[str, Any] = {"density_c": (main.value, main.error), "chi_square": main.chi_square}
     fits = [main]
     if shape.order:
-        across = scaling.extrapolate(shape, [estimate["across"] for estimate in estimates])
+        across = scaling.extrapolate(shape, [estimate["across"] for estimate in estimates], is_informed)
         fits.append(across)
         result = {
             "density_c": scaling.combine(main, across),
@@ -74,7 +78,9 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
             "chi_square": max(main.chi_square, across.chi_square),
         }
     if shape.core:
-        moved = scaling.extrapolate(shape, [estimate["main"] for estimate in with_curves(shape, estimates, 1)])
+        moved = scaling.extrapolate(
+            shape, [estimate["main"] for estimate in with_curves(shape, estimates, 1)], is_informed
+        )
         result["density_c"] = main.value, math.hypot(main.error, moved.value - main.value)
         result["core_fraction_c"] = tuple(Cores(shape).share * np.array(result["density_c"]))
     result |= threshold_terms.at_threshold(shape, result["density_c"], estimates[-1].get("structure"))
@@ -157,6 +163,14 @@ def _too_few_boxes(shape: Shape, boxes: int) -> str:
     }.get(boxes, "")
 
 
+@functools.lru_cache(maxsize=256)
+def _shared_rungs(shape: Shape, boxes: tuple[float, ...], most: int) -> list[Rung]:
+    """Trials go to the boxes as the extrapolation needs them."""
+    costs = [shape.particles(shape.density_scale, box) + _TRIAL_OVERHEAD for box in boxes]
+    first = (Threshold.first_check, *[_FIRST_IN_LARGER_BOXES] * (len(boxes) - 1))
+    return shared_rungs(first, most, costs, functools.partial(scaling.expected_variance, shape, boxes))
+
+
 class Threshold(Method[ThresholdSection]):
     name = "threshold"
     dims = ("shape", "box")
@@ -181,6 +195,12 @@ class Threshold(Method[ThresholdSection]):
                 raise InputError(f"box: a target_error for {shape.label} needs more boxes ({caveat}).")
             yield Request(points, trials, section.target_error)
 
+    def rungs(self, request: Request) -> list[Rung]:
+        shape = shape_of(request.points[0])
+        if shape.core:
+            return super().rungs(request)
+        return list(_shared_rungs(shape, tuple(point.labels[1] for point in request.points), request.trials))
+
     def cost(self, point: Point) -> Cost:
         shape = shape_of(point)
         if shape.core:
@@ -189,7 +209,7 @@ class Threshold(Method[ThresholdSection]):
             return Cost(seconds, memory, 800, 2 * shape.dimension * onsets.SAMPLES, 12 * CURVE_STEPS, pilot)
         density = 1.2 * shape.density_scale
         search, particles = choose_search(shape, density), shape.particles(density, point.labels[1])
-        seconds = 1e-9 * (particles * (search.nanoseconds + 25) + 15_000)
+        seconds = 1e-9 * (particles * (search.nanoseconds + 20) + 15_000)
         memory, pilot = particles * (search.bytes + 20), seconds * pilot_work(shape, point.labels[1])
         return Cost(seconds, memory, 300, 2 * shape.dimension, 12 * CURVE_STEPS, setup_seconds=pilot)
 
@@ -197,7 +217,8 @@ class Threshold(Method[ThresholdSection]):
         shape = shape_of(span.point)
         arguments = (shape, span.point.labels[1], span.seed)
         if not shape.core:
-            return {"counts": WrappingTrials.of_seed(*arguments).run(span.trials)}
+            # Records without the mark are of a release before 1.4, and alone they keep the threshold that it gave.
+            return {"counts": WrappingTrials.of_seed(*arguments).run(span.trials), "is_informed": np.ones(1, int)}
         trials, strata = onsets.OnsetTrials(*arguments), onsets.is_denser(np.array(span.trials)).tolist()
         found, structures, histories = trials.run(span.trials)
         densities = [strata.count(side) * int(trials.densities[side] * DENSITY_UNIT) for side in range(2)]
@@ -211,7 +232,8 @@ class Threshold(Method[ThresholdSection]):
     def fold(self, state: Any, span: Span, payload: Payload) -> Any:
         if "counts" in payload:
             histogram = histogram_of(payload["counts"][:, None], span)
-            return histogram if state is None else state + histogram
+            earlier, is_informed = state or (0, False)
+            return histogram + earlier, is_informed or "is_informed" in payload
         sums = {**payload, "onsets": histogram_of(payload["onsets"], span)}
         if state is None:
             return sums
@@ -220,7 +242,11 @@ class Threshold(Method[ThresholdSection]):
     def estimate(self, point: Point, state: Any) -> Estimate:
         shape = shape_of(point)
         if not shape.core:
-            return curves_by_use(shape, functools.partial(curve_of_counts, point, state))
+            histogram, is_informed = state
+            return {
+                **curves_by_use(shape, functools.partial(curve_of_counts, point, histogram)),
+                "is_informed": is_informed,
+            }
         box = onsets_of(point, state)
         return {
             "onsets": box,

@@ -89,7 +89,7 @@ class Virial(Method[VirialSection]):
 
     def cost(self, point: Point) -> Cost:
         shape = shape_of(point)
-        return Cost(SAMPLES_PER_TRIAL * (6e-8 * shape.dimension + 2e-7 * (not shape.is_uniform)), 1e7, 12_000)
+        return Cost(SAMPLES_PER_TRIAL * (1.5e-8 * shape.dimension + 4e-8 * (not shape.is_uniform)), 1e7, 12_000)
 
     def compute(self, span: Span) -> Payload:
         if shape_of(span.point).core:

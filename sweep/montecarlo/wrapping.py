@@ -119,7 +119,15 @@ class WrappingTrials:
         if self._ordered.shape != linker.deferred.shape:
             self._ordered = np.empty_like(linker.deferred)
         return _join_in_order(
-            linker.parent, linker.scratch, linker.deferred, waiting, birth, particles.count, early, self._ordered, counts
+            linker.parent,
+            linker.scratch,
+            linker.deferred,
+            waiting,
+            birth,
+            particles.count,
+            early,
+            self._ordered,
+            counts,
         )
 
     def _add_layer(

@@ -262,7 +262,9 @@ def widen(typing: Any, value: Any) -> Any:
     if not isinstance(value, Lanes) or value.dtype != types.float32:
         return value(value), lambda context, builder, _, values: values[0]
     doubles = ir.VectorType(ir.DoubleType(), value.width)
-    return Lanes(types.float64, value.width)(value), lambda context, builder, _, values: builder.fpext(values[0], doubles)
+    return Lanes(types.float64, value.width)(value), lambda context, builder, _, values: builder.fpext(
+        values[0], doubles
+    )
 
 
 @intrinsic
@@ -300,7 +302,9 @@ def bits(typing: Any, mask: Any) -> Any:
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The position of the lowest set bit; the word's width if there is none."""
     if isinstance(word, Lanes):
-        return word(word), lambda context, builder, _, values: _call_llvm(builder, "llvm.cttz", *values, ir.IntType(1)(0))
+        return word(word), lambda context, builder, _, values: _call_llvm(
+            builder, "llvm.cttz", *values, ir.IntType(1)(0)
+        )
     return word(word), lambda context, builder, _, values: builder.cttz(values[0], ir.IntType(1)(0))
 
 

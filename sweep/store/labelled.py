@@ -36,7 +36,7 @@ class Judge:
         gaps = ledger.gaps(point, seed, request.trials)
         if request.target_error is not None:
             error = self._achieved_error(request)
-            enough = ledger.trials(point) >= min(request.trials, METHODS[point.method].first_check_of(point))
+            enough = ledger.trials(point) >= METHODS[point.method].rungs(request)[0][request.points.index(point)]
             if error <= request.target_error and enough:
                 return DONE, ""
             if not gaps:

@@ -5,6 +5,7 @@ reaches N. The mean over trials is R_L(ρ) (Mertens and Moore, Phys. Rev. E 86, 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,9 @@ from sweep.theory.jackknife import leave_one_out, standard_error
 WRAPPING_AT_THRESHOLD = 0.521058289  # exact, for a given direction on a square torus, if isotropic
 _WRAPPING_IN_A_CUBE = 0.25780  # the same in 3D, ± 0.00006: Wang et al., Phys. Rev. E 87, 052107
 _SHIFT_EXPONENT = {2: 11 / 4, 3: 2.3}  # of what remains when the leading shift cancels: 1/ν + ω
+# Of the wrapping probability, times (box / reach)². Sticks, disks and both kinds of squares gave 0.02 to 0.12.
+_SHIFT_IN_THE_PLANE = 0.2
+_TRIAL_SCATTER = 0.33  # of one trial's wrapping probability
 _LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
 
 # What the fits leave out, as a × (box / typical reach)^(-b), by dimension and alignment. These envelop what boxes of
@@ -85,6 +89,8 @@ class Extrapolation:
     box_values: Array
     box_errors: Array
     level: float
+    assumed: float = 0.0
+    """The part of the error that comes from what was known of the shift beforehand."""
 
     @property
     def curves_cross(self) -> bool:
@@ -94,7 +100,7 @@ class Extrapolation:
     @property
     def error(self) -> float:
         """Widened if the boxes scatter about the scaling form by more than their errors."""
-        return _total_error(self.deviations) * math.sqrt(max(1.0, self.chi_square))
+        return math.hypot(_total_error(self.deviations), self.assumed) * math.sqrt(max(1.0, self.chi_square))
 
 
 def _total_error(deviations: list[Array]) -> float:
@@ -110,36 +116,59 @@ def _linear_fit(design: Array, values: Array, errors: Array) -> tuple[Array, flo
     return solve, float(misfit @ misfit) / freedom if freedom else math.nan
 
 
-def _extrapolate(curves: list[WrappingCurve], level: float, exponents: list[float]) -> tuple[Extrapolation, Array]:
-    """Fit ρ_L = ρ_c + Σ aₖ L^(-exponentₖ), with as many terms as the boxes allow."""
+def _extrapolate(
+    curves: list[WrappingCurve], level: float, exponents: list[float], shift: float = math.inf
+) -> tuple[Extrapolation, Array]:
+    """Fit ρ_L = ρ_c + Σ aₖ L^(-exponentₖ), with as many terms as the boxes allow.
+
+    `shift` is what is known beforehand of the last term at the smallest box: 0, with this error.
+    """
     estimates = [curve.density_at(level) for curve in curves]
     values = np.array([value for value, _ in estimates])
     errors = np.array([standard_error(replicates) for _, replicates in estimates])
-    boxes = np.array([curve.box / curves[0].box for curve in curves])
-    solve, chi_square = _linear_fit(boxes[:, None] ** -np.array([0, *exponents][: len(curves)]), values, errors)
+    design, all_errors = _design([curve.box for curve in curves], errors, exponents, shift)
+    solve, chi_square = _linear_fit(design, np.resize(np.append(values, 0), len(design)), all_errors)
     deviations = [
-        weight * (replicates - value) for weight, (value, replicates) in zip(solve[0], estimates, strict=True)
+        weight * (replicates - value) for weight, (value, replicates) in zip(solve[0], estimates, strict=False)
     ]
-    parameters = solve @ values
-    return Extrapolation(float(parameters[0]), deviations, chi_square, values, errors, level), parameters
+    parameters, assumed = solve[:, : len(values)] @ values, float(solve[0, len(values) :] @ all_errors[len(values) :])
+    return Extrapolation(float(parameters[0]), deviations, chi_square, values, errors, level, abs(assumed)), parameters
 
 
-def known_level(shape: Shape) -> float | None:
-    """R_∞, where it is used. In 3D that is for round particles with a core, whose trials are dear."""
+def _design(boxes: Sequence[float], errors: Array, exponents: list[float], shift: float) -> tuple[Array, Array]:
+    """The fit's matrix, and the errors of its rows. A finite `shift` is one more row."""
+    design = (np.array(boxes) / boxes[0])[:, None] ** -np.array([0, *exponents][: len(boxes)])
+    if math.isinf(shift) or len(boxes) == 1:
+        return design, errors
+    return np.vstack([design, np.eye(design.shape[1])[-1]]), np.append(errors, shift)
+
+
+def known_level(shape: Shape, is_informed: bool = False) -> float | None:
+    """R_∞, where it is used. Rods and broad sizes in 3D approach it too slowly."""
     if shape.dimension == 2:
         return None if shape.order else WRAPPING_AT_THRESHOLD
-    return _WRAPPING_IN_A_CUBE if shape.core and not shape.kind.oriented else None
+    is_round = not shape.kind.oriented
+    return _WRAPPING_IN_A_CUBE if is_round and (shape.core or (is_informed and shape.is_uniform)) else None
 
 
-def extrapolate(shape: Shape, curves: list[WrappingCurve]) -> Extrapolation:
+def _known_shift(shape: Shape, box: float) -> float:
+    """A bound on how far a box's wrapping probability at the threshold lies from R_∞; infinite if none is known."""
+    is_known = shape.dimension == 2 and shape.is_uniform and not shape.core
+    return _SHIFT_IN_THE_PLANE * (box / shape.reach) ** -2 if is_known else math.inf
+
+
+def extrapolate(shape: Shape, curves: list[WrappingCurve], is_informed: bool) -> Extrapolation:
     """The threshold from the curves of ascending boxes.
 
     At the level R_∞ the leading shift, L^(-1/ν), vanishes. Where R_∞ is not known, the level at which the
-    curves cross stands in for it, and the fit keeps that term.
+    curves cross stands in for it, and the fit keeps that term. An informed fit, that of release 1.4 on, also knows
+    R_∞ for spheres, and how small the remaining shift is in the plane.
     """
     leading, next_shift = INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
-    if known := known_level(shape):
-        return _extrapolate(curves, known, [next_shift])[0]
+    if (known := known_level(shape, is_informed)) and (len(curves) > 1 or known_level(shape)):
+        slope, _ = curves[0].slope(curves[0].density_at(known)[0])
+        shift = _known_shift(shape, curves[0].box) / slope if is_informed else math.inf
+        return _extrapolate(curves, known, [next_shift], shift)[0]
     if len(curves) == 1:
         only = _extrapolate(curves, 0.5, [])[0]
         return Extrapolation(math.nan, [np.full(2, np.nan)], math.nan, only.box_values, only.box_errors, 0.5)
@@ -152,6 +181,15 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve]) -> Extrapolation:
     # Away from the crossing, the square of the leading shift outweighs the correction to scaling.
     second = next_shift if low < level < high else 2 * leading
     return _extrapolate(curves, level, [leading, second])[0]
+
+
+def expected_variance(shape: Shape, boxes: Sequence[float], trials: Sequence[int]) -> float:
+    """Of an informed fit's threshold, in units of the smallest box's wrapping probability. It needs no results."""
+    leading, next_shift = INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
+    errors = _TRIAL_SCATTER * (np.array(boxes) / boxes[0]) ** -leading / np.sqrt(trials)
+    exponents = [next_shift] if known_level(shape, is_informed=True) else [leading, next_shift]
+    design, errors = _design(boxes, errors, exponents, _known_shift(shape, boxes[0]))
+    return float(np.sum(np.linalg.pinv(design / errors[:, None])[0] ** 2))
 
 
 def combine(along: Extrapolation, across: Extrapolation) -> tuple[float, float]:

@@ -53,7 +53,9 @@ def capsules_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
 @approximate
 def rods_may_touch(d: Vector, a: Vector, b: Vector, reach: Real, thickness: Real) -> Real:
     """Their centres must lie within the sum of their half-lengths, and their lines within that of their radii."""
-    triple = d[0] * (a[1] * b[2] - a[2] * b[1]) + d[1] * (a[2] * b[0] - a[0] * b[2]) + d[2] * (a[0] * b[1] - a[1] * b[0])
+    triple = (
+        d[0] * (a[1] * b[2] - a[2] * b[1]) + d[1] * (a[2] * b[0] - a[0] * b[2]) + d[2] * (a[0] * b[1] - a[1] * b[0])
+    )
     return (abs(triple) <= thickness) & (d[0] * d[0] + d[1] * d[1] + d[2] * d[2] <= reach * reach)
 
 
@@ -94,5 +96,13 @@ DISCORECTANGLE = Kind(
     aliases=("stadium",),
 )
 SPHEROCYLINDER = Kind(
-    "spherocylinder", 3, capsules_touch, _volume, _outline, excluded=capsule_excluded, may_touch=_may_touch, is_wire=True, takes_core=True
+    "spherocylinder",
+    3,
+    capsules_touch,
+    _volume,
+    _outline,
+    excluded=capsule_excluded,
+    may_touch=_may_touch,
+    is_wire=True,
+    takes_core=True,
 )

@@ -1,0 +1,135 @@
+"""This checkout beside an earlier commit, both in processes of their own on one core. It needs the git history."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from measuring import Row, best_in_turns, require
+
+EARLIER = "3c046ea"
+_ROOT = Path(__file__).parents[2]
+_SERVER = """
+import json, sys, time, tracemalloc, sweep
+for line in sys.stdin:
+    config, name, traced = json.loads(line)
+    if traced:
+        tracemalloc.start()
+    start = time.process_time()
+    group, = sweep.compute(config).children.values()
+    seconds, memory = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    print(json.dumps([seconds, memory, group[name].item(), group[name + "_err"].item()]), flush=True)
+"""
+Compute = Callable[..., list[float]]
+
+
+@contextlib.contextmanager
+def _checkouts() -> Iterator[list[Path]]:
+    """Ours, then the earlier one."""
+    with tempfile.TemporaryDirectory() as folder:
+        packed = subprocess.check_output(["git", "archive", EARLIER, "sweep", "configs"], cwd=_ROOT)
+        subprocess.run(["tar", "x", "-C", folder], input=packed, check=True)
+        yield [_ROOT, Path(folder)]
+
+
+def _options(checkout: Path) -> dict[str, Any]:
+    return {"cwd": checkout, "env": os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}}
+
+
+@contextlib.contextmanager
+def _server(checkout: Path) -> Iterator[Compute]:
+    """A function from a config and a variable to CPU seconds, peak bytes, the value and its error."""
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", _SERVER], **pipes, **_options(checkout)) as process:
+
+        def compute(config: dict[str, Any], name: str, traced: bool = False) -> list[float]:
+            print(json.dumps([config, name, traced]), file=process.stdin, flush=True)
+            return list(json.loads(process.stdout.readline()))
+
+        yield compute
+
+
+def _threshold(both: list[Compute], shape: str, how: dict[str, float]) -> Row:
+    merits, results = [0.0, 0.0], []
+    for compute in both:
+        compute({"threshold": {"shape": shape, "trials": 4}}, "density_c")
+    for seed in (1, 2):
+        results = [compute({"seed": seed, "threshold": {"shape": shape, **how}}, "density_c") for compute in both]
+        merits = [
+            merit + 1 / (seconds * error**2) / 2 for merit, (seconds, _, _, error) in zip(merits, results, strict=True)
+        ]
+    (*_, ours, our_error), (*_, theirs, their_error) = results
+    z = (ours - theirs) / (our_error**2 + their_error**2) ** 0.5
+    setting = ", ".join(f"{key} {value:g}" for key, value in how.items())
+    return Row(
+        f"threshold of {shape}, {setting}: inverse variance per CPU second",
+        f"{merits[0]:.3g}",
+        f"{EARLIER}: {merits[1]:.3g}",
+        f"{merits[0] / merits[1]:.1f}×",
+        require(abs(z) < 4, f"z = {z:+.1f}"),
+    )
+
+
+def _slender_rods(both: list[Compute]) -> Row:
+    section = {"shape": "spherocylinder(aspect=100)", "density": 0.0062, "box": 10.8, "trials": 8, "r_max": 0}
+    for compute in both:
+        compute({"mc": section | {"trials": 1}}, "S")
+    (_, our_bytes, ours, _), (_, their_bytes, theirs, _) = (compute({"mc": section}, "S", True) for compute in both)
+    times = best_in_turns(4, *(lambda compute=compute: compute({"mc": section}, "S")[0] for compute in both))
+    return Row(
+        "10⁵ spherocylinders of aspect 100",
+        f"{times[0] / 8e-4:.0f} ns, {our_bytes / 1e5:.0f} bytes",
+        f"{EARLIER}: {times[1] / 8e-4:,.0f} ns, {their_bytes / 1e5:.0f} bytes",
+        f"{times[1] / times[0]:.1f}×",
+        require(ours == theirs, "the same S" if ours == theirs else f"S is {ours} and {theirs}"),
+    )
+
+
+def kernels() -> Iterator[Row]:
+    with _checkouts() as checkouts, contextlib.ExitStack() as stack:
+        both = [stack.enter_context(_server(checkout)) for checkout in checkouts]
+        yield _slender_rods(both)
+        for shape, target in (("stick", 1.5e-3), ("disk", 3e-4), ("sphere", 1.5e-3)):
+            yield _threshold(both, shape, {"target_error": target})
+        yield _threshold(both, "stick", {"trials": 3000})
+
+
+def _command(checkout: Path, *arguments: object) -> float:
+    start, command = time.perf_counter(), [sys.executable, "-m", "sweep", *map(str, arguments)]
+    subprocess.run(command, check=True, capture_output=True, **_options(checkout))
+    return time.perf_counter() - start
+
+
+def _example(name: str) -> Iterator[Row]:
+    with _checkouts() as checkouts, tempfile.TemporaryDirectory() as folder:
+        stores = [Path(folder, f"{k}.zarr") for k in range(2)]
+        runs = [
+            _command(own, "run", f"configs/{name}.toml", "-o", store)
+            for own, store in zip(checkouts, stores, strict=True)
+        ]
+        reports = best_in_turns(
+            2,
+            *(
+                lambda own=own, store=store: _command(own, "report", store, "-o", store.with_suffix(".html"))
+                for own, store in zip(checkouts, stores, strict=True)
+            ),
+        )
+    for work, (ours, theirs) in (("run", runs), ("report", reports)):
+        yield Row(
+            f"`sweep {work}`, {name}, all cores", f"{ours:.1f} s", f"{EARLIER}: {theirs:.1f} s", f"{theirs / ours:.1f}×"
+        )
+
+
+def quickstart() -> Iterator[Row]:
+    yield from _example("quickstart")
+
+
+def paper() -> Iterator[Row]:
+    yield from _example("paper")
