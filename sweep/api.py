@@ -20,7 +20,7 @@ from sweep.inputs.paths import PathLike, local_path
 from sweep.results import Fit, Results, Snapshot
 from sweep.store.export import export_tree
 from sweep.store.merging import merge_stores
-from sweep.store.reading import derive_tree, read_tree
+from sweep.store.reading import as_tree, derive_tree, read_tree
 from sweep.work import FAILED
 
 StoreSource: TypeAlias = PathLike | xr.DataTree
@@ -64,7 +64,7 @@ def run(
 
     launch = launch_for(part, client=client, cluster=batch_cluster(cluster), workers=workers, discard_lost=discard_lost)
     outcome = run_sweep(load_config(config), local_path(store), launch, quiet=not progress)
-    return _warn_of_failures(outcome.tree)
+    return _warn_of_failures(as_tree(outcome.tables, outcome.attrs))
 
 
 def compute(config: ConfigSource) -> Results:
@@ -88,7 +88,7 @@ def status(store: PathLike) -> dict[str, Any]:
 def merge(stores: Sequence[PathLike], output: PathLike) -> Results:
     """Add the stores' results to `output`. Trials of one seed count once; those of different seeds are pooled."""
     sources = [stores] if isinstance(stores, str | os.PathLike) else stores
-    for remark in merge_stores(list(map(local_path, sources)), local_path(output)):
+    for remark in merge_stores(list(map(local_path, sources)), local_path(output)).remarks:
         warnings.warn(remark, DamageWarning, stacklevel=2)
     return open(output)
 

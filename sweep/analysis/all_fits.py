@@ -1,6 +1,7 @@
 """The fit of every shape and n_max in a store, as one labelled dataset."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,19 @@ _NUMBERS = {
 _SUFFIXES = {"": "{long_name}", "_err": "standard error of {name}", "_sys": "systematic error of {name}"}
 
 
+def default_fits(tree: xr.DataTree, shapes: Sequence[str]) -> dict[str, Renormalization | str]:
+    """Of those shapes that have both [mc] and [cpy]: the fit, or why there is none."""
+    both = set(shapes_of(tree, "mc")) & set(shapes_of(tree, "cpy"))
+    return {shape: _outcome(tree, Options(shape)) for shape in shapes if shape in both}
+
+
+def _outcome(tree: xr.DataTree, options: Options) -> Renormalization | str:
+    try:
+        return fit_simulations(tree, None, options)
+    except InputError as error:
+        return str(error)
+
+
 def fit_all(tree: xr.DataTree, options: Options) -> xr.Dataset:
     """A fit that is not possible has the status "failed", and a reason."""
     shapes = shapes_of(tree, "mc")
@@ -31,12 +45,7 @@ def fit_all(tree: xr.DataTree, options: Options) -> xr.Dataset:
     outcomes: dict[tuple[str, int], Renormalization | str] = {}
     for shape in (shape for shape in shapes if shape in cpy["shape"].values):
         for n_max in requested(cpy[["status"]].sel(shape=shape), "n_max")["n_max"].values.tolist():
-            try:
-                outcomes[shape, n_max] = fit_simulations(
-                    tree, None, dataclasses.replace(options, shape=shape, n_max=n_max)
-                )
-            except InputError as error:
-                outcomes[shape, n_max] = " ".join(str(error).split())
+            outcomes[shape, n_max] = _outcome(tree, dataclasses.replace(options, shape=shape, n_max=n_max))
     if len(reasons := set(map(str, outcomes.values()))) == 1 and isinstance(next(iter(outcomes.values())), str):
         raise InputError(reasons.pop())
     return _labelled(outcomes, options.law)
@@ -62,7 +71,9 @@ def _labelled(outcomes: dict[tuple[str, int], Renormalization | str], law: str) 
     variables["densities"] = variable([fit.mapping.sizes["density"] if fit else 0 for fit in fits], "number used", int)
     states = [DONE if fit else FAILED if cell else NOT_REQUESTED for fit, cell in zip(fits, cells, strict=True)]
     variables["status"] = variable(states, "state of the fit")
-    variables["reason"] = variable([cell if isinstance(cell, str) else "" for cell in cells], "why there is no fit")
+    variables["reason"] = variable(
+        [" ".join(cell.split()) if isinstance(cell, str) else "" for cell in cells], "why there is no fit"
+    )
     variables["caveat"] = variable([" ".join(fit.warnings) if fit else "" for fit in fits], "the fit's warnings")
     shown = "A A_sys B B_sys a2 a3 density_c rms_residual chi_square densities reason"
     return xr.Dataset(variables, {"shape": np.array(shapes, object), "n_max": orders}, {"law": law, "shown": shown})

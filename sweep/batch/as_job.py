@@ -20,7 +20,7 @@ from sweep.errors import Interrupted, SweepError
 from sweep.store import folder
 from sweep.store.ledger import Ledger
 from sweep.store.lock import LockedError
-from sweep.store.merging import merge_stores
+from sweep.store.merging import Merged, merge_stores
 from sweep.work import Sweep
 
 _TURN_SECONDS = 120.0  # 'sweep submit' may still be writing the request
@@ -48,8 +48,7 @@ def _signing_off(store: Path, submission: Path) -> Iterator[None]:
                 entry.end(store)
 
 
-def merge(submission: Path, store: Path) -> list[str]:
-    """Returns warnings."""
+def merge(submission: Path, store: Path) -> Merged:
     with _signing_off(store, submission):
         if not (stores := list(parts.stores_in(submission).values())):
             raise SweepError(f"no part has stored anything. See their logs in {submission.parent}.")

@@ -21,7 +21,8 @@ Config = Annotated[str, typer.Argument(help="The sweep's TOML file.")]
 Output = Annotated[str, typer.Option("--output", "-o", metavar="STORE", help="The store to create or extend.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the work, its cost and the job script; start nothing.")]
 InSubmission = Annotated[Path | None, typer.Option(hidden=True)]  # the folder, in the jobs that 'submit' queues
-_SUMMARY_ROWS = 12
+_SUMMARY_ROWS, _SUMMARY_FLAGS = 12, 3  # so that a run ends in one screen
+_MOST_FITTED = 6  # shapes
 
 
 def say(message: str) -> None:
@@ -164,22 +165,28 @@ def _print_dry_run(sweep: "Sweep", store: Path, launch: "Launch", jobs: "BatchCl
 
 
 def _print_outcome(outcome: "Outcome", store: str, partial: bool) -> None:
-    from sweep.analysis.select import shapes_of
+    from sweep.analysis.all_fits import default_fits
     from sweep.methods import METHODS
+    from sweep.present import stored
     from sweep.present.grid import as_text
-    from sweep.present.summaries import group_blocks
+    from sweep.present.overview import overview
+    from sweep.store.reading import as_tree
 
-    tree = outcome.tree
-    for name, group in tree.children.items():
-        print(f"[{name}]\n{as_text(group_blocks(group.to_dataset(), _SUMMARY_ROWS))}\n")
-    steps = [f"show {store} {next(iter(tree.children))}", f"report {store} -o report.html"]
-    if both := set(shapes_of(tree, "mc")) & set(shapes_of(tree, "cpy")):
-        steps.insert(1, f"fit {store} --shape {shlex.quote(max(both))}")
-    print(
-        "Next:",
-        *(f"  sweep {step}" for step in ([f"merge {store} OTHER_PARTS... -o STORE"] if partial else steps)),
-        sep="\n",
-    )
+    tree = as_tree(outcome.tables, outcome.attrs)
+    shapes = stored.shapes_in(tree)
+    outcomes = default_fits(tree, shapes) if len(shapes) <= _MOST_FITTED and not partial else {}
+    fits = {shape: fit for shape, fit in outcomes.items() if not isinstance(fit, str)}
+    steps = [f"report {store} -o report.html", f"show {store} {next(iter(tree.children))}"]
+    if fits:
+        shape, fit = next(iter(fits.items()))
+        which = f" --shape {shlex.quote(shape)}" * (len(shapes) > 1)
+        density = float(fit.mapping["density"][-2:].mean())
+        steps += [f"fit {store}{' --all' * (len(shapes) > 1)}", f"predict {store}{which} --density {density:.3g}"]
+    elif {"mc", "cpy"} <= tree.children.keys():
+        steps.append(f"fit {store} --all")
+    steps = [f"merge {store} OTHER_PARTS... -o STORE"] if partial else steps
+    following = "\n".join(["Next:", *(f"  sweep {step}" for step in steps)])
+    print(as_text([*overview(tree, fits, _SUMMARY_ROWS, _SUMMARY_FLAGS), following]))
     if outcome.failed:
         point, reason = next(iter(outcome.failed.items()))
         sys.stdout.flush()
@@ -198,15 +205,15 @@ def merge(
     from sweep.present.grid import as_text
     from sweep.present.status import status_blocks
     from sweep.store.merging import merge_stores
-    from sweep.store.status import store_status
+    from sweep.store.status import folder_status
 
     store = local_path(output)
     if submission:
         from sweep.batch import as_job
 
-        remarks = as_job.merge(submission, store)
+        merged = as_job.merge(submission, store)
     else:
-        remarks = merge_stores(list(map(local_path, stores or [])), store)
-    for remark in remarks:
+        merged = merge_stores(list(map(local_path, stores or [])), store)
+    for remark in merged.remarks:
         say(f"warning: {remark}")
-    print(as_text(status_blocks(store_status(store))))
+    print(as_text(status_blocks({"store": str(store), **folder_status(store, merged.target)})))

@@ -1,12 +1,16 @@
 """The commands that read a store."""
 
 import enum
+import os
+import sys
+import threading
 from typing import Annotated
 
 import typer
 
 from sweep.inputs.paths import local_path
 
+_MOST_DRAWING = 4  # processes; a login node has many cores, and many users
 Store = Annotated[str, typer.Argument(help="A store, or an export of one.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, at full precision.")]
 ShapeOption = Annotated[str | None, typer.Option(help="A label such as stick or 'ellipse(aspect=2)'.")]
@@ -70,13 +74,16 @@ def report(
     store: Store,
     output: Annotated[str, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     figures: Annotated[str, typer.Option(help="Formats to save the figures in: pdf, png, svg, or none.")] = "pdf,png",
+    workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. [default: up to 4 cores]")] = None,
 ) -> None:
     """Write figures and tables to one HTML page."""
-    from sweep import api
-    from sweep.present.report import figure_folder
+    from sweep.present.report import figure_folder, write_report
+    from sweep.store.reading import read_tree
 
     formats = [name for part in figures.lower().split(",") if (name := part.strip()) not in ("", "none")]
-    api.report(store, output, figures=formats)
+    can_fork, path = sys.platform == "linux" and threading.active_count() == 1, local_path(store)
+    processes = (workers or min(len(os.sched_getaffinity(0)), _MOST_DRAWING)) if can_fork else 1
+    write_report(read_tree(path), path.resolve().name, local_path(output), formats, processes)
     folder = figure_folder(local_path(output))
     print(f"Wrote {output}" + f", and its figures to {folder}" * bool(formats and folder.is_dir()))
 

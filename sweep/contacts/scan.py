@@ -164,7 +164,8 @@ def scan_kernel(kind: Kind, disperse: bool, screened: bool) -> Callable[..., tup
         place: Array, axis: Array, size: Array, starts: Array, birth: Array, side: int, columns: int, span: int,
         cell_width: float, cell_height: float, width: float, parent: Array, found: Array, deferred: Array,
     ) -> tuple[int, int]:  # fmt: skip
-        rows, waiting, count, joined, fresh = side * side if spatial else side, 0, 0, 0, 0
+        rows = side * side if spatial else side
+        waiting = count = joined = fresh = whole(0)  # a plain 0 would compile the helpers twice
         plant(parent, whole(starts[rows * columns]))
         for row in range(rows):
             own, (own_z, own_y) = row * columns, divmod(row, side)

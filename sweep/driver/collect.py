@@ -17,7 +17,7 @@ from distributed import KilledWorker
 from sweep.driver.plan import Plan, Task
 from sweep.driver.pools import Pool, Supervision
 from sweep.driver.progress import Progress, duration
-from sweep.driver.worker import portable_task
+from sweep.driver.worker import COMPILING, portable_task
 from sweep.errors import SweepError
 from sweep.methods import METHODS
 from sweep.work import Span
@@ -67,6 +67,7 @@ class Collector:
 
     def start(self) -> None:
         self._supervise()
+        self._pool.client.subscribe_topic(COMPILING, lambda event: self._progress.note_compiling())
         self._top_up()
 
     def run(self, checkpoint: Callable[[], None], stop: threading.Event) -> None:
@@ -86,6 +87,8 @@ class Collector:
         finally:
             for flight in self._in_flight.values():
                 flight.future.release()
+            with contextlib.suppress(Exception):  # the client may be gone, or another sweep of it has ended first
+                self._pool.client.unsubscribe_topic(COMPILING)
 
     def _supervise(self) -> Supervision:
         seen = None

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from sweep.config import check_compatible
 from sweep.driver import allocation
@@ -18,6 +18,7 @@ from sweep.driver.plan import Part, Plan
 from sweep.driver.pools import Pool, borrowed_pool, local_pool, local_workers
 from sweep.driver.progress import Progress, counted, duration
 from sweep.errors import InputError, Interrupted, SweepError
+from sweep.grid.table import Table
 from sweep.store import folder, labelled
 from sweep.store.ledger import Ledger
 from sweep.store.lock import is_asked_to_stop
@@ -25,9 +26,6 @@ from sweep.store.runs import Run
 from sweep.store.survey import LOSS_ADVICE, Survey, refusal, survey
 from sweep.store.writer import Writer, open_writer
 from sweep.work import Point, Span, Sweep
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 Say: TypeAlias = Callable[[str], None]
 
@@ -63,7 +61,8 @@ class Launch:
 
 @dataclass(frozen=True)
 class Outcome:
-    tree: "xr.DataTree"
+    tables: dict[str, Table]
+    attrs: dict[str, Any]
     failed: dict[Point, str]
 
 
@@ -84,14 +83,19 @@ def _admit(sweep: Sweep, found: Survey, store: Path, launch: Launch) -> None:
         raise refusal(store, found.loss)
 
 
-def _plan(sweep: Sweep, own: Ledger, launch: Launch) -> Plan:
+def _done_elsewhere(sweep: Sweep, launch: Launch) -> Ledger | None:
     if launch.without is None:
-        return Plan(sweep, own, launch.part)
+        return None
     folder.check_output(launch.without)
     known = Ledger.read(launch.without)
     _check_fits_store(sweep, known, launch.without)
-    known.take_over(own)
-    return Plan(sweep, known, launch.part)
+    return known
+
+
+def _plan(sweep: Sweep, own: Ledger, elsewhere: Ledger | None, launch: Launch) -> Plan:
+    if elsewhere is not None:
+        elsewhere.take_over(own)
+    return Plan(sweep, elsewhere or own, launch.part)
 
 
 def preview(sweep: Sweep, store: Path, launch: Launch) -> Plan:
@@ -99,7 +103,7 @@ def preview(sweep: Sweep, store: Path, launch: Launch) -> Plan:
     folder.check_output(store)
     found = survey(store)
     _admit(sweep, found, store, launch)
-    return _plan(sweep, found.ledger, launch)
+    return _plan(sweep, found.ledger, _done_elsewhere(sweep, launch), launch)
 
 
 def _prepare_pool(plan: Plan, store: Path, launch: Launch, say: Say) -> contextlib.AbstractContextManager[Pool]:
@@ -119,16 +123,19 @@ def run_sweep(sweep: Sweep, store: Path, launch: Launch, quiet: bool) -> Outcome
             progress.say(f"found damage in {', '.join(found.damaged)}; this config's lost work will be done again")
 
     with contextlib.closing(Progress(quiet)) as progress, stop_on_signals(launch.stop):
+        folder.check_output(store)
+        prepared, elsewhere = None, _done_elsewhere(sweep, launch)
         if not folder.is_store(store):  # a refusal must not leave an empty store behind
-            _prepare_pool(preview(sweep, store, launch), store, launch, progress.say)
+            prepared = _prepare_pool(_plan(sweep, Ledger(), elsewhere, launch), store, launch, progress.say)
         with open_writer(store, admit) as writer:
             launch.once_locked(store, progress.say)
             if launch.discard_lost:
                 writer.discard_loss()
-            plan = _plan(sweep, writer.ledger, launch)
+            plan = _plan(sweep, writer.ledger, elsewhere, launch)
             tasks = 0
             if plan.has_work:
-                tasks = _compute(plan, writer, store, launch, progress)
+                prepared = prepared or _prepare_pool(plan, store, launch, progress.say)
+                tasks = _compute(plan, prepared, writer, store, launch, progress)
             else:
                 writer.add_run(Run.of(sweep))
             tables = writer.publish()
@@ -143,10 +150,17 @@ def run_sweep(sweep: Sweep, store: Path, launch: Launch, quiet: bool) -> Outcome
         )
     if writer.loss:
         raise SweepError(f"this run's work is saved, but in {store}, {writer.loss.describe()}. {LOSS_ADVICE}")
-    return Outcome(_reading().as_tree(tables, labelled.root_attrs(writer.ledger, writer.format_version)), plan.failed)
+    return Outcome(tables, labelled.root_attrs(writer.ledger, writer.format_version), plan.failed)
 
 
-def _compute(plan: Plan, writer: Writer, store: Path, launch: Launch, progress: Progress) -> int:
+def _compute(
+    plan: Plan,
+    prepared: contextlib.AbstractContextManager[Pool],
+    writer: Writer,
+    store: Path,
+    launch: Launch,
+    progress: Progress,
+) -> int:
     """Returns the number of tasks done."""
 
     def record(span: Span, result: bytes | str) -> None:
@@ -164,7 +178,6 @@ def _compute(plan: Plan, writer: Writer, store: Path, launch: Launch, progress: 
             progress.say("stopping, as 'sweep cancel' asks")
             launch.stop.set()
 
-    prepared = _prepare_pool(plan, store, launch, progress.say)
     labelled.entries(writer.ledger)  # reads a large store now, and not while workers wait
     with prepared as pool:
         pool.check(plan)
@@ -173,7 +186,7 @@ def _compute(plan: Plan, writer: Writer, store: Path, launch: Launch, progress: 
         collector = Collector(plan, pool, record, progress)
         try:
             collector.start()
-            _reading()
+            importlib.import_module("xarray")  # the caller will need it, and the workers are busy now
             collector.run(checkpoint, launch.stop)
         except BaseException:
             with contextlib.suppress(OSError):  # the first error is the one to report
@@ -187,8 +200,3 @@ def _announce(plan: Plan, pool: Pool, launch: Launch, progress: Progress) -> Non
     progress.say(describe_work(plan, pool.cores()) + f"; dashboard at {link}" * bool(link))
     if ours.variable and (launch.workers or 0) > ours.amount:
         progress.say(f"warning: {launch.workers} workers share {counted(ours.amount, 'core')} ({ours.variable})")
-
-
-def _reading() -> Any:
-    """It brings in xarray, which takes most of a second: better spent while the workers are busy than before."""
-    return importlib.import_module("sweep.store.reading")

@@ -4,7 +4,8 @@ import sys
 import time
 from typing import Any
 
-_LINE_SECONDS = (5.0, 300.0)  # plain lines start out frequent, and thin out in a long run
+_LINE_SECONDS = (10.0, 1800.0)  # plain lines start out frequent, and thin out in a long run
+_COMPILING_SECONDS = 5.0  # about the longest kernel
 
 
 def counted(count: int, noun: str) -> str:
@@ -25,6 +26,11 @@ class Progress:
         self._bar: Any = None
         self._started = self._last_line = time.monotonic()
         self._first_result: tuple[float, float] | None = None
+        self._compiling_until, self._has_explained = 0.0, False
+
+    def note_compiling(self) -> None:
+        """From any thread."""
+        self._compiling_until = time.monotonic() + _COMPILING_SECONDS
 
     def say(self, message: str) -> None:
         if self._bar:
@@ -40,12 +46,17 @@ class Progress:
         if done and self._first_result is None:  # queueing and compilation are no guide to the rate
             self._first_result = (now, done)
         text = f"{counted(tasks, self._noun)} done, {state}"
+        if now < self._compiling_until:
+            text += ", compiling"
+            if not self._has_explained:
+                self._has_explained, self._last_line = True, now
+                self.say("compiling kernels; each shape takes a few seconds, once, and is then cached")
         if self._first_result and done > self._first_result[1] and now > self._first_result[0] + 1 and fraction < 1:
             rate = (done - self._first_result[1]) / (now - self._first_result[0])
             text += f", about {duration((total - done) / rate)} left"
         if sys.stderr.isatty():
             self._draw(fraction, text)
-        elif now - self._last_line > min(max(_LINE_SECONDS[0], (now - self._started) / 10), _LINE_SECONDS[1]):
+        elif now - self._last_line > min(max(_LINE_SECONDS[0], (now - self._started) / 3), _LINE_SECONDS[1]):
             self._last_line = now
             self.say(f"{fraction:4.0%} after {duration(now - self._started)}: {text}")
 

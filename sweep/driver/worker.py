@@ -1,5 +1,7 @@
 """What runs on a worker. It needs no file system: spans come in, and encoded records go out."""
 
+import contextlib
+import functools
 import pickle
 import time
 from collections.abc import Callable
@@ -10,10 +12,13 @@ from numba import NumbaError
 from sweep.errors import SweepError
 from sweep.grid import payload
 from sweep.methods import METHODS
+from sweep.native import cache
 from sweep.native.compile import unfamiliar_numba
 from sweep.native.threads import single_threaded_blas
 from sweep.version import __version__, source_digest
 from sweep.work import Span
+
+COMPILING = "sweep-compiling"  # the topic of a worker's events
 
 
 def compute_span(span: Span) -> bytes | str:
@@ -31,9 +36,22 @@ def compute_span(span: Span) -> bytes | str:
         return f"{type(error).__name__}: {error}"
 
 
+@functools.lru_cache(maxsize=1)
+def _report_in(second: int) -> None:
+    from distributed import get_worker
+
+    with contextlib.suppress(ValueError):  # this thread is no worker's
+        get_worker().log_event(COMPILING, "")
+
+
+def _report_compiling() -> None:
+    """At most every two seconds."""
+    _report_in(int(time.monotonic() / 2))
+
+
 def compute_pickled(spans: bytes) -> list[tuple[bytes | str, float]]:
     """Each span's outcome, with the seconds that it took."""
-    outcomes = []
+    outcomes, cache.listeners.on_compiling = [], _report_compiling
     for span in pickle.loads(spans):
         started = time.monotonic()
         outcomes.append((compute_span(span), time.monotonic() - started))

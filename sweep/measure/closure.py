@@ -12,7 +12,7 @@ from sweep.contacts.particles import Particles
 from sweep.contacts.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
 from sweep.geometry.contact import body_at
 from sweep.geometry.kind import cross2, dot
-from sweep.native.compile import kernel, unsigned
+from sweep.native.compile import kernel, unsigned, whole
 from sweep.native.lanes import WIDE, bits, count_bits, load_wide
 
 
@@ -58,9 +58,9 @@ def members_in_ring(particles: Particles, labels: Array, inner: float, outer: fl
 
 @kernel
 def _count_rings(place: Array, starts: Array, labels: Array, runs: Runs, inner: float, members: Array) -> None:
-    origin, row = 0, 0
+    origin = row = whole(0)
     while origin < len(members):
-        origin, row, listed = list_runs(place, starts, runs, origin, 1, row)
+        origin, row, listed = list_runs(place, starts, runs, origin, whole(1), row)
         for run in range(unsigned(listed)):
             i, end = unsigned(runs.bounds[run, ORIGIN]), runs.bounds[run, END]
             for j in range(runs.bounds[run, BEGIN], end, WIDE):

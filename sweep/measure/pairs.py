@@ -14,7 +14,7 @@ from sweep.contacts.particles import Particles
 from sweep.contacts.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
 from sweep.geometry.kind import Real
 from sweep.native import random
-from sweep.native.compile import inlined, kernel, unsigned
+from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import WIDE, floor, load_wide, sqrt, store, where
 
 _WORK_PER_PARTICLE = 5  # in each level, in pairs
@@ -88,7 +88,7 @@ def _count_level(
     origin: int, stride: int, slots: Array, counts: Array,
 ) -> None:  # fmt: skip
     """Pair each origin with the particles in the half space ahead of it."""
-    row, filled = 0, 0
+    row = filled = whole(0)
     while origin < starts[len(starts) - 1]:
         origin, row, listed = list_runs(place, starts, runs, origin, stride, row)
         for run in range(unsigned(listed)):

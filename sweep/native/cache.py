@@ -14,6 +14,7 @@ import os
 import pickle
 import sys
 import tempfile
+import threading
 import uuid
 import warnings
 import zlib
@@ -27,6 +28,8 @@ from sweep.version import __version__, source_digest
 
 TESTED_NUMBA = "0.68"
 KERNEL_FOLDERS = ("native", "geometry", "contacts", "measure", "montecarlo")
+listeners = threading.local()
+"""A thread may set `on_compiling`, which is called before each kernel that the cache lacks."""
 # One run under a debugging setting must not leave slow kernels in the cache for all later ones.
 _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
@@ -87,7 +90,9 @@ class _KernelCache:
 
     def load_overload(self, *arguments: Any, **options: Any) -> Any:
         with _optional():
-            return self._load(*arguments, **options)
+            if compiled := self._load(*arguments, **options):
+                return compiled
+        getattr(listeners, "on_compiling", lambda: None)()
         return None
 
     def save_overload(self, *arguments: Any, **options: Any) -> None:

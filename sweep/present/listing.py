@@ -17,7 +17,6 @@ from sweep.work import NOT_REQUESTED
 
 _MOST_ROWS = 5_000_000
 _MOST_NAMED = 6
-_MOST_LABEL_COLUMNS = 3  # in a group with more, a label that all rows share stands above them
 
 Columns = dict[str, list[Any]]
 
@@ -95,12 +94,15 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
         by_dims.setdefault(dataset[name].dims, []).append(name)
     blocks: list[Grid | str] = []
     notes: dict[str, int] = {}
+    named: dict[str, str] = {}  # a label that all rows share stands once, above them
     for own in by_dims.values():
         dims, columns = _columns(dataset, own)
         cells = {dim: [label if isinstance(label, str) else f"{label:.12g}" for label in columns[dim]] for dim in dims}
         for name in own:
             errors = columns.get(f"{name}_err")
             cells[name] = list(map(with_error, columns[name], errors)) if errors else list(map(plain, columns[name]))
+        if "residual" in cells:  # of a solve: only its size matters
+            cells["residual"] = [MISSING if math.isnan(value) else f"{value:.0e}" for value in columns["residual"]]
         if "caveat" in cells and len(names) > 1:  # as footnotes, to keep the table narrow
             cells["caveat"] = [
                 f"[{notes.setdefault(text, len(notes) + 1)}]" if text else "" for text in cells["caveat"]
@@ -120,9 +122,10 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
             if len(names) == 1 or any(cell not in ("", MISSING) for cell in column)
         }
         if len(cells) > len(dims):
-            if dataset["status"].ndim > _MOST_LABEL_COLUMNS:
-                same = {dim: cells.pop(dim)[0] for dim in dims if len(set(cells[dim])) == 1}
-                blocks += filter(None, [", ".join(f"{dim} {label}" for dim, label in same.items())])
+            same = {dim: cells.pop(dim)[0] for dim in dims if len(set(cells[dim])) == 1}
+            if heading := ", ".join(f"{dim} {label}" for dim, label in same.items() if named.get(dim) != label):
+                blocks.append(heading)
+            named |= same
             blocks.append(Grid(list(cells), list(zip(*cells.values(), strict=True))))
     if notes:
         blocks.append("\n".join(f"[{number}] {text}" for text, number in notes.items()))

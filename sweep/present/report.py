@@ -1,21 +1,21 @@
 """One self-contained page with whatever a store holds."""
 
-import base64
 import contextlib
 import html
-import io
+import itertools
 import json
-import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.all_fits import default_fits
 from sweep.analysis.conductivity import curves
 from sweep.analysis.critical import exponents
 from sweep.analysis.regenerate import regenerate
-from sweep.analysis.renormalization import Options, Renormalization, fit_simulations
+from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError, SweepError
 from sweep.geometry.shape import parse_shape
 from sweep.methods import METHODS
@@ -23,8 +23,10 @@ from sweep.montecarlo.networks import System
 from sweep.present import stored
 from sweep.present.figures import closure, conduction, critical, pairs, sizes, thresholds
 from sweep.present.figures.snapshot import snapshot_plot
-from sweep.present.figures.style import COLUMN, FORMATS, Plot
+from sweep.present.figures.style import FORMATS, Plot
 from sweep.present.grid import MISSING, Grid, as_html, plain, with_error
+from sweep.present.overview import overview
+from sweep.present.rendering import Job, Maker, render
 from sweep.present.summaries import exponent_blocks, fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
 from sweep.store.export import replacing
@@ -33,10 +35,19 @@ from sweep.work import DONE, FAILED, PENDING, Point
 
 _SIGNATURE = '<meta name="generator" content="percolation-sweep">'
 _MOST_ROWS = 1000
+_MOST_IN_OVERVIEW = 40
 _MOST_SNAPSHOT_PARTICLES = 2e6
 _MOST_CURRENT_PARTICLES = 2e5
 _MOST_SECONDS = 30  # of a whole trial; a chain's first sample takes about a third
 _CSS = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+
+
+class _Section(NamedTuple):
+    heading: str
+    before: str = ""
+    makers: Sequence[Maker] = ()
+    after: str = ""
+    shape: str = ""
 
 
 def _snapshot(tree: xr.DataTree, shape: str) -> Plot | None:
@@ -73,70 +84,37 @@ def _current(tree: xr.DataTree, shape: str) -> Plot | None:
     return None
 
 
-def _fit(tree: xr.DataTree, shape: str) -> Renormalization | str | None:
-    """The default fit, or why there is none. None if the store was not meant for one."""
-    if any(stored.shape_data(tree, group, shape) is None for group in ("mc", "cpy")):
-        return None
-    try:
-        return fit_simulations(tree, None, Options(shape))
-    except InputError as error:
-        return f"No density map: {error}"
-
-
 def _exponents(tree: xr.DataTree, shape: str) -> xr.Dataset | None:
     with contextlib.suppress(InputError):
         return exponents(tree, shape, None)
     return None
 
 
-class _Page:
-    def __init__(self, tree: xr.DataTree, folder: Path, formats: Sequence[str]) -> None:
-        self._tree, self._folder, self._formats = tree, folder, formats
-
-    def figures(self, plots: Sequence[Plot | None], shape: str = "") -> str:
-        parts = []
-        for plot in filter(None, plots):
-            name = re.sub(r"[^\w.]+", "-", f"{shape} {plot.name}").strip("-")
-            image = io.BytesIO()
-            with plot.drawn() as figure:
-                figure.savefig(image, format="png", dpi=220)
-                for suffix in self._formats:
-                    with replacing(self._folder / f"{name}.{suffix}") as aside:
-                        figure.savefig(aside, dpi=400)
-            caption, source = html.escape(plot.caption), base64.b64encode(image.getvalue()).decode()
-            half = ' class="half"' if plot.size[0] <= COLUMN + 0.1 else ""
-            parts.append(
-                f'<figure{half}><img alt="{caption}" src="data:image/png;base64,{source}">'
-                f"<figcaption>{caption}</figcaption></figure>"
-            )
-        return f'<div class="figures">{"".join(parts)}</div>' if parts else ""
-
-    def shape_section(self, shape: str, fit: Renormalization | str | None) -> str:
-        tree, predictor = self._tree, fit._predictor if isinstance(fit, Renormalization) else None
-        exponents = _exponents(tree, shape)
-        plots = [
-            sizes.mean_size(tree, shape, predictor.size_curve() if predictor else None),
-            sizes.size_by_order(tree, shape),
-            sizes.size_distribution(tree, shape),
-            pairs.density_map(fit) if isinstance(fit, Renormalization) else None,
-            pairs.pair_distribution(tree, shape),
-            pairs.kernel(tree, shape),
-            _snapshot(tree, shape),
-            pairs.pair_connectedness(tree, shape, predictor),
-            pairs.pair_connectedness_by_angle(tree, shape),
-            closure.measured_closure(tree, shape),
-            thresholds.wrapping_curves(tree, shape),
-            critical.through_threshold(tree, shape),
-            None if exponents is None else critical.scaling_plot(tree, exponents),
-            *conduction.against_density(tree, shape),
-            _current(tree, shape),
-        ]
-        figures = self.figures(plots, shape) or "<p>No results yet.</p>"
-        if exponents is not None:
-            figures += f"<h3>Exponents</h3>{as_html(exponent_blocks(exponents))}"
-        if fit is None:
-            return figures
-        return f"{figures}<h3>Density renormalization</h3>{as_html([fit] if isinstance(fit, str) else fit_blocks(fit))}"
+def _shape_section(tree: xr.DataTree, shape: str, fit: Renormalization | str | None) -> _Section:
+    fitted, critical_fit = fit if isinstance(fit, Renormalization) else None, _exponents(tree, shape)
+    predictor = fitted and fitted._predictor
+    makers: list[Maker] = [
+        lambda: sizes.mean_size(tree, shape, predictor and predictor.size_curve()),
+        lambda: fitted and pairs.density_map(fitted),
+        lambda: sizes.size_by_order(tree, shape),
+        lambda: sizes.size_distribution(tree, shape),
+        lambda: pairs.pair_distribution(tree, shape),
+        lambda: pairs.kernel(tree, shape),
+        lambda: _snapshot(tree, shape),
+        lambda: pairs.pair_connectedness(tree, shape, predictor),
+        lambda: pairs.pair_connectedness_by_angle(tree, shape),
+        lambda: closure.measured_closure(tree, shape),
+        lambda: thresholds.wrapping_curves(tree, shape),
+        lambda: critical.through_threshold(tree, shape),
+        lambda: None if critical_fit is None else critical.scaling_plot(tree, critical_fit),
+        lambda: conduction.against_density(tree, shape),
+        lambda: _current(tree, shape),
+    ]
+    tables = "" if critical_fit is None else f"<h3>Exponents</h3>{as_html(exponent_blocks(critical_fit))}"
+    if fit is not None:
+        blocks = fit_blocks(fitted) if fitted else [f"No density map: {fit}"]
+        tables += f"<h3>Density renormalization</h3>{as_html(blocks)}"
+    return _Section(shape, makers=makers, after=tables, shape=shape)
 
 
 def _progress(tree: xr.DataTree) -> str:
@@ -152,7 +130,7 @@ def _progress(tree: xr.DataTree) -> str:
     return f"<p>All {counts[DONE]} points are done.</p>"
 
 
-def _fit_table(fits: dict[str, Renormalization | str | None]) -> str:
+def _fit_table(fits: dict[str, Renormalization]) -> str:
     rows = [
         [
             shape,
@@ -164,16 +142,8 @@ def _fit_table(fits: dict[str, Renormalization | str | None]) -> str:
             f"{fit.rms_residual:.2g}",
         ]
         for shape, fit in fits.items()
-        if isinstance(fit, Renormalization)
     ]
-    if not rows:
-        return ""
-    warnings = [
-        f"Warning for {shape}: {warning}"
-        for shape, fit in fits.items()
-        if isinstance(fit, Renormalization)
-        for warning in fit.warnings
-    ]
+    warnings = [f"Warning for {shape}: {warning}" for shape, fit in fits.items() for warning in fit.warnings]
     header = ["shape", "A", "systematic", "B", "systematic", "ρ_c used", "rms residual"]
     return as_html([Grid(header, rows), *warnings])
 
@@ -199,7 +169,32 @@ def figure_folder(page: Path) -> Path:
     return page.with_name(f"{page.stem}-figures")
 
 
-def write_report(tree: xr.DataTree, title: str, path: Path, formats: Sequence[str]) -> None:
+def _sections(tree: xr.DataTree) -> list[_Section]:
+    fits = default_fits(tree, stored.shapes_in(tree))
+    fitted = {shape: fit for shape, fit in fits.items() if isinstance(fit, Renormalization)}
+    return [
+        _Section("What the store holds", as_html(overview(tree, fitted, _MOST_IN_OVERVIEW, _MOST_IN_OVERVIEW))),
+        _Section("Thresholds", as_html(threshold_tables(tree)), [lambda: thresholds.against_parameters(tree)]),
+        _Section("Conductivity", makers=[lambda: conduction.against_loading(tree)]),
+        _Section("A and B", _fit_table(fitted) * (len(fitted) > 1)),
+        *(_shape_section(tree, shape, fits.get(shape)) for shape in stored.shapes_in(tree)),
+        _Section("Data", _data_tables(tree)),
+        _Section("Provenance", _provenance(tree)),
+    ]
+
+
+def _filled(sections: list[_Section], folder: Path, formats: Sequence[str], processes: int) -> list[tuple[str, str]]:
+    """The heading and the body of each section that has one."""
+    jobs = [Job(make, section.shape, folder, formats) for section in sections for make in section.makers]
+    drawn, result = iter(render(jobs, processes)), []
+    for section in sections:
+        figures = "".join(itertools.islice(drawn, len(section.makers)))
+        if body := section.before + f'<div class="figures">{figures}</div>' * bool(figures) + section.after:
+            result.append((html.escape(section.heading), body))
+    return result
+
+
+def write_report(tree: xr.DataTree, title: str, path: Path, formats: Sequence[str], processes: int = 1) -> None:
     """Write the page, and the figures in each format to a folder beside it."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report is an HTML page, so end its name with .html, not '{path.name}'.")
@@ -208,19 +203,7 @@ def write_report(tree: xr.DataTree, title: str, path: Path, formats: Sequence[st
     if unknown := set(formats) - set(FORMATS):
         raise InputError(f"figures can be saved as pdf, png or svg, not as '{unknown.pop()}'.")
     with replacing(path) as aside:
-        page, fits = (
-            _Page(tree, figure_folder(path), formats),
-            {shape: _fit(tree, shape) for shape in stored.shapes_in(tree)},
-        )
-        sections = {
-            "Thresholds": as_html(threshold_tables(tree)) + page.figures(thresholds.against_parameters(tree)),
-            "Conductivity": page.figures([conduction.against_loading(tree)]),
-            "A and B": _fit_table(fits),
-            **{shape: page.shape_section(shape, fit) for shape, fit in fits.items()},
-            "Data": _data_tables(tree),
-            "Provenance": _provenance(tree),
-        }
-        filled = [(html.escape(name), body) for name, body in sections.items() if body]
+        filled = _filled(_sections(tree), figure_folder(path), formats, processes)
         links = " ".join(f'<a href="#section-{k}">{name}</a>' for k, (name, _) in enumerate(filled))
         content = "\n".join(f'<h2 id="section-{k}">{name}</h2>\n{body}' for k, (name, body) in enumerate(filled))
         aside.write_text(

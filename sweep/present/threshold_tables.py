@@ -8,6 +8,7 @@ from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.grid import Grid, with_error
 
+_NOT_RUN = "not run"
 _SHELL = "NNCPT, our shell closure"
 _TERMS = {
     "covered_fraction_c": "covered fraction",
@@ -26,7 +27,7 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
     group = {"Monte Carlo": "threshold", "NNCPT": "nncpt", _SHELL: "nncpt", "cPY": "cpy"}.get(row, "virial")
     data = stored.shape_data(tree, group, shape)
     if data is None or (row == _SHELL and not parse_shape(shape).core):
-        return "not run"
+        return _NOT_RUN
     if row == _SHELL:
         data = data.assign(density_c=data["density_c_shell"], root=data["root_shell"])
     data = data.sel(approximation=_VIRIAL_ROWS[row]) if group == "virial" else data
@@ -43,18 +44,22 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
 def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
     shapes, methods = stored.shapes_in(tree), [*references.TABLE_I["stick"], _SHELL]
     cells = {shape: [_computed_threshold(tree, shape, row) for row in methods] for shape in shapes}
+    shapes = [
+        shape for shape in shapes if any(cell != _NOT_RUN and not cell.startswith("none up") for cell in cells[shape])
+    ]
     blocks: list[Grid | str] = []
     if paper := [shape for shape in shapes if shape in references.TABLE_I]:
         header = ["method", *(f"{shape}, {source}" for shape in paper for source in ("computed", "printed"))]
         rows = [
             [row, *(cell for shape in paper for cell in (cells[shape][k], references.TABLE_I[shape][row]))]
             for k, row in enumerate(methods[:-1])
+            if any(cells[shape][k] != _NOT_RUN for shape in paper)
         ]
-        blocks += [f"Table I. The printed values are from {references.PAPER}.", Grid(header, rows)]
+        blocks += [f"The printed values are from Table I of {references.PAPER}.", Grid(header, rows)]
         if "stick" in paper and "virial" in tree.children:
             blocks.append("The printed Padé value for sticks is a misprint: the paper's own C⁺₄ gives 3.867.")
     if others := [shape for shape in shapes if shape not in paper]:
-        used = [k for k in range(len(methods)) if any(cells[shape][k] != "not run" for shape in others)]
+        used = [k for k in range(len(methods)) if any(cells[shape][k] != _NOT_RUN for shape in others)]
         rows = [[shape, *(cells[shape][k] for k in used)] for shape in others]
         blocks.append(Grid(["shape", *(methods[k] for k in used)], rows))
         published = {shape: references.THRESHOLDS[shape] for shape in others if shape in references.THRESHOLDS}

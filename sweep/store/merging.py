@@ -3,21 +3,29 @@
 import contextlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from sweep.config import check_compatible
 from sweep.errors import InputError
 from sweep.store import archive, folder
 from sweep.store.ledger import Ledger
 from sweep.store.runs import Run
-from sweep.store.survey import survey
+from sweep.store.survey import Survey, survey
 from sweep.store.writer import Writer, open_writer
 from sweep.work import Point
 
 _ADVICE = "These stores cannot be merged."
 
 
-def merge_stores(sources: Sequence[Path], target: Path, with_requests: bool = True) -> list[str]:
-    """Add to the target what it lacks. The sources are only read; returns warnings of the damage in them.
+class Merged(NamedTuple):
+    remarks: list[str]
+    """Warnings of the damage in the sources."""
+    target: Survey
+    """As it now stands."""
+
+
+def merge_stores(sources: Sequence[Path], target: Path, with_requests: bool = True) -> Merged:
+    """Add to the target what it lacks. The sources are only read.
 
     The target then asks for all that any of the stores asks for, so the order of the sources does not matter.
     """
@@ -46,7 +54,7 @@ def merge_stores(sources: Sequence[Path], target: Path, with_requests: bool = Tr
                 _add_runs(writer, (run for own in runs for run in own))
             _add_records(writer, incoming)
             writer.publish()
-    return remarks
+    return Merged(remarks, Survey(writer.ledger, [], [folder.RECORDS] * bool(writer.loss), writer.loss))
 
 
 def _runs_to_merge(ledger: Ledger) -> list[Run]:

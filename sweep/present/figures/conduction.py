@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps, ticker
+from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ from sweep.geometry.cores import Cores
 from sweep.geometry.shape import parse_shape
 from sweep.inputs.electrical import PERIODIC
 from sweep.present import stored
-from sweep.present.figures.snapshot import outlines
+from sweep.present.figures.snapshot import add_bodies, outlines
 from sweep.present.figures.style import COLORS, PAGE, Plot, density_label
 
 _MARKERS = "osD^"
@@ -126,8 +126,6 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
             distance = f"{density_label(shape)} $-$ {density_label(shape, 'c')}"
             panels[1].set(xlabel=distance, ylabel=r"$\sigma$", xscale="log", yscale="log")
             panels[2].set(xlabel=distance, ylabel="local exponent $t$", xscale="log")
-            for axis in (panels[1].xaxis, panels[1].yaxis, panels[2].xaxis):
-                _plain_log_ticks(axis)
         figure.suptitle(", ".join(shared), fontsize=8)
         if len(lines) > 1:
             figure.legend(loc="outside lower center", ncols=2 if has_exponents else 1)
@@ -143,15 +141,6 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
     legend_rows = (len(lines) > 1) * (math.ceil(len(lines) / 2) if has_exponents else len(lines))
     name = "conductivity" + f"-{first // _CURVES_PER_FIGURE + 1}" * bool(first)
     return Plot(name, caption.strip(), (PAGE if has_exponents else PAGE / 2, 2.6 + 0.14 * legend_rows), draw)
-
-
-def _plain_log_ticks(axis: Any) -> None:
-    """Matplotlib's own labels run into each other on a short logarithmic axis."""
-    low, high = axis.get_view_interval()
-    if high < 100 * low:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(4))
-        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-        axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def current_plot(trial: Trial) -> Plot:
@@ -170,8 +159,9 @@ def current_plot(trial: Trial) -> Plot:
         axes = figure.subplots()
         look: dict[str, Any] = {"rasterized": len(currents) > 5000}
         if shape.dimension == 2 and len(idle) < _MOST_IDLE_DRAWN:
-            bodies = list(outlines(trial, trial.positions[:, :2], idle))
-            axes.add_collection(PolyCollection(bodies, color="#D5D5D5", linewidths=0.6 * line, **look))
+            add_bodies(
+                axes, outlines(trial, trial.positions[:, :2], idle), color="#D5D5D5", linewidths=0.6 * line, **look
+            )
         look |= {"cmap": ListedColormap(colormaps["inferno_r"](np.linspace(0.1, 1, 128))), "edgecolors": "face"}
         bodies = list(outlines(trial, trial.positions[:, :2], live))
         lit = PolyCollection(

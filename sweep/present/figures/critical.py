@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
-from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label, plain_log_ticks
+from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.grid import with_error
 from sweep.theory.exponents import INVERSE_NU
 
@@ -67,7 +67,6 @@ def _power_laws(axes: Any, exponents: xr.Dataset) -> None:
         text = f"{label} = {with_error(slope, float(exponents[f'{power}_err']))}"
         axes.plot(boxes, np.exp(np.mean(np.log(values / boxes**slope))) * boxes**slope, color=color, label=text)
     axes.set(xlabel="box $L / l$", ylabel="particles", xscale="log", yscale="log")
-    plain_log_ticks(axes.xaxis, boxes)
     axes.legend()
 
 

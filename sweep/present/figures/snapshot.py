@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
 from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
@@ -14,6 +15,7 @@ from sweep.measure.backbone import Backbone
 from sweep.present.figures.style import COLORS, PAGE, Plot
 
 _MOST_DRAWN = 200_000
+_PER_PATH = 256
 
 
 def _centred(trial: Trial, members: Array) -> Array:
@@ -45,6 +47,16 @@ def outlines(trial: Trial, points: Array, members: Array, of_cores: bool = False
     return np.stack([corners.real, corners.imag], axis=-1) + points[members, None]
 
 
+def add_bodies(axes: Any, polygons: Array, **look: Any) -> None:
+    """In one colour. A path for each body would take seconds, so many share one."""
+    if polygons.shape[1] > 2:
+        polygons = np.concatenate([polygons, polygons[:, :1]], axis=1)
+    codes = np.r_[Path.MOVETO, np.full(polygons.shape[1] - 1, Path.LINETO)].astype(Path.code_type)
+    bundles = [polygons[start : start + _PER_PATH] for start in range(0, len(polygons), _PER_PATH)]
+    paths = [Path(bundle.reshape(-1, 2), np.tile(codes, len(bundle))) for bundle in bundles]
+    axes.add_collection(PathCollection(paths, **look), autolim=False)
+
+
 def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
     shape = parse_shape(trial.shape)
     cluster = np.flatnonzero(trial.clusters.labels == trial.clusters.labels[backbone.ends[0]])
@@ -56,18 +68,12 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
 
     def paint(axes: Any, members: Array, color: str, weight: float) -> None:
         width = weight * float(np.clip(24 / side, 0.15, 1)) * (0.3 if shape.width > 0.05 else 1)
-        axes.add_collection(
-            PolyCollection(
-                list(outlines(trial, points, members)),
-                facecolors=[(color, 0.35 if shape.core else 0.6)],
-                edgecolors=color,
-                linewidths=width,
-                rasterized=len(members) > 5000,
-            )
-        )
+        look: dict[str, Any] = {"rasterized": len(members) > 2000}
+        fill = (color, 0.35 if shape.core else 0.6) if shape.width else "none"
+        bodies = outlines(trial, points, members)
+        add_bodies(axes, bodies, facecolors=[fill], edgecolors=color, linewidths=width, **look)
         if shape.core and shape.dimension == 2:
-            cores = list(outlines(trial, points, members, of_cores=True))
-            axes.add_collection(PolyCollection(cores, color=color, linewidths=0, rasterized=len(members) > 5000))
+            add_bodies(axes, outlines(trial, points, members, of_cores=True), color=color, linewidths=0, **look)
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)
@@ -87,7 +93,7 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
             axes.set(
                 xlim=(corner[0], corner[0] + side),
                 ylim=(corner[1], corner[1] + side),
-                aspect="equal",
+                box_aspect=1,
                 title=title,
                 xlabel="$x / l$",
             )
@@ -100,4 +106,4 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
         f"Left: the {which}, in red. Right: the backbone between the two circled particles. Each colour is a "
         "non-nodal component with loops; single links are black." + " Cores are solid." * bool(shape.core and not view)
     )
-    return Plot("snapshot", caption, (PAGE, 3.7), draw)
+    return Plot("snapshot", caption, (PAGE, 3.85), draw)

@@ -6,11 +6,16 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import matplotlib
 import matplotlib.style
+import numpy as np
+from matplotlib import ticker
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from PIL import Image
 
 from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
@@ -27,6 +32,8 @@ POINTS: dict[str, Any] = {
     "elinewidth": 0.7,
     "markeredgewidth": 0.6,
 }
+DPI = 300
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 FORMATS = ("pdf", "png", "svg")
 _STYLE: Any = {
     "font.size": 8,
@@ -62,17 +69,21 @@ class Plot:
 
     @contextlib.contextmanager
     def drawn(self) -> Iterator[Figure]:
-        """Without pyplot, so that no window system is involved."""
+        """Without pyplot, so that no window system is involved. It is laid out once, for all formats."""
         with _our_style():
-            figure = Figure(self.size, layout="constrained")
+            figure = Figure(self.size, DPI, layout="constrained")
+            FigureCanvasAgg(figure)
             self.draw(figure)
+            _write_powers_plainly(figure)
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
             yield figure
 
     def save(self, path: Path) -> None:
         if path.suffix.lower()[1:] not in FORMATS:
             raise InputError(f"cannot tell a figure format from '{path.name}'. End the name with .pdf, .png or .svg.")
         with self.drawn() as figure, replacing(path) as aside:
-            figure.savefig(aside, dpi=300)
+            figure.savefig(aside, dpi=DPI)
 
     def show(self, path: Any = None) -> Figure:
         """A pyplot figure, saved too if a path is given."""
@@ -86,10 +97,33 @@ class Plot:
             except (ImportError, RuntimeError, ValueError):  # the chosen backend is not installed, or has no display
                 figure = Figure(self.size, dpi=150, layout="constrained")
             self.draw(figure)
+            _write_powers_plainly(figure)
             figure.draw_without_rendering()  # ticks take their style when they are first drawn
         if "inline" in matplotlib.get_backend():  # a notebook would show both the open figure and the returned one
             pyplot.close(figure)
         return figure
+
+
+def _write_powers_plainly(figure: Figure) -> None:
+    """Matplotlib's own labels run into each other on a short logarithmic axis, and typesetting them is slow."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
+        low, high = axis.get_view_interval()
+        axis.set_minor_formatter(ticker.NullFormatter())
+        if high < 100 * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(4))
+            axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        else:
+            axis.set_major_formatter(lambda value, _: "10" + f"{round(math.log10(value))}".translate(_RAISED))
+        if high > 1e4 * low:  # each tick is an object of its own, and these would be too close to read
+            axis.set_minor_locator(ticker.NullLocator())
+
+
+def save_png(figure: Figure, file: BinaryIO) -> None:
+    """Of a figure from `Plot.drawn`, with a lighter compression than matplotlib's."""
+    canvas: Any = figure.canvas
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image.save(file, "png", dpi=(DPI, DPI), compress_level=3)
 
 
 def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
@@ -98,16 +132,6 @@ def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
         columns = int(19 * figure.get_figwidth())
         text = "\n".join(textwrap.fill(f"Warning: {warning}", columns) for warning in warnings)
         figure.supxlabel(text, x=0.01, ha="left", fontsize=6, color=COLORS[1], parse_math=False)
-
-
-def plain_log_ticks(axis: Any, values: Any) -> None:
-    """Ticks at a few of these values, as plain numbers: powers of ten overlap or are missing on a short axis."""
-    ticks: list[float] = []
-    for value in sorted(set(values)):
-        if not ticks or math.log(value / ticks[-1]) > math.log(max(values) / min(values)) / 9:
-            ticks.append(value)
-    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
-    axis.set_ticks([], minor=True)
 
 
 def density_label(shape: str | None, subscript: str = "") -> str:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
-from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label, plain_log_ticks
+from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
 
 _AXES = {
     "aspect": "aspect (length over width)",
@@ -107,8 +107,6 @@ def _parameter_plot(data: xr.Dataset, parameter: str, lines: dict[str, list[tupl
             axes.plot(values, data["density_c"].sel(shape=list(labels)), linestyle="", label="has a caveat", **marks)
         scale = "log" if parameter == "aspect" else "linear"
         axes.set(xlabel=_AXES[parameter], ylabel="threshold (reduced density)", xscale=scale, yscale=scale)
-        if scale == "log":
-            plain_log_ticks(axes.xaxis, [value for members in lines.values() for value, _ in members])
         axes.legend()
 
     return Plot(f"threshold-by-{parameter}", f"The percolation threshold against {parameter}.", (COLUMN, 2.7), draw)
