@@ -3,7 +3,6 @@
 If P(r) at ρ is cPY's at ρ_PY, then S = 1 + (ρ/ρ_PY)(S_cPY - 1), and ξ² follows from the same P.
 """
 
-import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -25,7 +24,7 @@ from sweep.theory.cpy_profiles import profiles_of
 from sweep.theory.cpy_solver import Solution, solver_for
 
 _MOST_DENSITIES = 2000
-_CURVE_POINTS = 20
+_CURVE_POINTS = 100
 _STEP = 1e-3  # in ln ρ_PY, for slopes
 _R_MAX, _R_STEP, _ANGLE_STEP = 20.0, 0.025, 9.0
 _NODES_IN_BIN = 4
@@ -79,12 +78,30 @@ class Predictor:
             profiles = self._profiles(theory, errors[:, 0]) if with_profiles else {}
         return self._labelled(density, {**found, **profiles})
 
-    def size_curve(self) -> xr.Dataset | None:
-        """A smooth curve up to the highest simulated density. None if the law leaves the range of cPY."""
-        depths = np.linspace(0, float(depth(self._law.density[-1], self._law.density_c)), _CURVE_POINTS + 1)[1:]
-        with contextlib.suppress(InputError):
-            return self.predict(-np.expm1(-depths * depths / depths[-1]) * self._law.density_c, with_profiles=False)
-        return None
+    def size_curve(self) -> xr.Dataset:
+        """For figures: S with its error, interpolated from 0 to the highest simulated density."""
+        own, density_c = self._law.density, self._law.density_c
+        at = self.predict(own, with_profiles=False)
+        depths = np.append(0, depth(own, density_c))
+        smooth = np.linspace(0, depths[-1], _CURVE_POINTS)
+        size = np.exp(scipy.interpolate.CubicSpline(depths, np.append(0, np.log(at["S"].values)))(smooth))
+        error = size * np.interp(smooth, depths, np.append(0, (at["S_err"] / at["S"]).values))
+        return xr.Dataset(
+            {"S": ("density", size), "S_err": ("density", error)}, {"density": -np.expm1(-smooth) * density_c}
+        )
+
+    def pair_curve(self, density: float) -> xr.DataArray | None:
+        """For figures: P(r), within the simulated densities."""
+        if not self._law.density[0] <= density <= self._law.density[-1]:
+            return None
+        try:
+            r, solution = distance_nodes(_R_MAX, 2 * _R_STEP), self._solve(float(self._law(np.array([density]))[0]))
+        except SweepError:
+            return None
+        profiles = solver_for(self._shape, self._evidence.n_max).equations.profiles(
+            solution.direct, solution.density, r
+        )
+        return xr.DataArray(profiles.probability, {"r": r})
 
     def _check(self, density: Array) -> None:
         density_c = self._law.density_c

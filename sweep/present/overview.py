@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.select import shapes_of
 from sweep.present import stored
 from sweep.present.grid import Grid, with_error
 from sweep.work import DONE, FAILED, NOT_REQUESTED, PENDING
@@ -68,7 +69,7 @@ _HEADLINES: dict[str, Callable[[xr.Dataset], str]] = {
 
 
 def _rows(tree: xr.DataTree, group: str) -> Iterator[list[str]]:
-    for shape in (shape for shape in stored.shapes_in(tree) if shape in tree[group]["shape"].values):
+    for shape in (shape for shape in stored.shapes_in(tree) if shape in shapes_of(tree, group)):
         data = tree[group].to_dataset().sel(shape=shape)
         asked, done = int((data["status"] != NOT_REQUESTED).sum()), int((data["status"] == DONE).sum())
         yield [group, shape, f"{done} of {asked}" if done < asked else str(asked), _HEADLINES[group](data)]

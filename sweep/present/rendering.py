@@ -65,9 +65,11 @@ def render(jobs: Sequence[Job], processes: int) -> list[str]:
         return [job.html() for job in jobs]
     _inherited = jobs
     try:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Zarr has an idle thread
-            with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
-                return list(pool.map(_draw_inherited, range(len(jobs))))
+        with (
+            warnings.catch_warnings(action="ignore", category=DeprecationWarning),  # of Zarr's idle thread
+            ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool,
+        ):
+            return list(pool.map(_draw_inherited, range(len(jobs))))
     except BrokenProcessPool:
         raise SweepError("a process that drew figures was killed, perhaps out of memory. Use --workers 1.") from None
     finally:

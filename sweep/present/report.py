@@ -14,6 +14,7 @@ import xarray as xr
 from sweep.analysis.all_fits import default_fits
 from sweep.analysis.conductivity import curves
 from sweep.analysis.critical import exponents
+from sweep.analysis.prediction import Predictor
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError, SweepError
@@ -90,12 +91,18 @@ def _exponents(tree: xr.DataTree, shape: str) -> xr.Dataset | None:
     return None
 
 
+def _predicted_sizes(predictor: Predictor | None) -> xr.Dataset | None:
+    with contextlib.suppress(InputError):  # a law that fits badly may leave the range of cPY
+        return predictor.size_curve() if predictor else None
+    return None
+
+
 def _shape_section(tree: xr.DataTree, shape: str, fit: Renormalization | str | None) -> _Section:
     fitted, critical_fit = fit if isinstance(fit, Renormalization) else None, _exponents(tree, shape)
-    predictor = fitted and fitted._predictor
+    predictor = fitted._predictor if fitted else None
     makers: list[Maker] = [
-        lambda: sizes.mean_size(tree, shape, predictor and predictor.size_curve()),
-        lambda: fitted and pairs.density_map(fitted),
+        lambda: sizes.mean_size(tree, shape, _predicted_sizes(predictor)),
+        lambda: pairs.density_map(fitted) if fitted else None,
         lambda: sizes.size_by_order(tree, shape),
         lambda: sizes.size_distribution(tree, shape),
         lambda: pairs.pair_distribution(tree, shape),

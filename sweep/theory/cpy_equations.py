@@ -29,6 +29,10 @@ class Profiles:
     direct: Array
     by_angle: Array
 
+    @property
+    def probability(self) -> Array:
+        return np.asarray(self.by_angle[0])
+
 
 class Equations:
     """`resolution` scales the largest wave number and the number of nodes together."""

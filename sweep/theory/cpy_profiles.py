@@ -12,9 +12,9 @@ def profiles_of(
 ) -> dict[str, Array]:
     """P and C at ascending distances; with a core g too, and with an axis P_angle, which is r × angle bin."""
     shape, profiles = equations.shape, equations.profiles(solution.direct, solution.density, r)
+    result = {"P": profiles.probability, "C": profiles.direct}
     if isinstance(profiles, CoredProfiles):
-        return {"P": profiles.probability, "C": profiles.direct, "g": profiles.g}
-    result = {"P": profiles.by_angle[0], "C": profiles.direct}
+        return result | {"g": profiles.g}
     if shape.kind.oriented:
         series = profiles.by_angle.T @ truncation.cosine_means(n_max, angles)
         result["P_angle"] = truncation.with_exact_contact(shape, n_max, r, series)

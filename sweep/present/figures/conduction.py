@@ -74,7 +74,6 @@ def against_loading(tree: xr.DataTree) -> Plot | None:
                 axes.axvline(100 * threshold[0] * Cores(parse_shape(own[0])).share, color=look["color"], linestyle=":")
         axes.set(xlabel="volume fraction of the cores (%)", ylabel=r"$\sigma$", xscale="log", yscale="log")
         axes.set_title(", ".join(shared))
-        _plain_log_ticks(axes.xaxis)
         figure.legend(loc="outside lower center")
 
     caption = "Conductivity against loading. Open symbols have a caveat; dotted lines are the shells' thresholds."

@@ -1,6 +1,5 @@
 """Figures of pair connectedness, the density map and the NNCPT kernel. None means that the store lacks the data."""
 
-import contextlib
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 
 from sweep.analysis.prediction import Predictor
 from sweep.analysis.renormalization import Renormalization
-from sweep.errors import InputError
 from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
@@ -58,15 +56,15 @@ def pair_connectedness(tree: xr.DataTree, shape: str, predictor: Predictor | Non
         return None
     shared = np.isin(leading["density"], cpy["density"] if cpy is not None else [])
     densities = stored.showcase_densities(leading.isel(density=shared) if shared.any() else leading, shape)
+    curves = {density: predictor.pair_curve(density) for density in densities} if predictor else {}
+    predicted = {density: curve for density, curve in curves.items() if curve is not None}
 
     def draw(figure: Figure) -> None:
         for (near, far), density in zip(figure.subplots(2, len(densities), squeeze=False).T, densities, strict=True):
             theories = {"cPY": stored.at_density(cpy, density), "NNCPT": stored.at_density(nncpt, density)}
             lines = {stored.marked(name, data): data["P"] for name, data in theories.items() if data is not None}
-            if predictor is not None:
-                with contextlib.suppress(InputError):  # above the threshold
-                    predicted = predictor.predict(np.array([density])).isel(density=0)
-                    lines["renormalized cPY" + " (extrapolated)" * bool(predicted["extrapolated"])] = predicted["P"]
+            if density in predicted:
+                lines["renormalized cPY"] = predicted[density]
             point = stored.at_density(mc, density)
             _near_and_far(near, far, point, lines, "P", stored.marked("Monte Carlo", point))
             near.set(title=f"{density_label(shape)} = {density:g}", ylabel="$P(r)$")
