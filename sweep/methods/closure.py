@@ -164,8 +164,10 @@ class Closure(Method[ClosureSection]):
         result["caveat"] = result.get("doubt") or _caveat(point, state, trials)
         result["K"], result["K_err"] = tally.ratio(state["K"], trials)
         batches = state["batches"][state["batches"][:, 0] > 0].astype(float)
-        result["c"] = along_t(_closure(batches.sum(axis=0)), math.nan)
-        result["c_err"] = along_t(standard_error(_closure(leave_one_out(batches))), math.nan)
+        closure, errors = _closure(batches.sum(axis=0)), standard_error(_closure(leave_one_out(batches)))
+        with np.errstate(divide="ignore", invalid="ignore"):  # a bin whose rings were all empty has no error
+            errors = tails.widen_skewed(errors, errors / closure)
+        result["c"], result["c_err"] = along_t(closure, math.nan), along_t(errors, math.nan)
         shares, errors = tally.ratio(state["having"], trials)
         errors = tails.widen_counts(shares, errors, state["having"][1].astype(float))
         result["omega"], result["omega_err"] = along_t(shares / step, 0), along_t(errors / step, 0)

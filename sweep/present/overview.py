@@ -1,6 +1,7 @@
 """What a store holds, in one screen: a line for each method and shape, and whatever is flagged."""
 
 import itertools
+import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -16,7 +17,7 @@ from sweep.work import DONE, FAILED, NOT_REQUESTED, PENDING
 if TYPE_CHECKING:
     from sweep.analysis.renormalization import Renormalization
 
-_LONGEST_CAVEAT = 85
+_LONGEST_CAVEAT = 100
 
 
 def _value(data: xr.Dataset, name: str) -> str:
@@ -91,7 +92,7 @@ def _flags(group: str, data: xr.Dataset) -> Iterator[str]:
     found["stopped at max_trials"] = sum("max_trials" in reason for reason in data["reason"].values.ravel())
     found["failed"], found["pending"] = (int((data["status"] == status).sum()) for status in (FAILED, PENDING))
     for text, count in (+found).most_common():
-        yield f"{group}, {count} × {text if len(text) <= _LONGEST_CAVEAT else text[: _LONGEST_CAVEAT - 1] + '…'}"
+        yield f"{group}, {count} × {textwrap.shorten(text, _LONGEST_CAVEAT, placeholder=' …')}"
 
 
 def overview(

@@ -32,11 +32,8 @@ def scaling_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
             nearest = points.sel(density=density_c, method="nearest")
             _collapse_sizes(panels[1], nearest, shape.dimension, exponents, look | {"label": f"$L$ = {box:g}"})
             distance = (points["density"] / density_c - 1) * box ** INVERSE_NU[shape.dimension]
-            powers = {"largest_fraction": exponents["beta_over_nu"], "S_finite": -exponents["gamma_over_nu"]}
-            for axes, (name, power) in zip(panels[2:], powers.items(), strict=False):
-                name = name if name in points and points[name].notnull().any() else "S"
-                axes.errorbar(distance, points[name] * box**power, points[f"{name}_err"] * box**power, **look)
-                axes.set(xlabel=r"$(\rho/\rho_\mathrm{c} - 1)\,L^{1/\nu}$", ylabel=_SCALED[name])
+            if has_range:
+                _collapse_curves(panels[2:], points, distance, exponents, look)
         panels[1].legend()
         add_warnings(figure, warnings)
 
@@ -45,11 +42,21 @@ def scaling_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
     return Plot("scaling", caption, (PAGE, (4.8 if has_range else 2.6) + 0.15 * len(warnings)), draw)
 
 
-_SCALED = {
-    "largest_fraction": r"largest cluster's share $\times\, L^{\beta/\nu}$",
-    "S_finite": r"$S_\mathrm{finite}\, L^{-\gamma/\nu}$",
-    "S": r"$S\, L^{-\gamma/\nu}$",
-}
+def _collapse_curves(
+    panels: Any, points: xr.Dataset, distance: xr.DataArray, exponents: xr.Dataset, look: dict[str, Any]
+) -> None:
+    """What scales is the finite clusters' Σs² over all particles. Trials of older releases have only S."""
+    size = points["S"], points["S_err"], r"$S\, L^{-\gamma/\nu}$"
+    if "S_finite" in points and points["S_finite"].notnull().all():
+        finite = 1 - points["strength"]
+        error = np.hypot(points["S_finite_err"] * finite, points["S_finite"] * points["strength_err"])
+        size = points["S_finite"] * finite, error, r"$S_\mathrm{finite}\,(1 - \mathrm{strength})\, L^{-\gamma/\nu}$"
+    share = points["largest_fraction"], points["largest_fraction_err"], r"largest share $\times\, L^{\beta/\nu}$"
+    powers = exponents["beta_over_nu"], -exponents["gamma_over_nu"]
+    for axes, (values, errors, label), power in zip(panels, (share, size), powers, strict=True):
+        scale = float(points["box"]) ** float(power)
+        axes.errorbar(distance, values * scale, errors * scale, **look)
+        axes.set(xlabel=r"$(\rho/\rho_\mathrm{c} - 1)\,L^{1/\nu}$", ylabel=label)
 
 
 def _power_laws(axes: Any, exponents: xr.Dataset) -> None:
@@ -77,7 +84,7 @@ def _collapse_sizes(axes: Any, point: xr.Dataset, dimension: int, exponents: xr.
     sizes = np.sqrt(point["size"] * (point["size"] + point["size_width"] - 1.0))
     weight = sizes ** (1 + dimension / fractal)
     axes.errorbar(sizes / float(point["box"]) ** fractal, weight * point["n_s"], weight * point["n_s_err"], **look)
-    axes.set(xlabel="$s / L^D$", ylabel=r"$s^\tau n_s$", xscale="log")
+    axes.set(xlabel="$s / L^D$", ylabel=r"$s^\tau n_s$", xscale="log", yscale="log")
 
 
 def through_threshold(tree: xr.DataTree, shape: str) -> Plot | None:
