@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import sweep
-from sweep.contacts.cover import find_contacts
+from sweep.contacts.cover import best_cover, find_contacts
+from sweep.contacts.forest import NEVER
 from sweep.contacts.linker import choose_search
 from sweep.geometry.contact import touching
 from sweep.geometry.shape import parse_shape
@@ -23,6 +24,7 @@ LABELS = [
     "stick", "disk", "aligned_square", "rectangle(aspect=4)", "ellipse(aspect=30)", "discorectangle(aspect=3)",
     "stick(size_sigma=0.2, order=0.7)", "disk(size_ratio=12, large_fraction=0.002)", "sphere",
     "spherocylinder(aspect=4)", "spherocylinder(aspect=100)", "spherocylinder(aspect=60, size_sigma=0.1, order=0.8)",
+    "spherocylinder(aspect=150, order=1)",
 ]  # fmt: skip
 
 
@@ -82,7 +84,9 @@ def test_simulated_trials_equal_brute_force(label):
             assert (
                 counts.clusters[0].tolist() == np.histogram(sizes, SIZE_EDGES)[0][: counts.clusters.shape[1]].tolist()
             )
-            assert counts.wraps[0].tolist() == wraps_by_walking(pairs, images, shape.dimension).tolist()
+            wraps = wraps_by_walking(pairs, images, shape.dimension)
+            assert (simulation.linker.first_wrap != NEVER).tolist() == wraps.tolist()
+            assert counts.wraps[0].tolist() == [wraps.any(), wraps.all()]
 
 
 @given(st.sampled_from(LABELS[:6] + LABELS[8:11]), st.integers(0, 250), st.integers(0, 2**32))
@@ -130,7 +134,8 @@ def test_wrapping_equals_perconet(label, box, density):
     shape, outcomes = parse_shape(label), set()
     simulation = Simulation(shape, box, density, seed=1)
     for trial in range(30):
-        wraps = simulation.run(range(trial, trial + 1)).wraps[0].astype(bool).tolist()
+        simulation.run(range(trial, trial + 1))
+        wraps = (simulation.linker.first_wrap != NEVER).tolist()
         positions, bodies = simulation.particles.positions()[:, : shape.dimension], simulation.particles.bodies()
         network = perconet.PeriodicNetwork(len(positions), max_degree=40, dim=shape.dimension)
         for (i, j), image in zip(*brute_force(shape, positions, bodies, box), strict=True):
@@ -158,12 +163,25 @@ def test_no_cell_can_overflow():
     assert crowded.largest[0] == crowded.particles[0] > 1000
 
 
+@pytest.mark.parametrize(
+    "label", ["spherocylinder(aspect=1000)", "spherocylinder(aspect=80, size_sigma=0.15, order=0.6)"]
+)
+def test_the_screen_loses_no_contact_of_the_cover(label):
+    shape = parse_shape(label)
+    density, box = 0.5 * shape.density_scale, 2.4 * shape.reach
+    assert choose_search(shape, density).is_screened
+    simulation, cover = Simulation(shape, box, density, seed=1), best_cover(shape, density / shape.measure, np.ones(1))
+    particles = simulation.draw(0)
+    expected, _ = find_contacts(shape, particles.positions(), particles.bodies(), np.full(3, box), cover)
+    assert expected.shape[1] > 500
+    assert as_set(simulation.linker.contacts(particles)[:2].T) == as_set(expected[:2].T)
+
+
 def test_slender_rods_test_few_pairs():
     shape = parse_shape("spherocylinder(aspect=100)")
     particles = Simulation(shape, 5.0, 0.006, seed=1).draw(0)
-    _, tested = find_contacts(
-        shape, particles.positions(), particles.bodies(), np.full(3, 5.0), choose_search(shape, 0.006).cover
-    )
+    cover = best_cover(shape, 0.006 / shape.measure, np.ones(1))
+    _, tested = find_contacts(shape, particles.positions(), particles.bodies(), np.full(3, 5.0), cover)
     in_rod_sized_cells = 13.5 * particles.count / 5**3
     assert tested / particles.count < in_rod_sized_cells / 50
 

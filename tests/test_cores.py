@@ -112,6 +112,7 @@ def test_the_threshold_of_rods_is_where_half_of_the_samples_wrap():
     assert_agrees(direct.wrapping, direct.wrapping_err, expected, error)
 
 
+@pytest.mark.slow
 def test_threshold_errors_match_the_scatter_over_seeds():
     runs = [group("threshold", seed, shape="disk(core=0.5)", box=[6, 10], trials=8) for seed in range(40)]
     assert_honest_errors([run.density_c for run in runs], [run.density_c_err for run in runs])

@@ -14,12 +14,14 @@ from sweep.config import load_config
 from sweep.methods import METHODS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def blocks(language):
     return [
         pytest.param(code, id=f"{page.stem}-{number}")
         for page in PAGES
+        if page != TUTORIAL  # its blocks build on each other
         for number, code in enumerate(
             re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
         )
@@ -67,6 +69,19 @@ def test_other_commands_name_real_options_and_scripts(code):
 def test_toml(code, tmp_path):
     path = write(tmp_path / "snippet.toml", code)
     assert read_cluster_file(path).cores if code.startswith("kind") else load_config(path).requests
+
+
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    text = TUTORIAL.read_text(encoding="utf-8")
+    steps = dict(re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL))
+    write(tmp_path / "film.toml", steps["toml"])
+    assert [cli(*arguments).code for arguments in commands(steps["sh"])] == [0, 0]
+    exec(steps["python"], {"__name__": "snippet"})
+    pyplot.close("all")
+    wires, times = re.search(r"That is (\S+) wires per µm², (\S+) times", text).groups()
+    assert re.match(rf"{wires} ± .*\n{times} times", capsys.readouterr().out)
+    assert (tmp_path / "film.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

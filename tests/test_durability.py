@@ -111,6 +111,7 @@ def test_a_full_disk(command, undisturbed, run):
     assert_complete(command[3], undisturbed)
 
 
+@pytest.mark.slow
 def test_a_writer_killed_between_any_two_file_operations(run, tmp_path):
     """A merge that grows the grid takes every step that a run takes. Each attempt dies one rename later."""
     section = {"shape": "disk", "box": 6, "trials": 4, "r_max": 0}

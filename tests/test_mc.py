@@ -107,4 +107,5 @@ def test_sums_stay_exact_beyond_64_bits():
     values = np.array([[10**16 + 1], [10**16 + 3]])
     sums = tally.ratio_sums(values, np.ones_like(values))
     assert tally.add(sums, sums)[2, 0] == 2 * ((10**16 + 1) ** 2 + (10**16 + 3) ** 2)
+    assert tally.ratio_sums(np.array([3 * 10**9 + 1] * 2), np.ones(2, int))[2] == 2 * (3 * 10**9 + 1) ** 2
     assert tally.add(np.array([2**62]), np.array([2**62]))[0] == 2**63

@@ -82,6 +82,7 @@ class Tended:
 
 @pytest.mark.parametrize("kind", COMMANDS)
 @pytest.mark.parametrize("state", ["running", "stuck"])
+@pytest.mark.slow
 def test_dead_jobs_are_noticed(queue_of, hurried, tmp_path, kind, state):
     (queue := queue_of(kind)).set(state=state)
     tended = Tended(kind, tmp_path)
@@ -195,6 +196,7 @@ def test_a_refusal_keeps_its_reason_and_leaves_no_store(queue_of, store):
 
 @pytest.mark.filterwarnings("ignore:OAR Job memory")
 @pytest.mark.parametrize("kind", COMMANDS)
+@pytest.mark.slow
 def test_every_driver_script_runs(queue_of, store, kind):
     queue = queue_of(kind)
     prologue = f"job_script_prologue = 'echo prologue of {kind}'"
@@ -274,6 +276,7 @@ def test_cancel_stops_a_driver_that_is_no_job(queue_of, store):
     assert not queue.live()
 
 
+@pytest.mark.slow
 def test_a_driver_hands_over_only_so_often(queue_of, store):
     queue = queue_of("pbs")
     more = '[driver]\nwalltime = "0:50"\nmax_successors = 1'
@@ -294,6 +297,7 @@ def test_a_driver_without_progress_has_no_successor(queue_of, store):
     assert len(sweep.status(store)["jobs"]) == 1
 
 
+@pytest.mark.slow
 def test_a_task_that_outlasts_its_workers_fails_its_point_alone(queue_of, store):
     queue = queue_of("slurm")
     preload = write(

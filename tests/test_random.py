@@ -72,6 +72,7 @@ def test_a_trial_depends_on_its_index_and_seed_alone():
     assert not set(squares(1, range(9))) & set(squares(2, range(9)))
 
 
+@pytest.mark.slow
 def test_a_cpu_without_vector_extensions_gives_the_same_bits():
     program = (
         "import sweep, hashlib\n"

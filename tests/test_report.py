@@ -1,6 +1,6 @@
 import re
 
-from support import cli, write
+from support import cli, finish, started, write
 
 import sweep
 
@@ -24,6 +24,26 @@ def test_a_full_report(study, tmp_path):
     assert {link[:1] for link in re.findall(r'(?:src|href)="(?!data:)([^"]*)', page)} == {"#"}
     for expected in ("5.83152", "3.878(1)", "no real root", "none up to 12", "36°–45°"):
         assert expected in page
+
+
+def test_the_command_draws_in_parallel_what_one_process_draws(study, tmp_path):
+    tree = sweep.open(study)
+    sweep.export(tree.drop_nodes(["mc", "cpy", "virial"]), small := tmp_path / "small.nc")
+    with started("report", small, "-o", tmp_path / "two.html", "--workers", 2, "--figures", "none") as process:
+        assert finish(process).code == 0
+    sweep.report(small, tmp_path / "one.html", figures=())
+    page = (tmp_path / "two.html").read_text()
+    assert page == (tmp_path / "one.html").read_text()
+    assert re.findall("<h2.*?>(.*?)<", page)[0] == "What the store holds"
+
+
+def test_a_run_ends_in_one_screen(tmp_path):
+    shapes = '{ kind = "ellipse", aspect = { start = 2, stop = 31, step = 1 } }'
+    text = f"[mc]\nshape = {shapes}\ndensity = [0.05, 0.1, 2]\nbox = 4\ntrials = 3\nr_max = 0\n[nncpt]\nshape = 'disk'"
+    with started("run", write(tmp_path / "many.toml", text), "-o", tmp_path / "store", "--workers", 1) as process:
+        out = finish(process).out
+    assert len(out.splitlines()) <= 24
+    assert all(part in out for part in ("and 25 more", "ρ_c = 1.00388", "Flagged:", "percolating", "sweep report"))
 
 
 def test_a_partial_report_keeps_users_text_as_text(run, tmp_path):

@@ -77,7 +77,8 @@ def test_text_stays_text_in_csv(study):
 
 def test_tables_say_what_a_number_cannot(study):
     assert "no real root" in cli("show", study, "virial").out
-    assert "too small for stick at 5.5 in box 16; stick at 6 in box 16." in cli("show", study, "mc").out
+    assert "] percolating" in cli("show", study, "mc").out
+    assert cli("show", study, "cpy", "--sel", "shape=disk").out.startswith("shape disk, n_max 0\n")
     assert "Use a larger box" not in cli("show", study, "mc", "--sel", "box=100").out
 
 

@@ -55,6 +55,7 @@ def test_any_selection_matches_the_dense_array(data):
     np.testing.assert_array_equal(rebuilt, dense)
 
 
+@pytest.mark.slow
 def test_chunks_and_laziness_change_no_value(run, tmp_path, monkeypatch):
     config, store = own_densities(3, 2, r_max=1), tmp_path / "store"
     expected = sweep.compute(config)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_agrees, assert_honest_errors
+from support import assert_agrees, assert_honest_errors, assert_same_results
 
 import sweep
 from sweep.geometry.shape import parse_shape
@@ -110,7 +110,27 @@ def test_parallel_rectangles_are_stretched_aligned_squares():
 def test_target_error():
     result = measure(shape="disk", box=[6, 10], target_error=0.002)
     assert result.density_c_err <= 0.002
-    assert result.trials[0] == result.trials[1] > 2048
+    assert result.trials.sum() > 2048 + 256
+
+
+def test_a_target_shares_its_trials_and_resumes_alike(run, tmp_path):
+    def config(**keys):
+        return {"task_seconds": 0.02, "threshold": {"shape": "stick", "box": [8, 16, 32], **keys}}
+
+    run(config(target_error=0.01), tmp_path / "store")
+    tightened = run(config(target_error=0.004), tmp_path / "store")
+    assert_same_results(tightened, sweep.compute(config(target_error=0.004)))
+    trials = tightened["threshold"]["trials"].values.ravel()
+    assert trials[2] < trials[1] / 4
+    equal = run(config(trials=5000), tmp_path / "equal")["threshold"]
+    assert equal["density_c_err"] < 0.004
+    assert (run(config(target_error=0.004), tmp_path / "equal")["threshold"]["trials"] == 5000).all()
+
+
+def test_spheres_use_the_known_level():
+    result = measure(shape="sphere", box=[6, 9, 13], trials=4000)
+    assert result.density_c_err < 4e-4
+    assert_agrees(result.density_c, result.density_c_err, THRESHOLDS["sphere"].value)
 
 
 def test_one_box_gives_no_threshold_in_3d():

@@ -12,6 +12,7 @@ from sweep.geometry.shape import parse_shape
 
 _NU = {2: (4 / 3, 0.0), 3: (0.8764, 0.0012)}  # exact; Wang et al., Phys. Rev. E 87, 052107
 _RARE = 0.1  # above this relative error a count is small, and its error is widened on purpose
+_WIDENED = 0.015  # the same for sums that large clusters dominate
 RARE = "rare events"
 
 
@@ -36,11 +37,29 @@ def _scores(quantity: str, z: xr.DataArray | Array | float, flagged: bool) -> It
         yield Scores(quantity, values[np.isfinite(values)], flagged)
 
 
+def _is_doubtful(point: xr.Dataset) -> bool:
+    """That it is percolating is no doubt of the errors."""
+    caveat = point["caveat"].item()
+    return "Also" in caveat if point["percolating"] else bool(caveat)
+
+
+def _of_finite_clusters(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> Iterator[Scores]:
+    def depends_on_box(point: xr.Dataset) -> bool:
+        return not same_box and bool(point["box_too_small"]) and not point["caveat"].item().startswith("percolating:")
+
+    for name in () if depends_on_box(reference) else ("S_finite", "strength", "xi"):
+        is_widened = case[f"{name}_err"] > _WIDENED * case[name] or case["xi_trials"] < 30
+        flagged = _is_doubtful(case) or depends_on_box(case)
+        yield from _scores(RARE if is_widened else name, _z(case, reference, name), flagged)
+
+
 def of_simulation(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> Iterator[Scores]:
-    if reference["caveat"].item():
+    if _is_doubtful(reference):
         return
     case, reference = xr.align(case, reference)
-    doubtful = bool(case["caveat"].item())
+    doubtful = _is_doubtful(case)
+    yield from _scores("contacts", _z(case, reference, "contacts"), doubtful)
+    yield from _of_finite_clusters(case, reference, same_box)
     too_small = not same_box and bool(case["box_too_small"])
     names = ["wrapping", "largest_fraction", "P_in_box"] if same_box else ["P", "P_angle"]
     if not same_box and not reference["box_too_small"]:

@@ -39,7 +39,7 @@ def estimate(state: Payload, shape: Shape) -> dict[str, Any]:
     for name in ("S_finite", "strength", "contacts", "wrapping_all", "extent"):
         count = with_extent if name == "extent" else trials
         result[name], error = tally.ratio(state[name], count)
-        if name in ("S_finite", "extent") and result[name]:
+        if name in ("S_finite", "extent") and result[name] > 0:
             error = _with_rare_clusters(state[name], count, result[name], error)
         result[f"{name}_err"] = tails.widen_few(error, count)
     if not result["strength"] > 2 * result["strength_err"]:  # too few wraps to show their own scatter

@@ -35,7 +35,8 @@ def ratio_sums(numerator: Array, denominator: Array) -> Array:
     """Σa, Σb, Σa², Σab and Σb² over the first axis."""
     bound = max(_largest(numerator), _largest(denominator)) ** 2 * len(numerator)
     a, b = (_holding(values, bound) for values in np.broadcast_arrays(numerator, denominator))
-    return np.stack([terms.sum(axis=0) for terms in (a, b, a * a, a * b, b * b)])
+    # With the axis kept, large sums stay Python's integers; bare ones could be stacked as floats.
+    return np.concatenate([terms.sum(axis=0, keepdims=True) for terms in (a, b, a * a, a * b, b * b)])
 
 
 def ratio(sums: Array, trials: int) -> tuple[Array, Array]:

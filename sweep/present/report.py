@@ -183,7 +183,7 @@ def _sections(tree: xr.DataTree) -> list[_Section]:
         _Section("What the store holds", as_html(overview(tree, fitted, _MOST_IN_OVERVIEW, _MOST_IN_OVERVIEW))),
         _Section("Thresholds", as_html(threshold_tables(tree)), [lambda: thresholds.against_parameters(tree)]),
         _Section("Conductivity", makers=[lambda: conduction.against_loading(tree)]),
-        _Section("A and B", _fit_table(fitted) * (len(fitted) > 1)),
+        _Section("A and B", _fit_table(fitted) if fitted else ""),
         *(_shape_section(tree, shape, fits.get(shape)) for shape in stored.shapes_in(tree)),
         _Section("Data", _data_tables(tree)),
         _Section("Provenance", _provenance(tree)),
