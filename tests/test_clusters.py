@@ -24,7 +24,6 @@ LABELS = [
     "stick", "disk", "aligned_square", "rectangle(aspect=4)", "ellipse(aspect=30)", "discorectangle(aspect=3)",
     "stick(size_sigma=0.2, order=0.7)", "disk(size_ratio=12, large_fraction=0.002)", "sphere",
     "spherocylinder(aspect=4)", "spherocylinder(aspect=100)", "spherocylinder(aspect=60, size_sigma=0.1, order=0.8)",
-    "spherocylinder(aspect=150, order=1)",
 ]  # fmt: skip
 
 
@@ -175,6 +174,16 @@ def test_the_screen_loses_no_contact_of_the_cover(label):
     expected, _ = find_contacts(shape, particles.positions(), particles.bodies(), np.full(3, box), cover)
     assert expected.shape[1] > 500
     assert as_set(simulation.linker.contacts(particles)[:2].T) == as_set(expected[:2].T)
+
+
+def test_the_cover_of_parallel_rods_equals_brute_force():
+    shape = parse_shape("spherocylinder(aspect=150, order=1)")
+    assert choose_search(shape, 0.01).cover
+    simulation = Simulation(shape, 2.05, 0.01, seed=1)
+    particles = simulation.draw(0)
+    pairs, _ = brute_force(shape, particles.positions(), particles.bodies(), 2.05)
+    assert len(pairs) > 50
+    assert as_set(simulation.linker.contacts(particles)[:2].T) == as_set(pairs)
 
 
 def test_slender_rods_test_few_pairs():

@@ -171,8 +171,8 @@ class Closure(Method[ClosureSection]):
         shares, errors = tally.ratio(state["having"], trials)
         errors = tails.widen_counts(shares, errors, state["having"][1].astype(float))
         result["omega"], result["omega_err"] = along_t(shares / step, 0), along_t(errors / step, 0)
-        for name, closure in (("theory", "paper"), ("shell", "shell")):
-            shares, means, result[f"K_{name}"] = _theory(shape, density, edges, closure)
+        for name, which in (("theory", "paper"), ("shell", "shell")):
+            shares, means, result[f"K_{name}"] = _theory(shape, density, edges, which)
             result[f"c_{name}"], result["omega_theory"] = along_t(means, math.nan), along_t(shares / step, 0)
         return result
 

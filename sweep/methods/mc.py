@@ -263,6 +263,4 @@ class MonteCarlo(Method[McSection]):
         table.gather_each("box_too_small", "box_bias is not small beside the error of S", False)
         table.gather_each("percolating", "clusters wrap at least as often as at the threshold", False)
         table.gather_caveats()
-        if any(estimate and estimate["percolating"] for estimate in table.estimates):
-            table.attrs["shown"] = " ".join(self.shown).replace("largest_fraction", "S_finite strength")
         return table

@@ -35,7 +35,10 @@ def choose_variables(dataset: xr.Dataset, wanted: Sequence[str], selected_dims: 
             raise InputError(f"there is no variable '{name}'. {suggest(name, known)}")
     if names:
         return _with_doubts(dataset, list(dict.fromkeys(by_lower_case[name.lower()] for name in names)))
-    names = dataset.attrs["shown"].split()
+    shown = dataset.attrs["shown"]
+    if "percolating" in dataset and dataset["percolating"].any() and dataset["strength"].notnull().any():
+        shown = shown.replace("largest_fraction", "S_finite strength")
+    names = shown.split()
     if not set(selected_dims) <= {dim for name in names for dim in dataset[name].dims}:
         having = [name for name in known if set(selected_dims) <= set(dataset[name].dims)]
         names = [min(having, key=lambda name: (dataset[name].ndim, name != "P", len(name)))] if having else names

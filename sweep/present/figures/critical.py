@@ -46,7 +46,7 @@ def _collapse_curves(
     panels: Any, points: xr.Dataset, distance: xr.DataArray, exponents: xr.Dataset, look: dict[str, Any]
 ) -> None:
     """What scales is the finite clusters' Σs² over all particles. Trials of older releases have only S."""
-    size = points["S"], points["S_err"], r"$S\, L^{-\gamma/\nu}$"
+    size: tuple[Any, Any, str] = points["S"], points["S_err"], r"$S\, L^{-\gamma/\nu}$"
     if "S_finite" in points and points["S_finite"].notnull().all():
         finite = 1 - points["strength"]
         error = np.hypot(points["S_finite_err"] * finite, points["S_finite"] * points["strength_err"])
