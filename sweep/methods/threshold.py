@@ -84,7 +84,7 @@ def _extrapolate(shape: Shape, estimates: Sequence[Estimate]) -> dict[str, Any]:
         result["density_c"] = main.value, math.hypot(main.error, moved.value - main.value)
         result["core_fraction_c"] = tuple(Cores(shape).share * np.array(result["density_c"]))
     result |= threshold_terms.at_threshold(shape, result["density_c"], estimates[-1].get("structure"))
-    result["nu"] = scaling.correlation_exponent(shape, curves, main.box_values)
+    result["nu"] = scaling.correlation_exponent(shape, curves, main.box_values, is_informed)
     result["caveat"] = _too_few_boxes(shape, len(curves)) or _doubt(shape, curves, fits, result["density_c"][1])
     if shape.core:
         result["caveat"] = _doubt_of_chains(estimates, main.value, result["density_c"][1], result["caveat"])

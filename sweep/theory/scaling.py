@@ -214,10 +214,13 @@ def _exponent_bias(shape: Shape, smallest_box: float, largest_box: float) -> flo
     return float(factor * (small - large) / math.log(largest_box / smallest_box))
 
 
-def correlation_exponent(shape: Shape, curves: list[WrappingCurve], densities: Array) -> tuple[float, float]:
+def correlation_exponent(
+    shape: Shape, curves: list[WrappingCurve], densities: Array, is_informed: bool
+) -> tuple[float, float]:
     """ν, from the growth of the slopes at the given densities as L^(1/ν).
 
-    Its error includes corrections to scaling where they are not small beside the statistical one.
+    Its error includes corrections to scaling where they are not small beside the statistical one. That of an
+    informed fit covers the upper side, as ν is the inverse of what is fitted.
     """
     if len(curves) < 2:
         return math.nan, math.nan
@@ -228,4 +231,5 @@ def correlation_exponent(shape: Shape, curves: list[WrappingCurve], densities: A
     nu = 1 / float(solve[1] @ logs)
     error = float(np.linalg.norm(solve[1] * errors)) * math.sqrt(max(1.0, chi_square))
     bias = _exponent_bias(shape, curves[0].box, curves[-1].box)
-    return nu, nu**2 * (math.hypot(error, bias) if bias > error / 3 else error)
+    error = math.hypot(error, bias) if bias > error / 3 else error
+    return nu, nu**2 * error / (max(1 - 3 * abs(nu) * error, 0.25) if is_informed else 1)
