@@ -13,6 +13,7 @@ import scipy
 import xarray as xr
 
 from sweep.analysis.calibration import Calibration, Map, Theory, depth
+from sweep.analysis.misfit import NODES_IN_BIN, bin_means, relative_misfit, ripple
 from sweep.arrays import Array
 from sweep.errors import InputError, SweepError
 from sweep.geometry.shape import Shape
@@ -27,7 +28,6 @@ _MOST_DENSITIES = 2000
 _CURVE_POINTS = 100
 _STEP = 1e-3  # in ln ρ_PY, for slopes
 _R_MAX, _R_STEP, _ANGLE_STEP = 20.0, 0.025, 9.0
-_NODES_IN_BIN = 4
 _UNCALIBRATED = 0.08  # error of S and ξ at the threshold; it envelops the corrections of six ideal planar shapes
 _VARIABLES = {
     "density_PY": ("cPY density whose P(r) is that of the real system", "1"),
@@ -174,7 +174,7 @@ class Predictor:
                     depths / own_depths[-1], 1
                 )
                 errors = np.hypot(errors, misfit * np.minimum(np.abs(values), 1).T)
-            errors = np.maximum(errors.T, _ripple(values))
+            errors = np.maximum(errors.T, ripple(values))
             errors[:, r < self._shape.sure_reach] *= 0
             result[name] = ("density", *dims), np.clip(values, 0, 1), errors
         return result
@@ -187,14 +187,14 @@ class Predictor:
             return {}
         mc = mc.sel(r=slice(_R_MAX + float(mc["r"][0])))
         centres, r = mc["r"].values, distance_nodes(_R_MAX, _R_STEP)
-        nodes = (np.arange(_NODES_IN_BIN * len(centres)) + 0.5) * 2 * centres[0] / _NODES_IN_BIN
+        nodes = (np.arange(NODES_IN_BIN * len(centres)) + 0.5) * 2 * centres[0] / NODES_IN_BIN
         rows: dict[str, list[Array]] = {}
         for k, mapped in enumerate(self._calibration.theory.density_py.tolist()):
             profiles = self._profiles_at(mapped, nodes)
             weights = nodes ** (self._shape.dimension - 1) * profiles.get("g", 1)
             for name in profiles.keys() & {"P", "P_angle"}:
-                binned = _bin_means(profiles[name], weights)
-                misfit = _relative_misfit(centres, binned, mc[name].values[k], mc[f"{name}_err"].values[k], r)
+                binned = bin_means(profiles[name], weights)
+                misfit = relative_misfit(centres, binned, mc[name].values[k], mc[f"{name}_err"].values[k], r)
                 rows.setdefault(name, []).append(misfit)
         return {name: np.array(own) for name, own in rows.items()}
 
@@ -245,29 +245,3 @@ def densities_of(given: object) -> Array:
             else:
                 values.append(named("density (a value, A,B or START:STOP:STEP)", number, part))
     return np.array(list(dict.fromkeys(map(rounded, values))))
-
-
-def _ripple(values: Array) -> Array:
-    """How far the quadrature leaves P below 0, where it has faded: its noise. By density."""
-    return np.maximum(-np.nanmin(values, axis=tuple(range(1, values.ndim)), keepdims=True), 0)
-
-
-def _bin_means(values: Array, weights: Array) -> Array:
-    """Over the nodes of each bin; r is the first axis."""
-    weights = np.reshape(weights, (-1, _NODES_IN_BIN, *[1] * (values.ndim - 1)))
-    weighted = np.nan_to_num(values).reshape(-1, _NODES_IN_BIN, *values.shape[1:]) * weights
-    with np.errstate(invalid="ignore"):
-        return np.asarray(weighted.sum(axis=1) / weights.sum(axis=1))
-
-
-def _relative_misfit(centres: Array, theory: Array, simulated: Array, errors: Array, r: Array) -> Array:
-    """At the distances r, from the bins where the simulation measures P. Beyond, it grows as an error of ξ would."""
-    if theory.ndim > 1:
-        columns = zip(theory.T, simulated.T, errors.T, strict=True)
-        return np.column_stack([_relative_misfit(centres, *column, r) for column in columns])
-    measured = (simulated > 3 * errors) & (theory > 0)
-    if not measured.any():
-        return np.ones(len(r))
-    misfit = np.hypot(simulated - theory, errors)[measured] / theory[measured]
-    smoothed = np.sqrt(scipy.ndimage.uniform_filter1d(misfit**2, 3, mode="nearest").clip(0))
-    return np.asarray(np.interp(r, centres[measured], smoothed) * np.maximum(r / centres[measured][-1], 1))

@@ -7,22 +7,16 @@ from typing import Any
 
 from sweep.grid.table import Entry
 from sweep.methods import METHODS
-from sweep.store import archive, folder, labelled
+from sweep.store import folder, labelled
 from sweep.store.holdings import Labels
 from sweep.store.lock import recent_writer
 from sweep.store.receipt import Receipt
-from sweep.store.survey import Survey, survey
+from sweep.store.survey import Survey
 from sweep.work import DONE, FAILED, PENDING
 
 
-def store_status(store: Path) -> dict[str, Any]:
-    """Plain values, ready for JSON. `points` lists those that are not done or carry a remark."""
-    with archive.unpacked(store) as place:
-        folder.require_store(place)
-        return {"store": str(store), **folder_status(place, survey(place))}
-
-
 def folder_status(store: Path, found: Survey) -> dict[str, Any]:
+    """Plain values, ready for JSON. `points` lists those that are not done or carry a remark."""
     entries = _entries(found)
     groups: dict[str, Any] = {}
     for name, method in METHODS.items():
