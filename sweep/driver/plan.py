@@ -207,7 +207,8 @@ class Plan:
     def _add_goal(self, request: Request) -> None:
         records = (self.ledger.counted(point).get(self.sweep.seed, []) for point in request.points)
         rungs = METHODS[request.points[0].method].rungs(request)
-        goal = _Goal(request, rungs[resume_at(rungs, tuple(own[-1].stop if own else 0 for own in records)) :], 0.0)
+        reached = tuple(own[-1].stop if own else 0 for own in records)
+        goal = _Goal(request, list(rungs[resume_at(rungs, reached) :]), 0.0)
         goal.forecast_seconds = self._note_lacking(request, goal.rungs[0])
         self._open_rung(goal)
         self._goals.update(dict.fromkeys(request.points, goal))

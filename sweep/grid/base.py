@@ -77,7 +77,7 @@ class Method(abc.ABC, Generic[Config]):
     first_check: ClassVar[int] = 0
     """The number of trials after which a target error is first checked."""
 
-    def rungs(self, request: Request) -> list[Rung]:
+    def rungs(self, request: Request) -> Sequence[Rung]:
         """Where a target error is checked. A chain is a trial with many samples, so it takes fewer."""
         first = min(self.first_check, USUAL_CHAINS) if shape_of(request.points[0]).core else self.first_check
         return even_rungs(first, request.trials, len(request.points))

@@ -4,6 +4,7 @@ Rungs ignore the target and the results, so every run stops at the same trials, 
 a looser one ended.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -18,7 +19,8 @@ def next_count(trials: int) -> int:
     return (trials // step + 1) * step
 
 
-def even_rungs(first: int, most: int, points: int) -> list[Rung]:
+@functools.lru_cache(maxsize=64)
+def even_rungs(first: int, most: int, points: int) -> Sequence[Rung]:
     counts = [min(first, most)]
     while counts[-1] < most:
         counts.append(min(next_count(counts[-1]), most))

@@ -195,11 +195,11 @@ class Threshold(Method[ThresholdSection]):
                 raise InputError(f"box: a target_error for {shape.label} needs more boxes ({caveat}).")
             yield Request(points, trials, section.target_error)
 
-    def rungs(self, request: Request) -> list[Rung]:
+    def rungs(self, request: Request) -> Sequence[Rung]:
         shape = shape_of(request.points[0])
         if shape.core:
             return super().rungs(request)
-        return list(_shared_rungs(shape, tuple(point.labels[1] for point in request.points), request.trials))
+        return _shared_rungs(shape, tuple(point.labels[1] for point in request.points), request.trials)
 
     def cost(self, point: Point) -> Cost:
         shape = shape_of(point)
