@@ -21,7 +21,7 @@ task_seconds = 0.05
 [mc]
 shape = "stick"
 density = [3, 4, 5]
-box = 64
+box = 90
 trials = 1000
 r_max = 5
 [cpy]
@@ -92,7 +92,8 @@ def test_readers_are_welcome_but_not_a_second_driver_and_signals_save(command, u
         assert output.code == 1
         assert "Finished work is saved" in output.err
         assert "Traceback" not in output.err
-        assert int(xr.open_zarr(store, group="mc")["trials"].sum()) == recorded_trials(store)
+        simulated = sum(len(span.trials) for span in recorded_spans(store) if span.point.method == "mc")
+        assert int(xr.open_zarr(store, group="mc")["trials"].sum()) == simulated
     run(command[1], store)
     assert_complete(store, undisturbed)
 

@@ -11,10 +11,13 @@ from support import assert_same_results, cli, finish, recorded_spans, recorded_t
 
 import sweep
 
-pytestmark = pytest.mark.skipif(
-    not Path(os.environ.get("SLURM_CONF", "/absent")).with_name(".private-slurm").exists(),
-    reason="needs a private SLURM: export SLURM_CONF=$(scripts/slurm-up.sh)",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not Path(os.environ.get("SLURM_CONF", "/absent")).with_name(".private-slurm").exists(),
+        reason="needs a private SLURM: export SLURM_CONF=$(scripts/slurm-up.sh)",
+    ),
+]
 
 CONFIG = """
 task_seconds = 0.1
