@@ -24,7 +24,7 @@ task_seconds = 0.1
 [mc]
 shape = "stick"
 density = [3, 4, 5]
-box = 64
+box = 85
 trials = 1500
 r_max = 5
 [cpy]

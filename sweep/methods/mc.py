@@ -31,6 +31,7 @@ _ONE_TRIAL_ERROR = 0.1  # relative; what the bias of P is weighed against where 
 _DEFAULT_BOX = {2: 128.0, 3: 24.0}
 _DEFAULT_CHAIN_BOX = {2: 160.0, 3: 32.0}
 _COUNTS_AT_ONCE = 200_000
+_EXTENT_BYTES = 12  # per particle: its image, and its share of the clusters' moments
 _PERCOLATING = "percolating: S holds the wrapping cluster, and grows with the box; use S_finite and strength"
 _CRITICAL = "percolating, or nearly so: S grows with the box, and S_finite, strength and xi may depend on it too"
 
@@ -196,7 +197,7 @@ class MonteCarlo(Method[McSection]):
             seconds, memory = chain_cost(shape, density, particles, chains.SAMPLES, per_particle)
         return Cost(
             seconds_per_trial=seconds,
-            memory=memory + particles * search.bytes,
+            memory=memory + particles * (search.bytes + _EXTENT_BYTES),
             record_bytes=1200 + r_bins * (10 * angles + 110),
             result_values=200
             + r_bins * (2 + 2 * len(angle_centres(dict(point.settings).get("angle_step", 9))) + BATCHES),
