@@ -46,8 +46,9 @@ def fit_all(tree: xr.DataTree, options: Options) -> xr.Dataset:
     for shape in (shape for shape in shapes if shape in cpy["shape"].values):
         for n_max in requested(cpy[["status"]].sel(shape=shape), "n_max")["n_max"].values.tolist():
             outcomes[shape, n_max] = _outcome(tree, dataclasses.replace(options, shape=shape, n_max=n_max))
-    if len(reasons := set(map(str, outcomes.values()))) == 1 and isinstance(next(iter(outcomes.values())), str):
-        raise InputError(reasons.pop())
+    first = next(iter(outcomes.values()))
+    if isinstance(first, str) and all(outcome == first for outcome in outcomes.values()):
+        raise InputError(first)
     return _labelled(outcomes, options.law)
 
 

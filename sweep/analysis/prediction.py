@@ -28,7 +28,7 @@ _MOST_DENSITIES = 2000
 _CURVE_POINTS = 100
 _STEP = 1e-3  # in ln ρ_PY, for slopes
 _R_MAX, _R_STEP, _ANGLE_STEP = 20.0, 0.025, 9.0
-_UNCALIBRATED = 0.08  # error of S and ξ at the threshold; it envelops the corrections of six ideal planar shapes
+_UNCALIBRATED = 0.08  # assumed error of S and ξ per unit of depth; uncorrected, S is up to 6% off at 0.9 ρ_c
 _VARIABLES = {
     "density_PY": ("cPY density whose P(r) is that of the real system", "1"),
     "S": ("mean cluster size", "1"),

@@ -56,8 +56,10 @@ def fit(
         table = api.fit_all(
             store, box=box, density_range=density_range, r_range=r_range, match=match, density_c=density_c, law=law
         )
-        records = listing.as_records(table, list(map(str, table.data_vars)))
-        print(listing.as_json(records) if as_json else grid.as_text(summaries.all_fits_blocks(table)))
+        if as_json:
+            print(listing.as_json(listing.as_records(table, list(map(str, table.data_vars)))))
+        else:
+            print(grid.as_text(summaries.all_fits_blocks(table)))
         return
     result = api.fit(
         store, shape, n_max=n_max, box=box, density_range=density_range, r_range=r_range, match=match,

@@ -14,7 +14,7 @@ from sweep.geometry.shape import Shape
 from sweep.grid import equilibration, tally
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
-from sweep.inputs.fields import PositiveAxis, bounded, checked_by
+from sweep.inputs.fields import PositiveAxis, bounded, checked_by, named
 from sweep.measure.sizes import bin_centres
 from sweep.montecarlo.closures import SAMPLES, ClosureTrials, Rings
 from sweep.montecarlo.hard.cost import chain_cost
@@ -107,10 +107,7 @@ class Closure(Method[ClosureSection]):
         settings = tuple((key, getattr(section, key)) for key in ("ring_inner", "ring_outer", "t_step"))
         least_box = 2 * section.ring_outer
         for shape in section.shape:
-            try:
-                NNCPT(shape.label)
-            except InputError as error:
-                raise InputError(f"shape: {error}") from None
+            named("shape:", NNCPT, shape.label)
             trials, usual = (
                 section.trial_limit(USUAL_CHAINS if shape.core else 100, 100_000),
                 _DEFAULT_BOX[shape.dimension],

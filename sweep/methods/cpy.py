@@ -15,7 +15,7 @@ from sweep.geometry.shape import Shape
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_nodes, distance_settings
 from sweep.grid.table import Entry, Estimate, Table, group_setting
-from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, whole
+from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, named, whole
 from sweep.theory import truncation
 from sweep.theory.cpy_profiles import profiles_of
 from sweep.theory.cpy_solver import solver_for
@@ -81,10 +81,7 @@ class PercusYevick(Method[CpySection]):
     def requests(self, section: CpySection) -> Iterator[Request]:
         settings = distance_settings(section.r_max, section.r_step, angle_step=section.angle_step)
         for shape, n_max, density in itertools.product(section.shape, section.n_max, section.density):
-            try:
-                check_theory(shape)
-            except InputError as error:
-                raise InputError(f"shape: {error}") from None
+            named("shape:", check_theory, shape)
             if shape.core:
                 Cores(shape).check_density(density)
             labels = (shape.label, n_max, density)

@@ -6,13 +6,12 @@ from typing import Annotated
 
 import numpy as np
 
-from sweep.errors import InputError
 from sweep.geometry.cores import Cores
 from sweep.geometry.shape import Shape
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.binning import distance_nodes, distance_settings
 from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
-from sweep.inputs.fields import Positive, TheoryDensities, bounded, checked_by, rounded
+from sweep.inputs.fields import Positive, TheoryDensities, bounded, checked_by, named, rounded
 from sweep.theory.nncpt import NNCPT
 from sweep.work import Payload, Point, Request, Span
 
@@ -56,10 +55,7 @@ class NearestNeighbor(Method[NncptSection]):
     def requests(self, section: NncptSection) -> Iterator[Request]:
         settings = distance_settings(section.r_max, section.r_step)
         for shape in section.shape:
-            try:
-                NNCPT(shape.label)
-            except InputError as error:
-                raise InputError(f"shape: {error}") from None
+            named("shape:", NNCPT, shape.label)
             step, count = _DEFAULT_GRID[shape.name]
             most = Cores(shape).most_density if shape.core else math.inf
             for density in section.density or [rounded(step * k) for k in range(1, count + 1) if step * k <= most]:

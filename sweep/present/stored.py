@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.select import shapes_of
+from sweep.arrays import Array
 from sweep.geometry.shape import parse_shape
 from sweep.work import DONE
 
@@ -59,6 +60,11 @@ def theory(tree: xr.DataTree, shape: str, variable: str, highest_order: bool = F
 def percolating(mc: xr.Dataset) -> xr.DataArray:
     """False throughout an export of a release before 1.4."""
     return mc["percolating"] if "percolating" in mc else xr.zeros_like(mc["box_too_small"])
+
+
+def evenly_chosen(count: int, most: int) -> Array:
+    """At most this many indices below `count`, with both ends among them."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
 def marked(label: str, data: xr.Dataset | None) -> str:

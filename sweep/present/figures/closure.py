@@ -27,7 +27,7 @@ def measured_closure(tree: xr.DataTree, shape: str) -> Plot | None:
 
     def draw(figure: Figure) -> None:
         closure, neighbors, integral = figure.subplots(1, 3)
-        shown = np.unique(np.linspace(0, len(densities) - 1, _MOST_CURVES).round().astype(int))
+        shown = stored.evenly_chosen(len(densities), _MOST_CURVES)
         for density, color in zip(densities[shown], COLORS, strict=False):
             point = data.sel(density=density, t=slice(body.core - half_step + 1e-9, t[-1]))
             # A bin that the core cuts is drawn over its free part.

@@ -78,7 +78,7 @@ def pair_connectedness(tree: xr.DataTree, shape: str, predictor: Predictor | Non
 
 
 def predicted_pairs(prediction: xr.Dataset) -> Plot:
-    shown = np.unique(np.linspace(0, prediction.sizes["density"] - 1, _MOST_PREDICTED).round().astype(int))
+    shown = stored.evenly_chosen(prediction.sizes["density"], _MOST_PREDICTED)
     warnings = prediction.attrs["warnings"].splitlines()
 
     def draw(figure: Figure) -> None:

@@ -140,7 +140,7 @@ def size_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        shown = np.unique(np.linspace(0, mc.sizes["density"] - 1, 5).round().astype(int))
+        shown = stored.evenly_chosen(mc.sizes["density"], 5)
         for k, color in zip(shown, colormaps["viridis"](np.linspace(0, 0.85, len(shown))), strict=True):
             point = mc.isel(density=k)
             point = point.isel(size=(point["n_s"] > 0).values)
