@@ -25,10 +25,10 @@ if TYPE_CHECKING:
         snapshot,
         status,
     )
-    from sweep.contacts.clusters import Clusters, find_clusters
     from sweep.inputs.particle_files.frame import Frame
     from sweep.inputs.particle_files.trajectory import read_particles
-    from sweep.measure.conductance import Conduction, conductance
+    from sweep.neighbors.clusters import Clusters, find_clusters
+    from sweep.observables.own_conductance import Conduction, conductance
     from sweep.results import Fit, Results, Snapshot
     from sweep.theory.nncpt import NNCPT
 
@@ -67,8 +67,8 @@ _HOMES = {
     "Frame": "inputs.particle_files.frame",
     "read_particles": "inputs.particle_files.trajectory",
     "Loading": "analysis.conductivity",
-    **dict.fromkeys(("Clusters", "find_clusters"), "contacts.clusters"),
-    **dict.fromkeys(("Conduction", "conductance"), "measure.conductance"),
+    **dict.fromkeys(("Clusters", "find_clusters"), "neighbors.clusters"),
+    **dict.fromkeys(("Conduction", "conductance"), "observables.own_conductance"),
     **dict.fromkeys(("Fit", "Results", "Snapshot"), "results"),
 }
 

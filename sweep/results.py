@@ -12,10 +12,10 @@ from sweep.analysis.prediction import densities_of, predictor_of
 from sweep.analysis.regenerate import Trial
 from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError
-from sweep.geometry.shape import parse_shape
 from sweep.inputs.paths import PathLike
 from sweep.present import summaries
 from sweep.present.grid import as_html, as_text
+from sweep.shapes.shape import parse_shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

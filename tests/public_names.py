@@ -19,8 +19,8 @@ from support import cli
 
 import sweep
 from sweep.cli import app
-from sweep.geometry import shape
 from sweep.methods import METHODS
+from sweep.shapes import shape
 
 CORE = "discorectangle(aspect=2, core=0.5)"
 CPY = {"shape": "stick", "density": {"start": 0.5, "stop": 9, "step": 0.5}, "n_max": 0, "r_max": 4}
@@ -99,7 +99,7 @@ def config_keys():
     for name, method in METHODS.items():
         yield from (f"config [{name}] {key}" for key in method.section.model_fields)
     yield from (f"shape parameter {name}" for name in shape.PARAMETERS)
-    yield from (f"shape {spelling}" for kind in shape.KINDS.values() for spelling in (kind.name, *kind.aliases))
+    yield from (f"shape {spelling}" for kind in shape.BODIES.values() for spelling in (kind.name, *kind.aliases))
 
 
 def _json_keys(data, prefix=""):

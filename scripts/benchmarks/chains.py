@@ -14,9 +14,9 @@ import numpy as np
 from measuring import Row, best_in_turns, require, seconds
 
 import sweep
-from sweep.geometry.shape import parse_shape
-from sweep.montecarlo.hard.chain import Chain
-from sweep.montecarlo.hard.moves import SHIFT
+from sweep.shapes.shape import parse_shape
+from sweep.sources.chains.chain import Chain
+from sweep.sources.chains.moves import SHIFT
 
 _PARTICLES, _CORE = 4000, 0.8
 _CASES = {"disk": 0.65, "sphere": 0.27}  # about 0.85 of the threshold

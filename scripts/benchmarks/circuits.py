@@ -16,10 +16,10 @@ from measuring import Row, best_in_turns, require, seconds
 from scipy import sparse
 
 import sweep
-from sweep.measure.circuit.conduction import periodic_circuit
-from sweep.measure.circuit.kirchhoff import TOLERANCE, relax
 from sweep.methods import METHODS
-from sweep.montecarlo.networks import System
+from sweep.observables.circuit.conduction import periodic_circuit
+from sweep.observables.circuit.kirchhoff import TOLERANCE, conjugate_gradients
+from sweep.sources.networks import System
 from sweep.work import Point, Span
 
 _CASES = (("stick", 6.0), ("stick", 8.0), ("stick", 15.0), ("sphere", 0.5))
@@ -52,7 +52,7 @@ class Problem:
         self.exact = self.by_cholmod(0)
 
     def by_us(self) -> np.ndarray:
-        return relax(self.ends, np.ones(len(self.ends)), self.drops.copy(), self.nodes).diagonal()
+        return conjugate_gradients(self.ends, np.ones(len(self.ends)), self.drops.copy(), self.nodes).diagonal()
 
     def by_cholmod(self, supernodal: int) -> np.ndarray:
         cholmod.options["supernodal"] = supernodal
@@ -101,7 +101,7 @@ def solves() -> Iterator[Row]:
 def _plain_trial(system: System) -> float:
     random, dimension = np.random.default_rng(1), system.shape.dimension
     centres = random.uniform(0, system.box, (random.poisson(system.drawn_particles), dimension))
-    if not system.shape.kind.oriented:
+    if not system.shape.body.oriented:
         return plain.ball_torus(centres, system.box).trace() / dimension
     angles = random.uniform(0, np.pi, len(centres))
     axes = np.column_stack([np.cos(angles), np.sin(angles)])

@@ -16,13 +16,13 @@ from measuring import Row, best_in_turns, require, seconds
 from ovito_peer import Ovito
 
 import sweep
-from sweep.contacts.cover import find_contacts
-from sweep.contacts.linker import choose_search
-from sweep.geometry.shape import parse_shape
-from sweep.montecarlo.draw import draw_unsorted
-from sweep.montecarlo.trial import Simulation
-from sweep.montecarlo.wrapping import WrappingTrials
+from sweep.neighbors.cell_list import find_contacts
+from sweep.neighbors.linker import choose_search
 from sweep.references import THRESHOLDS
+from sweep.shapes.shape import parse_shape
+from sweep.sources.poisson.adding import WrappingTrials
+from sweep.sources.poisson.draw import draw_unsorted
+from sweep.sources.trial import Simulation
 
 
 def _simulation(label: str, particles: float, density: float | None = None) -> Simulation:

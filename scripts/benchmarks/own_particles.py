@@ -7,8 +7,8 @@ from measuring import Row, best_in_turns, require, seconds
 from ovito_peer import Ovito
 
 import sweep
-from sweep.geometry.shape import parse_shape
 from sweep.references import THRESHOLDS
+from sweep.shapes.shape import parse_shape
 
 _COUNT = 100_000
 

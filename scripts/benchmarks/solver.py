@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from measuring import Row, require
 
-from sweep.geometry.contact import touching
-from sweep.geometry.shape import parse_shape
+from sweep.bodies.pairs import touching
+from sweep.shapes.shape import parse_shape
 from sweep.theory.cpy_equations import Equations
 from sweep.theory.cpy_solver import Solver
 

@@ -16,8 +16,8 @@ import psutil
 from measuring import Row, best_in_turns, require, seconds
 
 import sweep
-from sweep.geometry.shape import parse_shape
-from sweep.montecarlo.trial import Simulation
+from sweep.shapes.shape import parse_shape
+from sweep.sources.trial import Simulation
 
 _SWEEP = [sys.executable, "-m", "sweep"]
 _DENSITY, _BOX = 5.0, 256.0

@@ -10,11 +10,11 @@ from drawing import BETTER, Random, Runner, Section, aligned_shape, any_shape, b
 from scores import RARE, Scores, scores_of, z_scores
 
 from sweep.config import load_config
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape, make_shape
-from sweep.montecarlo.networks import System
-from sweep.montecarlo.samples import Samples
-from sweep.theory.anisotropy import elongation
+from sweep.shapes.anisotropy import elongation
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape, make_shape
+from sweep.sources.networks import System
+from sweep.sources.samples import Samples
 
 _REFERENCE_TRIALS = 16
 _SECONDS_PER_PARTICLE = 1.5e-6
@@ -27,7 +27,7 @@ def _trial_count(random: Random, most: int) -> Section:
 
 
 def _resistances(random: Random, shape: Shape) -> Section:
-    if not shape.kind.is_wire or random.uniform() < 0.4:
+    if not shape.body.is_wire or random.uniform() < 0.4:
         return {}
     return {"junction_resistance": between(random, 0.01, 100, 1), "wire_resistance": 1}
 

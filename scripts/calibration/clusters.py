@@ -18,8 +18,8 @@ from drawing import (
 )
 
 from sweep import references
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape, parse_shape
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape, parse_shape
 
 _REFERENCE_TRIALS = 40
 _CLOSURES = {"stick": (3.5, 5), "disk": (0.6, 0.95), "sphere": (0.2, 0.28), "disk(core=0.5)": (0.5, 0.7)}  # densities
@@ -142,7 +142,7 @@ def _chain_count(random: Random) -> Section:
 def cores(random: Random, seconds: float, number: int) -> Iterator[System]:
     """Only 30 chains of thousands of particles go unflagged, so the cases are few."""
     shape = shape_with_core(random)
-    particles = 1200 * seconds / (3 if shape.kind.oriented else 1)
+    particles = 1200 * seconds / (3 if shape.body.oriented else 1)
     density = float(f"{random.uniform(0.1, 0.5) * rough_threshold(shape):.3g}")
     common = {"shape": shape.label, "density": density, "r_max": 4, "r_step": 0.25, "angle_step": 30}
     boxes = [_box_for(shape, density, share * particles) for share in (0.05, *random.uniform(0.4, 1, 3))]

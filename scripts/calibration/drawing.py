@@ -14,9 +14,9 @@ from scores import Scores
 import sweep
 from sweep.config import load_config
 from sweep.driver.in_process import compute_here
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape, make_shape
 from sweep.methods import METHODS
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape, make_shape
 from sweep.store.writer import open_writer
 
 Section = dict[str, Any]

@@ -14,11 +14,11 @@ from sweep.analysis import fit_inputs
 from sweep.analysis.select import group_of, shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape, parse_shape
-from sweep.theory.exponents import INVERSE_NU
-from sweep.theory.finite_box import CRITICAL_WRAPPING
-from sweep.theory.tails import LEAST_PARTS
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape, parse_shape
+from sweep.statistics.exponents import INVERSE_NU
+from sweep.statistics.finite_box import CRITICAL_WRAPPING
+from sweep.statistics.tails import LEAST_PARTS
 
 _OBSERVABLES = ("largest_fraction", "S")
 # Each pair is for these two. They envelop what sticks, disks and spheres gave in boxes of 4 to 256.

@@ -11,14 +11,14 @@ from sweep import references
 from sweep.config import load_config
 from sweep.driver.in_process import compute_here
 from sweep.errors import SweepError
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
 from sweep.grid.base import USUAL_CHAINS, affordable_box
 from sweep.methods import METHODS
 from sweep.methods.cpy import check_theory
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
+from sweep.statistics.exponents import GAMMA, INVERSE_NU
 from sweep.store.reading import derive_tree
 from sweep.theory.cpy_solver import solver_for
-from sweep.theory.exponents import GAMMA, INVERSE_NU
 from sweep.work import FAILED
 
 # Densities, as fractions of the threshold. Chains are too dear for boxes that reach the last ones.
@@ -108,6 +108,6 @@ def fit_config(shape: Shape, name: str, say: Callable[[str], None]) -> str:
         f"{length:.2g}\n{label}\ndensity = {near}\nbox = {box:g}\ntrials = {near_trials}",
         f"[cpy]   # it spans the densities that the simulations map to\n{label}\n"
         f"density = {{ start = {step:g}, stop = {_CPY_DENSITIES * step:.6g}, step = {step:g} }}\n"
-        f"n_max = {_N_MAX * shape.kind.oriented}",
+        f"n_max = {_N_MAX * shape.body.oriented}",
     ]
     return "\n\n".join(sections) + "\n"

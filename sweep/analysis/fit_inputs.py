@@ -12,7 +12,7 @@ from sweep.analysis.matching import Simulated
 from sweep.analysis.select import group_of, parse_number, pick, requested, shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.geometry.shape import Shape
+from sweep.shapes.shape import Shape
 from sweep.work import DONE, NOT_REQUESTED
 
 _LEAST_CPY_DENSITIES = 4

@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.contacts.clusters import checked_sample, clusters_of
-from sweep.contacts.sample import Sample
 from sweep.errors import InputError, SweepError
 from sweep.inputs.particle_files.frame import Frame
 from sweep.inputs.particle_files.given import Given, from_frame
 from sweep.inputs.particle_files.trajectory import Trajectory
-from sweep.measure.conductance import OwnNetwork, network_of
-from sweep.measure.profile import count_pairs
 from sweep.native.threads import single_threaded_blas
+from sweep.neighbors.clusters import checked_particles, clusters_of
+from sweep.neighbors.own_particles import OwnParticles
+from sweep.observables.own_conductance import OwnNetwork, network_of
+from sweep.observables.profile import count_pairs
 
 _WORTH_A_POOL = 6.0  # seconds of work
 _USUAL_R_MAX = 20.0
@@ -62,18 +62,18 @@ class Answer:
     pairs: Array | None = None
 
 
-def sample_of(frame: Frame, given: Given) -> tuple[Sample, Given, list[str]]:
+def sample_of(frame: Frame, given: Given) -> tuple[OwnParticles, Given, list[str]]:
     """Also the complete arguments, and where they came from."""
     if not given.shape:
         if np.ndim(frame.positions[:1]) < 3 or np.shape(frame.positions[0])[1] != 2:
             raise InputError("name the particles' --shape, such as sphere, disk or 'spherocylinder(aspect=3)'.")
         given = given._replace(shape="stick" if given.widths is None else "discorectangle")
     given, reading = from_frame(given._replace(positions=frame))
-    sample = checked_sample(given)
+    sample = checked_particles(given)
     return sample, given, [f"shape {given.shape}", *reading, _describe_box(sample), *_describe_faces(sample)]
 
 
-def _describe_box(sample: Sample) -> str:
+def _describe_box(sample: OwnParticles) -> str:
     if sample.cell is None:
         return "open boundaries, with no box"
     lengths = np.linalg.norm(sample.cell.vectors, axis=1)[: sample.dimension]
@@ -87,7 +87,7 @@ def _describe_box(sample: Sample) -> str:
     return f"{kind} {sides}, " + (f"periodic in {periodic}" if periodic else "not periodic")
 
 
-def _describe_faces(sample: Sample) -> list[str]:
+def _describe_faces(sample: OwnParticles) -> list[str]:
     """Where there is no box to place them."""
     if sample.cell is not None or not len(sample.tolerances):
         return []
@@ -118,7 +118,7 @@ def _answer(frame: Frame, questions: Questions) -> Answer:
     return answer
 
 
-def _idle_options(questions: Questions, sample: Sample) -> list[str]:
+def _idle_options(questions: Questions, sample: OwnParticles) -> list[str]:
     """Those that only the particles and their box can show to have no effect."""
     shape, electrical, found = sample.bodies.shape, questions.electrical or {}, []
     if shape.order or shape.sizes:
@@ -149,14 +149,14 @@ def _add_conductivity(answer: Answer, network: OwnNetwork) -> None:
             )
 
 
-def _covered(sample: Sample) -> float:
+def _covered(sample: OwnParticles) -> float:
     """The sum of the particles' areas or volumes; of sticks, that of their squared lengths."""
     bodies = sample.bodies
     widths = bodies.relative_widths
-    return float(np.sum(bodies.shape.kind.measure(widths) * bodies.lengths**sample.dimension))  # type: ignore[arg-type]
+    return float(np.sum(bodies.shape.body.measure(widths) * bodies.lengths**sample.dimension))  # type: ignore[arg-type]
 
 
-def _pairs(sample: Sample, labels: Array, bins: Bins) -> Array:
+def _pairs(sample: OwnParticles, labels: Array, bins: Bins) -> Array:
     if sample.cell is None or not sample.cell.bounded.all() or sample.bodies.owners is not None:
         raise InputError("--profile needs a density, so a box, and particles with a centre, so no polylines.")
     unit = float(sample.bodies.lengths.mean())

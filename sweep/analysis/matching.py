@@ -8,9 +8,9 @@ import xarray as xr
 from scipy import interpolate, optimize
 
 from sweep.arrays import Array
-from sweep.geometry.shape import Shape
+from sweep.shapes.shape import Shape
+from sweep.statistics.jackknife import standard_error
 from sweep.theory import projections
-from sweep.theory.jackknife import standard_error
 
 _SUBDIVISIONS = 32
 _SMALLEST_LOGGED_P = 1e-3

@@ -16,11 +16,11 @@ from sweep.analysis.calibration import Calibration, Map, Theory, depth, gap_weig
 from sweep.analysis.misfit import NODES_IN_BIN, bin_means, relative_misfit, ripple
 from sweep.arrays import Array
 from sweep.errors import InputError, SweepError
-from sweep.geometry.shape import Shape
 from sweep.grid.binning import angle_centres, distance_nodes
 from sweep.grid.table import CAVEAT, LENGTH
 from sweep.inputs.fields import expand_range, named, number, rounded
 from sweep.native.threads import single_threaded_blas
+from sweep.shapes.shape import Shape
 from sweep.theory.cpy_profiles import profiles_of
 from sweep.theory.cpy_solver import Solution, solver_for
 
@@ -166,7 +166,7 @@ class Predictor:
         )
         own_depths, depths = (depth(each, self._law.density_c) for each in (self._law.density, theory.density))
         result = {}
-        for name, dims in [("P", ("r",)), ("P_angle", ("r", "angle"))][: 1 + self._shape.kind.oriented]:
+        for name, dims in [("P", ("r",)), ("P_angle", ("r", "angle"))][: 1 + self._shape.body.oriented]:
             values, below = (np.array([row[name] for row in rows]) for rows in (at, lower))
             errors = np.abs(values - below).T / _STEP * mapping_errors
             if name in misfits:

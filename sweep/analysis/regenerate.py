@@ -8,19 +8,19 @@ import xarray as xr
 
 from sweep.analysis.select import choose, group_of
 from sweep.arrays import Array
-from sweep.contacts import forest
-from sweep.contacts.clusters import Clusters, clusters_from_contacts
-from sweep.contacts.configuration import Configuration
 from sweep.errors import InputError
-from sweep.geometry.shape import parse_shape
-from sweep.measure.backbone import Backbone, distant_pair, find_backbone
-from sweep.measure.conductance import Conduction, solve_between_bars, solve_periodic
 from sweep.methods import METHODS
-from sweep.montecarlo.hard.onsets import OnsetTrials
-from sweep.montecarlo.hard.trials import ChainSimulation
-from sweep.montecarlo.networks import System
-from sweep.montecarlo.trial import Simulation
-from sweep.montecarlo.wrapping import WrappingTrials
+from sweep.neighbors import forest
+from sweep.neighbors.clusters import Clusters, clusters_from_contacts
+from sweep.neighbors.system import Configuration
+from sweep.observables.backbone import Backbone, distant_pair, find_backbone
+from sweep.observables.own_conductance import Conduction, solve_between_bars, solve_periodic
+from sweep.shapes.shape import parse_shape
+from sweep.sources.chains.onsets import OnsetTrials
+from sweep.sources.chains.trials import ChainSimulation
+from sweep.sources.networks import System
+from sweep.sources.poisson.adding import WrappingTrials
+from sweep.sources.trial import Simulation
 
 MOST_PARTICLES = 2e7
 _GROUPS = ("mc", "threshold", "conductance")
@@ -114,7 +114,7 @@ def _as_trial(drawn: Configuration, box: float, density: float, seed: int, trial
     clusters = clusters_from_contacts(drawn.contacts, len(bodies), shape.dimension)
     return Trial(
         shape.label, box, density, seed, trial, drawn.positions[:, : shape.dimension],
-        orientations if shape.kind.oriented else None, bodies[:, 3], clusters,
+        orientations if shape.body.oriented else None, bodies[:, 3], clusters,
     )  # fmt: skip
 
 

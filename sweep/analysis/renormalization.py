@@ -16,8 +16,8 @@ from sweep.analysis.prediction import Evidence, Predictor
 from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
-from sweep.geometry.shape import Shape, parse_shape
 from sweep.methods.cpy import has_theory
+from sweep.shapes.shape import Shape, parse_shape
 
 _GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
 _USUAL_N_MAX = 4
@@ -184,7 +184,7 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
         method = f"{'P' if match == 'P' else 'ln P'}(r) for r from {low:.3g} to {high:.3g}"
         choices |= _other_choices(choice, low, high, shape.reach)
     n_max = int(cpy["n_max"])
-    method = f"{method}, matched to cPY{f' with n_max {n_max}' * shape.kind.oriented}; equal weights"
+    method = f"{method}, matched to cPY{f' with n_max {n_max}' * shape.body.oriented}; equal weights"
     others = _other_mappings(points, choices, matcher_for)
     warnings: tuple[str, ...] = (
         *_unused(options, ("box",) * bool(profiles), "a table of profiles is used as it is"),

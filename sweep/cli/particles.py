@@ -202,7 +202,7 @@ def _write(
         frame_files.write_text(path, frames.as_csv(rows) if path.suffix.lower() == ".csv" else listing.as_json(rows))
     if path := paths.get("--picture"):
         from sweep.analysis.frames import sample_of
-        from sweep.contacts.clusters import clusters_of
+        from sweep.neighbors.clusters import clusters_of
         from sweep.present.figures.particles import particles_plot
 
         sample = sample_of(trajectory[0], questions.given)[0]

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
-from sweep.contacts.cover import MOST_ENTRIES
-from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape, parse_shape
-from sweep.grid import tally
 from sweep.grid.rungs import Rung, even_rungs
 from sweep.grid.table import Entry, Estimate, Table
 from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
-from sweep.montecarlo.hard.cost import MOST_IN_CHAIN
+from sweep.neighbors.cell_list import MOST_ENTRIES
+from sweep.neighbors.linker import choose_search
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape, parse_shape
+from sweep.sources.chains.cost import MOST_IN_CHAIN
+from sweep.statistics import tally
 from sweep.work import Payload, Point, Request, Span
 
 MOST_PARTICLES = 10**9
@@ -143,7 +143,7 @@ def check_box(shape: Shape, box: float, density: float) -> None:
         Cores(shape).check_density(density)
     particles, cover = shape.particles(density, box), choose_search(shape, density).cover
     limit = min(MOST_PARTICLES, MOST_ENTRIES / cover.entries) if cover else MOST_PARTICLES
-    limit = min(limit, MOST_IN_CHAIN / 4**shape.kind.oriented) if shape.core else limit
+    limit = min(limit, MOST_IN_CHAIN / 4**shape.body.oriented) if shape.core else limit
     if particles > limit:
         raise InputError(
             f"box: {shape.label} in box {box:g} at density {density:.3g} takes {particles:.2g} "

@@ -7,9 +7,9 @@ import numpy as np
 
 from sweep.grid.conductance_sums import ACROSS, ALONG, GAIN, SIGMA, Trials
 from sweep.grid.table import Estimate
-from sweep.montecarlo.networks import System
-from sweep.theory import finite_box, tails, torus_bias
-from sweep.theory.bridges import bridges_of
+from sweep.observables.circuit.bridges import bridges_of
+from sweep.sources.networks import System
+from sweep.statistics import finite_box, tails, torus_bias
 
 _MOST_CUTOFF = 0.1  # relative, however large the error
 _MOST_ADVISED_PARTICLES = 2e6

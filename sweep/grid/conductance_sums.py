@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.grid import equilibration
-from sweep.grid.moments import Moments, controlled_mean, fixed_point, product_sums
-from sweep.montecarlo.networks import SAMPLES, System
-from sweep.montecarlo.samples import HardSamples, Samples
-from sweep.theory import tails
+from sweep.sources.chains import equilibration
+from sweep.sources.networks import SAMPLES, System
+from sweep.sources.samples import HardSamples, Samples
+from sweep.statistics import tails
+from sweep.statistics.moments import Moments, controlled_mean, fixed_point, product_sums
 from sweep.work import Payload
 
 # The columns of a trial. The means of its particles and contacts are known. Only a chain has the last: what a wider

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.shape import Shape
-from sweep.grid import tally
 from sweep.grid.table import LENGTH, Table
-from sweep.montecarlo.trial import EXTENT_UNIT, Counts
-from sweep.theory import tails
+from sweep.shapes.shape import Shape
+from sweep.sources.trial import EXTENT_UNIT, Counts
+from sweep.statistics import tails, tally
 from sweep.work import Payload
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
-from sweep.geometry.shape import parse_shape
 from sweep.grid.scattered import Scattered
+from sweep.shapes.shape import parse_shape
 from sweep.work import NOT_REQUESTED, Point
 
 Estimate: TypeAlias = Mapping[str, Any]

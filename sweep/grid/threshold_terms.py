@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.excluded import covered_fraction, mean_contacts
-from sweep.geometry.shape import Shape
-from sweep.grid import tally
-from sweep.theory.tails import widen_few
+from sweep.shapes.excluded import covered_fraction, mean_contacts
+from sweep.shapes.shape import Shape
+from sweep.statistics import tally
+from sweep.statistics.tails import widen_few
 from sweep.work import Payload
 
 _EXACT: dict[str, Callable[[Shape, float], float]] = {

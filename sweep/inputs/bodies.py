@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.geometry.shape import Shape, make_shape, normalize_word, parse_shape, split_label
 from sweep.inputs.numbers import finite_array, precision_of
 from sweep.inputs.orientations import check_unused, checked_axes
 from sweep.inputs.particle_files.given import Given
+from sweep.shapes.shape import Shape, make_shape, normalize_word, parse_shape, split_label
 
 
 class Bodies(NamedTuple):
@@ -99,7 +99,7 @@ def checked_bodies(given: Given) -> Bodies:
             raise InputError("polylines cannot be joined further. Leave out --join, or the column of their labels.")
         return bodies._replace(has_depth=has_depth, links=links)
     count = len(points)
-    if shape.kind.oriented:
+    if shape.body.oriented:
         axes = checked_axes(shape, orientations, count, quaternion, axis)
     else:
         check_unused(shape, orientations, count, box is not None)
@@ -112,7 +112,7 @@ def checked_bodies(given: Given) -> Bodies:
         if widths is None
         else _per_particle("widths", widths, count)
     )
-    if shape.kind.is_wire and (breadths > lengths * (1 + 1e-9)).any():
+    if shape.body.is_wire and (breadths > lengths * (1 + 1e-9)).any():
         raise InputError(f"some widths exceed their lengths, which for a {shape.name} run from tip to tip. Check them.")
     return Bodies(shape, points, axes, lengths, breadths, None, precision, False, has_depth, links)
 
@@ -150,22 +150,22 @@ def _points(positions: Any, shape: Shape) -> tuple[Array, Array | None]:
 
 def _from_vertices(shape: Shape, points: Array, counts: Array, widths: ArrayLike | None, precision: float) -> Bodies:
     """The points are the ends of a capped rod's spine, and of any other body's axis."""
-    if not shape.kind.oriented or (shape.kind.is_wire and shape.width == 1):
+    if not shape.body.oriented or (shape.body.is_wire and shape.width == 1):
         raise InputError(f"{shape.label} is round, so it has no end points. Give its centres.")
     if counts.min() < 2:
         raise InputError(f"particle {int(counts.argmin())} has under two points. Give each its two ends, or more.")
-    if counts.max() > 2 and not (shape.kind.is_wire and (widths is not None or not shape.width)):
+    if counts.max() > 2 and not (shape.body.is_wire and (widths is not None or not shape.width)):
         raise InputError("polylines are sticks, or capped rods with widths. Use one of those shapes.")
     owners = np.repeat(np.arange(len(counts)), counts - 1)
     starts = np.arange(len(owners)) + owners
     spans = np.pad(points[starts + 1] - points[starts], ((0, 0), (0, 3 - shape.dimension)))
     lengths = np.linalg.norm(spans, axis=1)
-    if not shape.kind.is_wire and not lengths.all():
+    if not shape.body.is_wire and not lengths.all():
         raise InputError(f"the end points of particle {int(lengths.argmin())} are the same, so it has no direction.")
     axes = np.divide(spans, lengths[:, None], out=np.tile([1.0, 0, 0], (len(spans), 1)), where=lengths[:, None] > 0)
     if widths is not None:
         breadths = _per_particle("widths", widths, len(counts))[owners]
     else:
-        breadths = lengths * shape.width / (1 - shape.width * shape.kind.is_wire)
-    centres, lengths = (points[starts] + points[starts + 1]) / 2, lengths + breadths * shape.kind.is_wire
+        breadths = lengths * shape.width / (1 - shape.width * shape.body.is_wire)
+    centres, lengths = (points[starts] + points[starts + 1]) / 2, lengths + breadths * shape.body.is_wire
     return Bodies(shape, centres, axes, lengths, breadths, owners if counts.max() > 2 else None, precision, True)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from sweep.bodies import BODIES
 from sweep.errors import InputError, suggest
-from sweep.geometry.bodies import KINDS
-from sweep.geometry.shape import Shape, normalize_word, split_label
 from sweep.inputs.fields import axis_of, labels_of, named, number, positive
+from sweep.shapes.shape import Shape, normalize_word, split_label
 
 PERIODIC, BARS = "periodic", "bars"
 _MOST_DECAY = 50  # 22 decades; from 26 on, the strong junctions' rounding hides the weak ones
@@ -67,8 +67,8 @@ def parse_electrodes(label: str) -> Electrodes:
 def check_resistances(shape: Shape, junction: float, wire: float) -> None:
     if not junction and not wire:
         raise InputError("junction_resistance and wire_resistance are both 0, which is a short circuit. Raise one.")
-    if wire and not (shape.kind.is_wire and shape.width < 1):
-        wires = ", ".join(kind.name for kind in KINDS.values() if kind.is_wire)
+    if wire and not (shape.body.is_wire and shape.width < 1):
+        wires = ", ".join(kind.name for kind in BODIES.values() if kind.is_wire)
         raise InputError(
             f"wire_resistance: {shape.label} has no axis for a current to follow, so it must be 0. These have one, "
             f"if longer than wide: {wires}."

@@ -9,8 +9,8 @@ import numpy as np
 import pydantic
 
 from sweep.errors import InputError, suggest
-from sweep.geometry.shape import Shape, make_shape, parse_shape
 from sweep.inputs.text import normalize_keys
+from sweep.shapes.shape import Shape, make_shape, parse_shape
 
 MOST_POINTS = 200_000
 _MOST_LABELS = 2000

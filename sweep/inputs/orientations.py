@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.geometry.shape import Shape
 from sweep.inputs.numbers import finite_array
+from sweep.shapes.shape import Shape
 
 _OFF_UNIT, _OFF_PLANE = 0.02, 1e-4  # what rounding in a text file explains
 
@@ -60,7 +60,7 @@ def check_unused(shape: Shape, orientations: ArrayLike | None, count: int, has_b
         )
     if not has_box and count in (shape.dimension, 6) and given.shape in ((count,), (count, count)):
         warnings.warn(f"{shape.label} has no use for the orientations that were given. {advice}", stacklevel=5)
-    elif not shape.kind.isotropic and given.ndim == 1 and np.abs(np.sin(2 * given)).max(initial=0) > _OFF_PLANE:
+    elif not shape.body.isotropic and given.ndim == 1 and np.abs(np.sin(2 * given)).max(initial=0) > _OFF_PLANE:
         warnings.warn(
             f"{shape.label} ignores the orientations that were given. To turn them, use square.", stacklevel=5
         )

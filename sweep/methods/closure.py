@@ -8,18 +8,18 @@ from typing import Annotated, Any
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
-from sweep.geometry.shape import Shape
-from sweep.grid import equilibration, tally
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import PositiveAxis, bounded, checked_by, named
-from sweep.measure.sizes import bin_centres
-from sweep.montecarlo.closures import SAMPLES, ClosureTrials, Rings
-from sweep.montecarlo.hard.cost import chain_cost
-from sweep.theory import finite_box, tails
-from sweep.theory.jackknife import leave_one_out, standard_error
+from sweep.neighbors.linker import choose_search
+from sweep.observables.sizes import bin_centres
+from sweep.shapes.shape import Shape
+from sweep.sources.chains import equilibration
+from sweep.sources.chains.cost import chain_cost
+from sweep.sources.closures import SAMPLES, ClosureTrials, Rings
+from sweep.statistics import finite_box, tails, tally
+from sweep.statistics.jackknife import leave_one_out, standard_error
 from sweep.theory.nncpt import DEFAULTS, NNCPT
 from sweep.theory.quadrature import gauss
 from sweep.work import Payload, Point, Request, Span

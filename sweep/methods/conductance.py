@@ -6,12 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
-from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
 from sweep.grid import conductance_doubts as doubts
-from sweep.grid import equilibration
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, affordable_box, box_for_chains, check_box
 from sweep.grid.conductance_sums import ACROSS, ALONG, SIGMA, Trials, tally
 from sweep.grid.table import LENGTH, RESISTANCE, Entry, Estimate, Table
@@ -24,8 +20,12 @@ from sweep.inputs.electrical import (
     parse_electrodes,
 )
 from sweep.inputs.fields import PositiveAxis, axis_of, bounded
-from sweep.montecarlo.hard.cost import chain_cost
-from sweep.montecarlo.networks import SAMPLES, System
+from sweep.neighbors.linker import choose_search
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
+from sweep.sources.chains import equilibration
+from sweep.sources.chains.cost import chain_cost
+from sweep.sources.networks import SAMPLES, System
 from sweep.work import FAILED, Payload, Point, Request, Span
 
 OLD_BARS = (

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.bodies import BODIES
 from sweep.errors import InputError
-from sweep.geometry.bodies import KINDS
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_nodes, distance_settings
 from sweep.grid.table import Entry, Estimate, Table, group_setting
 from sweep.inputs.fields import Positive, TheoryDensities, axis_of, bounded, checked_by, named, whole
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
 from sweep.theory import truncation
 from sweep.theory.cpy_profiles import profiles_of
 from sweep.theory.cpy_solver import solver_for
@@ -24,11 +24,11 @@ from sweep.work import Payload, Point, Request, Span
 _SIZE_TOLERANCE, _PROFILE_TOLERANCE = 0.02, 0.03
 _SOLVES_TO_SET_UP = 12  # the tables, and the ladder of solutions up from density 0
 _BY_ANGLE = "P_angle_with_contact"
-_SUPPORTED = [kind.name for kind in KINDS.values() if kind.isotropic and (kind.dimension == 2 or not kind.oriented)]
+_SUPPORTED = [kind.name for kind in BODIES.values() if kind.isotropic and (kind.dimension == 2 or not kind.oriented)]
 
 
 def has_theory(shape: Shape) -> bool:
-    return shape.name in _SUPPORTED and shape.is_uniform and not (shape.core and shape.kind.oriented)
+    return shape.name in _SUPPORTED and shape.is_uniform and not (shape.core and shape.body.oriented)
 
 
 def check_theory(shape: Shape) -> None:
@@ -89,7 +89,7 @@ class PercusYevick(Method[CpySection]):
 
     def cost(self, point: Point) -> Cost:
         settings, distances = dict(point.settings), len(_distances(point))
-        projections = (point.labels[1] // 2 + 1) ** 2 if shape_of(point).kind.oriented else 1
+        projections = (point.labels[1] // 2 + 1) ** 2 if shape_of(point).body.oriented else 1
         wave_numbers = 120 * settings["resolution"] * (settings["r_max"] + 3)
         near = min(distances, 1.5 / settings.get("r_step", 1)) + 100 * settings["resolution"]
         values = distances * (2 + 90 / settings.get("angle_step", 90))

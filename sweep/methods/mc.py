@@ -8,22 +8,23 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sweep.contacts.linker import choose_search
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
-from sweep.grid import equilibration, finite_clusters, tally
+from sweep.grid import finite_clusters
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_settings, steps_within
 from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
-from sweep.measure.pairs import ideal_pairs, pair_levels
-from sweep.measure.sizes import SIZE_EDGES, bin_centres, size_bins
-from sweep.montecarlo.hard import trials as chains
-from sweep.montecarlo.hard.cost import chain_cost
-from sweep.montecarlo.hard.trials import ChainSimulation
-from sweep.montecarlo.trial import Counts, Simulation
-from sweep.theory import finite_box, tails
-from sweep.theory.jackknife import leave_one_out
+from sweep.neighbors.linker import choose_search
+from sweep.observables.pairs import ideal_pairs, pair_levels
+from sweep.observables.sizes import SIZE_EDGES, bin_centres, size_bins
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
+from sweep.sources.chains import equilibration
+from sweep.sources.chains import trials as chains
+from sweep.sources.chains.cost import chain_cost
+from sweep.sources.chains.trials import ChainSimulation
+from sweep.sources.trial import Counts, Simulation
+from sweep.statistics import finite_box, tails, tally
+from sweep.statistics.jackknife import leave_one_out
 from sweep.work import Payload, Point, Request, Span
 
 BATCHES = 32
@@ -53,7 +54,7 @@ def _pair_bins(point: Point) -> tuple[int, float, int]:
     return (
         r_bins,
         settings["r_step"],
-        round(90 / settings["angle_step"]) if shape_of(point).kind.oriented else 1,
+        round(90 / settings["angle_step"]) if shape_of(point).body.oriented else 1,
     )
 
 
@@ -160,7 +161,7 @@ def _profiles(point: Point, state: Payload, statistics: Estimate, trials: int) -
     """P as the box has it, and again as far as the box does not bias it."""
     shape, (_, box, density) = shape_of(point), point.labels
     bins, step, _ = _pair_bins(point)
-    names, result = ("P", "P_angle") if shape.kind.oriented else ("P",), dict[str, Any]()
+    names, result = ("P", "P_angle") if shape.body.oriented else ("P",), dict[str, Any]()
     certain = steps_within(shape.sure_reach, step)
     for name in names:
         values, errors = tally.ratio(state[name], trials)
@@ -196,7 +197,7 @@ class MonteCarlo(Method[McSection]):
                 _DEFAULT_BOX[shape.dimension],
             )
             if shape.core:
-                usual = box_for_chains(shape, _DEFAULT_CHAIN_BOX[shape.dimension], 1e4 if shape.kind.oriented else 3e4)
+                usual = box_for_chains(shape, _DEFAULT_CHAIN_BOX[shape.dimension], 1e4 if shape.body.oriented else 3e4)
             for box, density in itertools.product(section.box or [usual], section.density):
                 check_box(shape, box, density)
                 yield Request((Point(self.name, (shape.label, box, density), settings),), trials, section.target_error)

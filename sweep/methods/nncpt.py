@@ -6,12 +6,12 @@ from typing import Annotated
 
 import numpy as np
 
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.binning import distance_nodes, distance_settings
 from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, TheoryDensities, bounded, checked_by, named, rounded
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
 from sweep.theory.nncpt import NNCPT
 from sweep.work import Payload, Point, Request, Span
 

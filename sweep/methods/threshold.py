@@ -8,15 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from sweep.contacts.linker import choose_search
 from sweep.errors import InputError
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
-from sweep.grid import equilibration, tally, threshold_terms
+from sweep.grid import threshold_terms
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.rungs import Rung, shared_rungs
 from sweep.grid.table import CAVEAT, Entry, Estimate, Table
-from sweep.grid.wrapping import (
+from sweep.inputs.fields import PositiveAxis
+from sweep.neighbors.linker import choose_search
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
+from sweep.sources.chains import equilibration, onsets
+from sweep.sources.poisson.adding import WrappingTrials, pilot_work
+from sweep.statistics import scaling, shell_scaling, tally
+from sweep.statistics.finite_box import TOLERATED_BIAS
+from sweep.statistics.tails import LEAST_PARTS
+from sweep.statistics.wrapping import (
     CURVE_STEPS,
     DENSITY_UNIT,
     DIRECTIONS,
@@ -26,12 +32,6 @@ from sweep.grid.wrapping import (
     onsets_of,
     with_curves,
 )
-from sweep.inputs.fields import PositiveAxis
-from sweep.montecarlo.hard import onsets
-from sweep.montecarlo.wrapping import WrappingTrials, pilot_work
-from sweep.theory import scaling, shell_scaling
-from sweep.theory.finite_box import TOLERATED_BIAS
-from sweep.theory.tails import LEAST_PARTS
 from sweep.work import Payload, Point, Request, Span
 
 _LEAST_TRIALS = 100
@@ -115,7 +115,7 @@ def _doubt_of_chains(estimates: Sequence[Estimate], threshold: float, error: flo
 
 def _chain_defaults(shape: Shape) -> tuple[list[float], int]:
     usual = [box * round(shape.reach) for box in _USUAL_BOXES[shape.dimension]]
-    largest = box_for_chains(shape, 1.5 * usual[-1], 8e3 if shape.kind.oriented else 1.5e4)
+    largest = box_for_chains(shape, 1.5 * usual[-1], 8e3 if shape.body.oriented else 1.5e4)
     smallest = max(
         largest * usual[0] / usual[-1], 2.1 * shape.reach, _LEAST_TYPICAL_REACHES[shape.dimension] * shape.typical_reach
     )
@@ -124,7 +124,7 @@ def _chain_defaults(shape: Shape) -> tuple[list[float], int]:
         if largest < 1.7 * smallest
         else [smallest, math.sqrt(smallest * largest), largest]
     )
-    return [float(f"{box:.2g}") for box in boxes], USUAL_CHAINS * (1 if shape.kind.oriented else 2)
+    return [float(f"{box:.2g}") for box in boxes], USUAL_CHAINS * (1 if shape.body.oriented else 2)
 
 
 def _check_cores(shape: Shape) -> float:

@@ -9,15 +9,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
-from sweep.grid import tally
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.table import Entry, Estimate, Table
 from sweep.inputs.fields import TheoryDensities, checked_by, rounded, whole
-from sweep.montecarlo.graphs import GRAPHS, SAMPLES_PER_TRIAL, integrate_graphs
-from sweep.theory import tails, virial
-from sweep.theory.jackknife import leave_one_out, standard_error
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
+from sweep.sources.poisson.graphs import GRAPHS, SAMPLES_PER_TRIAL, integrate_graphs
+from sweep.statistics import tails, tally
+from sweep.statistics.jackknife import leave_one_out, standard_error
+from sweep.theory import virial
 from sweep.work import Payload, Point, Request, Span
 
 BATCHES = 128

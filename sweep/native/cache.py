@@ -27,7 +27,7 @@ import numba
 from sweep.version import __version__, source_digest
 
 TESTED_NUMBA = "0.68"
-KERNEL_FOLDERS = ("native", "geometry", "contacts", "measure", "montecarlo")
+KERNEL_FOLDERS = ("native", "bodies", "neighbors", "sources", "observables")
 listeners = threading.local()
 """A thread may set `on_compiling`, which is called before each kernel that the cache lacks."""
 # One run under a debugging setting must not leave slow kernels in the cache for all later ones.

@@ -10,8 +10,8 @@ import xarray as xr
 from sweep.arrays import Array
 from sweep.present.grid import MISSING, Grid, plain, with_error
 from sweep.present.listing import csv_text
-from sweep.theory.series import LEAST_INDEPENDENT, Mean, mean_of_series, ratio_of_series
-from sweep.theory.tails import widen_few, widen_pairs
+from sweep.statistics.series import LEAST_INDEPENDENT, Mean, mean_of_series, ratio_of_series
+from sweep.statistics.tails import widen_few, widen_pairs
 from sweep.version import __version__
 
 Row = dict[str, Any]

@@ -18,9 +18,7 @@ from sweep.analysis.prediction import Predictor
 from sweep.analysis.regenerate import regenerate
 from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError, SweepError
-from sweep.geometry.shape import parse_shape
 from sweep.methods import METHODS
-from sweep.montecarlo.networks import System
 from sweep.present import stored
 from sweep.present.figures import closure, conduction, critical, pairs, sizes, thresholds
 from sweep.present.figures.snapshot import snapshot_plot
@@ -30,6 +28,8 @@ from sweep.present.overview import overview
 from sweep.present.rendering import Job, Maker, render
 from sweep.present.summaries import exponent_blocks, fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
+from sweep.shapes.shape import parse_shape
+from sweep.sources.networks import System
 from sweep.store.files import filling, replacing
 from sweep.store.reading import DAMAGE
 from sweep.work import DONE, FAILED, PENDING, Point

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sweep.analysis.regenerate import Trial
     from sweep.analysis.renormalization import Renormalization
     from sweep.driver.forecast import Forecast
-    from sweep.measure.backbone import Backbone
+    from sweep.observables.backbone import Backbone
 
 Blocks = list[Grid | str]
 _MOST_LISTED = 20
@@ -96,7 +96,7 @@ def exponent_record(result: "xr.Dataset") -> dict[str, Any]:
 
 
 def exponent_blocks(result: "xr.Dataset") -> Blocks:
-    from sweep.geometry.shape import parse_shape
+    from sweep.shapes.shape import parse_shape
 
     attrs, record = result.attrs, exponent_record(result)
     boxes = [

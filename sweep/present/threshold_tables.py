@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from sweep import references
-from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.grid import Grid, with_error
+from sweep.shapes.shape import parse_shape
 
 _NOT_RUN = "not run"
 _SHELL = "NNCPT, our shell closure"

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
 from sweep.theory.cpy_equations import Linearization
 from sweep.theory.hard_fluid import hard_fluid
 from sweep.theory.quadrature import Rule, forward_transform, gauss, inverse_transform, shell, wave_numbers

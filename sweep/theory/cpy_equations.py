@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.shape import Shape
+from sweep.shapes.shape import Shape
 from sweep.theory import projections
 from sweep.theory.invariants import Invariants
 from sweep.theory.quadrature import forward_transform, gauss, inverse_transform, shell, wave_numbers
@@ -39,7 +39,7 @@ class Equations:
 
     def __init__(self, shape: Shape, n_max: int, resolution: float = 1.0) -> None:
         self.shape = shape
-        self.basis = Invariants(n_max if shape.kind.oriented else 0)
+        self.basis = Invariants(n_max if shape.body.oriented else 0)
         self._order = 2 * self.basis.n_max
         # One projection is cheap, and round bodies have a jump at contact, so these get a finer grid.
         q_reach = resolution * (max(100, 5 * n_max) if self._order else 400)

@@ -15,7 +15,7 @@ def profiles_of(
     result = {"P": profiles.probability, "C": profiles.direct}
     if isinstance(profiles, CoredProfiles):
         return result | {"g": profiles.g}
-    if shape.kind.oriented:
+    if shape.body.oriented:
         series = profiles.by_angle.T @ truncation.cosine_means(n_max, angles)
         result["P_angle"] = truncation.with_exact_contact(shape, n_max, r, series)
     return result

@@ -13,8 +13,8 @@ import scipy
 
 from sweep.arrays import Array
 from sweep.errors import SweepError
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import Shape
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import Shape
 from sweep.theory.cpy_cores import CoredEquations
 from sweep.theory.cpy_equations import Equations, Linearization
 
@@ -140,7 +140,7 @@ _last_used = threading.local()
 
 def solver_for(shape: Shape, n_max: int, resolution: float = 1.0) -> Solver:
     """A solver whose ladder this thread's next call can reuse."""
-    key = (shape, n_max if shape.kind.oriented else 0, resolution)
+    key = (shape, n_max if shape.body.oriented else 0, resolution)
     if getattr(_last_used, "key", None) != key:
         _last_used.solver = Solver(CoredEquations(shape, resolution) if shape.core else Equations(*key))
         _last_used.key = key

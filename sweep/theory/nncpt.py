@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import parse_shape
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import parse_shape
 from sweep.theory import projections
 from sweep.theory.nncpt_cores import hard_neighbors, shell_closure
 from sweep.theory.quadrature import (
@@ -123,7 +123,7 @@ class NNCPT:
     def kernel(self, density: float, x: ArrayLike, y: ArrayLike) -> Array:
         """C⁺ at the points (x, y), around a particle at the origin. A stick lies along x; a sphere is cut at z = 0."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-        if not self._shape.kind.oriented:
+        if not self._shape.body.oriented:
             t = np.clip(np.hypot(x, y), max(self._shape.core, 1e-9), 1)
             in_shell = (np.hypot(x, y) >= self._shape.core) & (np.hypot(x, y) <= 1)
             return np.where(in_shell, self._weight(t, density) / shell(t, self._shape.dimension), 0.0)
@@ -147,7 +147,7 @@ class NNCPT:
         kernel = (self._weight(self._t.nodes, density) * self._t.weights) @ radial_waves(
             np.outer(self._t.nodes, q.nodes), dimension
         )[0]
-        if shape.kind.oriented:
+        if shape.body.oriented:
             kernel *= 4 * scipy.special.j1(q.nodes / 2) / q.nodes
         chains = forward_transform(nodes, q.nodes, dimension)[0] * kernel / (1 - kernel)
         contact = projections.for_quadrature(shape, nodes, 0)[:, 0, 0]

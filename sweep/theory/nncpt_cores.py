@@ -3,7 +3,7 @@
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.shape import Shape
+from sweep.shapes.shape import Shape
 
 
 def hard_neighbors(shape: Shape, t: Array, density: float) -> Array:

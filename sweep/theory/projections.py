@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sweep.arrays import Array
-from sweep.geometry.contact import touching
-from sweep.geometry.shape import Shape
+from sweep.bodies.pairs import touching
+from sweep.shapes.shape import Shape
 from sweep.theory.quadrature import Rule, gauss
 
 
@@ -77,7 +77,7 @@ def for_quadrature(shape: Shape, r: Rule, n_max: int) -> Array:
     That holds for polynomials g below the rule's size, whatever kinks f⁺ has. The values are the
     Legendre series of the step at σ, so no panel needs to end at a kink.
     """
-    if not shape.kind.oriented:
+    if not shape.body.oriented:
         return np.ones((len(r.nodes), 1, 1))
     triangle, count = _contact_distances(shape), len(r.nodes)
     at_nodes = legendre.legvander(2 * r.nodes / shape.reach - 1, count - 1)
@@ -92,7 +92,7 @@ def for_quadrature(shape: Shape, r: Rule, n_max: int) -> Array:
 
 def at_distances(shape: Shape, r: Array, n_max: int) -> Array:
     """Values at the given distances."""
-    if not shape.kind.oriented:
+    if not shape.body.oriented:
         return (r <= shape.reach).astype(float)[:, None, None]
     triangle = _contact_distances(shape)
     rows = [_project(triangle, row, in_contact(distance, r), n_max) for row, distance in enumerate(triangle.distance)]

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.geometry.shape import Shape
+from sweep.shapes.shape import Shape
 from sweep.theory.projections import contact_distance, in_contact
 
 _LEAST_ANGLES = 180
@@ -63,9 +63,9 @@ def truncation_bounds(shape: Shape, n_max: int, size: float) -> tuple[float, flo
     They envelop the differences from n_max 20 over all planar kinds, aspects and densities. Those of ln S grow in
     proportion to ln S.
     """
-    if not shape.kind.oriented:
+    if not shape.body.oriented:
         return 0.0, 0.0
     slenderness = 1 - shape.width
-    misses_corners = shape.kind.corners and n_max < 4  # a square's first order above 0 is 4
+    misses_corners = shape.body.corners and n_max < 4  # a square's first order above 0 is 4
     size_rate = max(0.05 * slenderness / (n_max + 1) ** 2, 0.002 * misses_corners, 1e-5)
     return size_rate * math.log(size), max(0.11 * slenderness / (n_max + 1), 0.004)

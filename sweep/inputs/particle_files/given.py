@@ -9,13 +9,13 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.geometry.shape import find_kind, normalize_word, split_label
 from sweep.inputs.cell import Periodic
 from sweep.inputs.fields import named, number
 from sweep.inputs.particle_files.frame import Frame, long_axes
 from sweep.inputs.particle_files.named_columns import as_numbers
 from sweep.inputs.particle_files.roles import find_column, role_of
 from sweep.inputs.particle_files.units import conversion
+from sweep.shapes.shape import find_body, normalize_word, split_label
 
 _UNTURNED = (1.0, 0.0, 0.0, 0.0)  # as a quaternion
 
@@ -44,7 +44,7 @@ def from_frame(given: Given) -> tuple[Given, list[str]]:
     """What `given` leaves open comes from its frame. Also returns, in phrases, what came from where."""
     frame: Frame = given.positions
     name, parameters = split_label(given.shape, "shape", "'stick' or 'rectangle(aspect=4)'")
-    kind, reading = find_kind(name), [frame.reading["positions"]]
+    kind, reading = find_body(name), [frame.reading["positions"]]
     given = given._replace(positions=frame.positions, links=frame.links)
     if isinstance(frame.positions, np.ndarray) and frame.positions.ndim == 2:
         if kind.oriented and given.orientations is None:

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, density_label
+from sweep.shapes.shape import parse_shape
 from sweep.theory.nncpt import DEFAULTS, NNCPT
 
 _MOST_CURVES = 3

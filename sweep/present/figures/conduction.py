@@ -15,12 +15,12 @@ from sweep import references
 from sweep.analysis.conductivity import curves, local_exponents
 from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import parse_shape
 from sweep.inputs.electrical import PERIODIC
 from sweep.present import stored
 from sweep.present.figures.snapshot import add_bodies, outlines
 from sweep.present.figures.style import COLORS, PAGE, Plot, density_label
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import parse_shape
 
 _MARKERS = "osD^"
 _CURVES_PER_FIGURE = 8

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.grid import with_error
-from sweep.theory.exponents import INVERSE_NU
+from sweep.shapes.shape import parse_shape
+from sweep.statistics.exponents import INVERSE_NU
 
 _WINDOW = 0.15  # around the threshold, relative
 

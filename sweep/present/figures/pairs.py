@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from sweep.analysis.prediction import Predictor
 from sweep.analysis.renormalization import Renormalization
-from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.grid import with_error
+from sweep.shapes.shape import parse_shape
 
 _NEAR = 4.0
 _SMALLEST_P = 1e-5
@@ -189,7 +189,7 @@ def kernel(tree: xr.DataTree, shape: str) -> Plot | None:
         return None
     threshold = float(nncpt["density_c"].fillna(nncpt["density"].max()))
     point = nncpt.sel(density=5 if shape == "stick" else 0.85 * threshold, method="nearest")
-    half_height = 0.6 if parse_shape(shape).kind.oriented else 1
+    half_height = 0.6 if parse_shape(shape).body.oriented else 1
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()

@@ -7,15 +7,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from sweep.arrays import Array
-from sweep.contacts.sample import Sample
-from sweep.geometry.distance import ELLIPSE, HALF_LENGTH, HALF_WIDTH, RECTANGLE
+from sweep.bodies.forms import ELLIPSE, HALF_LENGTH, HALF_WIDTH, RECTANGLE
+from sweep.neighbors.own_particles import OwnParticles
 from sweep.present.figures.style import COLORS, Plot
 
 _MOST_DRAWN = 200_000
 _LARGEST = "#C8102E"
 
 
-def _outlines(sample: Sample, members: Array) -> Array:
+def _outlines(sample: OwnParticles, members: Array) -> Array:
     """In the x-y plane: members × corners × 2."""
     cloud = sample.cloud
     around = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
@@ -36,7 +36,7 @@ def _outlines(sample: Sample, members: Array) -> Array:
     return np.stack([corners.real, corners.imag], axis=-1) + cloud.centres[members, None, :2]
 
 
-def particles_plot(sample: Sample, labels: Array, title: str) -> Plot:
+def particles_plot(sample: OwnParticles, labels: Array, title: str) -> Plot:
     """`labels` are the particles' clusters."""
     sizes = np.bincount(labels)
     pieces = labels if sample.bodies.owners is None else labels[sample.bodies.owners]

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, add_warnings, density_label
+from sweep.shapes.shape import parse_shape
 
 _VIRIAL_LINES = {
     "second": ("second virial", ":"),

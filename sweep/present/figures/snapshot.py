@@ -9,10 +9,10 @@ from matplotlib.path import Path
 
 from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
-from sweep.geometry.cores import Cores
-from sweep.geometry.shape import parse_shape
-from sweep.measure.backbone import Backbone
+from sweep.observables.backbone import Backbone
 from sweep.present.figures.style import COLORS, PAGE, Plot
+from sweep.shapes.cores import Cores
+from sweep.shapes.shape import parse_shape
 
 _MOST_DRAWN = 200_000
 _PER_PATH = 256
@@ -32,7 +32,7 @@ def outlines(trial: Trial, points: Array, members: Array, of_cores: bool = False
     """The members' polygons in the x-y plane, around these centres: members × corners × 2."""
     shape = parse_shape(trial.shape)
     body, length = Cores(shape).swollen(shape.core) if of_cores else (shape, 1.0)
-    outline = length * body.kind.outline(body.width)
+    outline = length * body.body.outline(body.width)
     if trial.orientations is None:
         axes = np.ones(len(members), complex)
     elif shape.dimension == 2:

@@ -19,8 +19,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from sweep.errors import InputError
-from sweep.geometry.shape import parse_shape
 from sweep.inputs.paths import local_path
+from sweep.shapes.shape import parse_shape
 from sweep.store.files import replacing
 
 # The Okabe-Ito colours, which readers with a colour deficiency can tell apart.

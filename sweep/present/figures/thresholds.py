@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.geometry.shape import parse_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
+from sweep.shapes.shape import parse_shape
 
 _AXES = {
     "aspect": "aspect (length over width)",

@@ -1,7 +1,7 @@
 """Which picture a trial gets."""
 
 from sweep.analysis.regenerate import Trial
-from sweep.measure.backbone import Backbone
+from sweep.observables.backbone import Backbone
 from sweep.present.figures.conduction import current_plot
 from sweep.present.figures.snapshot import snapshot_plot
 from sweep.present.figures.style import Plot

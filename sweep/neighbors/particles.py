@@ -1,0 +1,144 @@
+"""Particles on a torus, stored cell by cell so that neighbours are contiguous in memory."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.bodies.body import Body, Vector
+from sweep.native.compile import inlined
+from sweep.native.lanes import WIDE
+from sweep.shapes.shape import Shape
+
+COLUMN, X, Y, Z = range(4)  # the rows of Particles.place
+PADDING = WIDE  # lanes may read this far past the last particle
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows run along x and are at least one reach thick. They are cut into columns, `span` to a reach."""
+
+    box: float
+    length: float
+    """The side along x. All others are `box`."""
+    dimension: int
+    rows_per_side: int
+    columns: int
+    span: int
+
+    @staticmethod
+    def fitting(shape: Shape, box: float, mean_count: float, length: float | None = None) -> "Grid":
+        length = length or box
+        across, along = (max(1, int(side / shape.reach)) for side in (box, length))
+
+        def cells() -> int:
+            return int(along * across ** (shape.dimension - 1))
+
+        # A dilute system gets larger cells, so that memory follows the particles and not the box.
+        while max(across, along) > 2 and cells() > 2 * mean_count:
+            across, along = (max(side * 3 // 4, min(side, 2)) for side in (across, along))
+        span = min(max(int(mean_count / cells() / 2.2), 1), 8)
+        return Grid(box, length, shape.dimension, across, along * span, span)
+
+    @property
+    def sides(self) -> Array:
+        return np.array([self.length, self.box, self.box], float)
+
+    @property
+    def rows(self) -> int:
+        return int(self.rows_per_side ** (self.dimension - 1))
+
+    @property
+    def cell_width(self) -> float:
+        return self.length / self.columns
+
+    @property
+    def cell_height(self) -> float:
+        return self.box / self.rows_per_side
+
+
+class Particles:
+    """Buffers that trial after trial reuses. The first `count` entries are valid.
+
+    place: the column, then float32 coordinates from the cell's corner, so precision ignores the box size.
+    axis: unit vectors, one row per component; no rows if the shape has no orientation.
+    size: lengths; empty if all are 1.
+    starts: the first particle of each cell, and `count` at the end.
+    """
+
+    def __init__(self, shape: Shape, grid: Grid) -> None:
+        self.shape = shape
+        self.grid = grid
+        self.starts = np.zeros(grid.rows * grid.columns + 1, np.uint32)
+        self.count = 0
+        self._allocate(PADDING)
+
+    def resize(self, count: int) -> None:
+        """Set the count. The contents are lost if the buffers must grow."""
+        if count + PADDING > self.place.shape[1]:
+            self._allocate(with_headroom(count))
+        self.count = count
+
+    def _allocate(self, capacity: int) -> None:
+        dimension = self.shape.dimension
+        self.place = np.zeros((1 + dimension, capacity), np.float32)
+        self.axis = np.zeros((dimension if self.shape.body.oriented else 0, capacity), np.float32)
+        self.size = np.zeros(capacity if self.shape.sizes else 0, np.float32)
+
+    def cells(self) -> Array:
+        """Each particle's cell."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def positions(self) -> Array:
+        """Absolute positions, n × 3."""
+        grid = self.grid
+        row, column = np.divmod(self.cells(), grid.columns)
+        layer, row = np.divmod(row, grid.rows_per_side)
+        positions = np.column_stack([column * grid.cell_width, row * grid.cell_height, layer * grid.cell_height])
+        positions[:, : grid.dimension] += self.place[X:, : self.count].T
+        return positions
+
+    def bodies(self) -> Array:
+        """Unit axis and length, n × 4."""
+        bodies = np.tile([1.0, 0.0, 0.0, 1.0], (self.count, 1))
+        bodies[:, : len(self.axis)] = self.axis[:, : self.count].T
+        if len(self.size):
+            bodies[:, 3] = self.size[: self.count]
+        return bodies
+
+    def merged_with(self, other: "Particles") -> tuple["Particles", Array]:
+        """Both sets in cell order, and where each came from in their concatenation."""
+        source = np.argsort(np.concatenate([self.cells(), other.cells()]), kind="stable")
+        merged = Particles(self.shape, self.grid)
+        merged.resize(len(source))
+        merged.starts = self.starts + other.starts
+        for name in ("place", "axis", "size"):
+            if getattr(self, name).size:
+                both = np.concatenate([getattr(part, name)[..., : part.count] for part in (self, other)], axis=-1)
+                getattr(merged, name)[..., : merged.count] = both.take(source, axis=-1)
+        return merged, source
+
+
+@functools.cache
+def body_reader(kind: Body, disperse: bool) -> Callable[[Array, Array, int], Vector]:
+    """For kernels: one particle's axis and length in double precision, from `axis` and `size`."""
+    oriented, spatial = kind.oriented, kind.dimension == 3
+
+    @inlined
+    def body_at(axis: Array, size: Array, i: int) -> Vector:
+        return (
+            np.float64(axis[0, i]) if oriented else 1.0,
+            np.float64(axis[1, i]) if oriented else 0.0,
+            np.float64(axis[2, i]) if oriented and spatial else 0.0,
+            np.float64(size[i]) if disperse else 1.0,
+        )
+
+    return body_at
+
+
+def with_headroom(count: int) -> int:
+    """A capacity that later Poisson counts of the same mean will rarely pass."""
+    return count + 8 * math.isqrt(count) + 2 * PADDING

@@ -1,0 +1,205 @@
+"""Find contacts by scanning neighbouring rows of cells.
+
+Sixteen particles of a row are held in lanes, and tested together against each particle that any of them can reach.
+Each lane gathers its hits as the bits of a word, so the inner loop neither branches nor stores.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.bodies.body import Body, Real, Vector
+from sweep.native.compile import inlined, kernel, unsigned, whole
+from sweep.native.lanes import (
+    LANES,
+    WIDE,
+    bits,
+    count_bits,
+    load,
+    load_wide,
+    lowest_bit,
+    picked,
+    spread_wide,
+    store,
+    where,
+)
+from sweep.neighbors.forest import FIRST, IMAGE, OVERFLOW, SECOND, defer_late, join_fresh, pack_image, plant
+from sweep.neighbors.particles import COLUMN, X, Y, Z, body_reader
+
+BATCH = 2048  # contacts that are gathered before they are joined
+FULL = -2  # like OVERFLOW, for the buffer of the contacts that are not deferred
+# Row m lists the positions of the set bits of m, so that hits are appended without a branch.
+SET_BITS = np.array(
+    [sorted(range(LANES), key=lambda bit: not mask >> bit & 1) for mask in range(1 << LANES)], np.uint32
+)
+_WORD = 32
+# Entry k has the bits above k - WIDE: read as lanes, it lets each particle meet only the later ones of its row.
+_LATER = np.array([(-1 << max(k - WIDE + 1, 0)) % 2**_WORD for k in range(2 * WIDE)], np.uint32)
+# Half of the neighbouring rows as (y, z) steps: each pair of rows meets once. In 2D only the first two exist.
+_ROW_STEPS = np.array([(0, 0), (-1, 0), (-1, -1), (0, -1), (1, -1)])
+
+
+class _Stretch(NamedTuple):
+    """Particles of one row, and the periodic image of the row that they are tested against."""
+
+    first: int
+    stop: int
+    other: int  # that row's first cell
+    shift: int  # of its columns
+    rise: float
+    climb: float
+    is_own: bool
+
+
+@inlined
+def wrap(index: int, period: int) -> tuple[int, int]:
+    """An index that is at most one period out of range, brought into range, and its periodic image."""
+    image = whole(index >= period) - whole(index < 0)
+    return index - image * period, image
+
+
+@inlined
+def _append_hits(words: Real, in_use: int, i: int, j: int, contacts: Array, count: int) -> int:
+    """Lane k of `words` has bit b set if the particles i + k and j + b touch."""
+    hitting = bits(words != 0) & in_use
+    while hitting:
+        partners = lowest_bit(words) + j
+        words = words & (words - 1)
+        low, high = load(SET_BITS, (hitting & 255, 0)), load(SET_BITS, (hitting >> LANES, 0))
+        middle = count + count_bits(hitting & 255)
+        store(contacts, (FIRST, count), low + i)
+        store(contacts, (SECOND, count), picked(partners, 0, low))
+        store(contacts, (FIRST, middle), high + (i + LANES))
+        store(contacts, (SECOND, middle), picked(partners, LANES, high))
+        count += count_bits(hitting)
+        hitting = bits(words != 0) & in_use
+    return count
+
+
+def _stretch_scanner(kind: Body, disperse: bool, screened: bool) -> Callable[..., int]:
+    """The function that appends a stretch's contacts, and returns their new count or OVERFLOW."""
+    spatial, oriented, touch = kind.dimension == 3, kind.oriented, kind.touch
+    body_at = body_reader(kind, disperse)
+    test: Any = kind.may_touch if screened else touch
+
+    @inlined
+    def load_bodies(axis: Array, size: Array, i: int) -> Vector:
+        return (
+            load_wide(axis, (0, i)) if oriented else spread_wide(1),
+            load_wide(axis, (1, i)) if oriented else spread_wide(0),
+            load_wide(axis, (2, i)) if oriented and spatial else spread_wide(0),
+            load_wide(size, i) if disperse else spread_wide(1),
+        )
+
+    @inlined
+    def keep_touching(
+        place: Array, axis: Array, size: Array, stretch: _Stretch, cell_width: float, width: float, contacts: Array,
+        begin: int, end: int,
+    ) -> int:  # fmt: skip
+        kept = unsigned(begin)
+        for k in range(unsigned(begin), unsigned(end)):
+            i, j = contacts[FIRST, k], contacts[SECOND, k]
+            d = (
+                np.float64(place[X, j])
+                - place[X, i]
+                + (place[COLUMN, j] - place[COLUMN, i] + stretch.shift) * cell_width,
+                np.float64(place[Y, j]) - place[Y, i] + stretch.rise,
+                np.float64(place[Z, j]) - place[Z, i] + stretch.climb if spatial else 0.0,
+            )
+            contacts[FIRST, kept], contacts[SECOND, kept] = i, j
+            kept += unsigned(touch(d, body_at(axis, size, i), body_at(axis, size, j), width))
+        return whole(kept)
+
+    @inlined
+    def scan_stretch(
+        place: Array, axis: Array, size: Array, starts: Array, columns: int, span: int, cell_width: float,
+        width: float, stretch: _Stretch, contacts: Array, count: int,
+    ) -> int:  # fmt: skip
+        for i in range(stretch.first, stretch.stop, WIDE):
+            held = min(stretch.stop - i, WIDE)
+            low = whole(place[COLUMN, unsigned(i)]) - stretch.shift - span
+            high = whole(place[COLUMN, unsigned(i + held - 1)]) - stretch.shift + span + 1
+            begin = i + 1 if stretch.is_own else whole(starts[unsigned(stretch.other + max(low, 0))])
+            end = whole(starts[unsigned(stretch.other + min(high, columns))])
+            column, x = load_wide(place, (COLUMN, i)) - stretch.shift, load_wide(place, (X, i))
+            y = load_wide(place, (Y, i)) - stretch.rise
+            z = load_wide(place, (Z, i)) - stretch.climb if spatial else spread_wide(0)
+            bodies, before = load_bodies(axis, size, i), count
+            for first in range(begin, end, _WORD):
+                if count + WIDE * (_WORD + 1) > contacts.shape[1]:
+                    return OVERFLOW
+                words, bit = load_wide(_LATER, 0) & 0, np.uint32(1)
+                for j in range(unsigned(first), unsigned(min(first + _WORD, end))):
+                    d = (
+                        place[X, j] - x + (place[COLUMN, j] - column) * cell_width,
+                        place[Y, j] - y,
+                        place[Z, j] - z if spatial else z,
+                    )
+                    a, b, c, length = body_at(axis, size, j)
+                    other = spread_wide(a), spread_wide(b), spread_wide(c), spread_wide(length)
+                    words = words | where(test(d, bodies, other, width), bit)
+                    bit = np.uint32(bit + bit)
+                words = words & load_wide(_LATER, (WIDE - 1) * (stretch.is_own & (first == begin)))
+                count = _append_hits(words, (1 << held) - 1, i, first, contacts, count)
+            if screened:
+                count = keep_touching(place, axis, size, stretch, cell_width, width, contacts, before, count)
+        return count
+
+    return scan_stretch
+
+
+@functools.cache
+def scan_kernel(kind: Body, disperse: bool, screened: bool) -> Callable[..., tuple[int, int]]:
+    """The kernel that links a trial's particles. It returns how many contacts it deferred, and how many it found.
+
+    The first is OVERFLOW or FULL if a buffer was too small.
+    """
+    spatial, scan_stretch = kind.dimension == 3, _stretch_scanner(kind, disperse, screened)
+    neighbor_rows = 5 if spatial else 2
+
+    def scan(
+        place: Array, axis: Array, size: Array, starts: Array, birth: Array, side: int, columns: int, span: int,
+        cell_width: float, cell_height: float, width: float, parent: Array, found: Array, deferred: Array,
+    ) -> tuple[int, int]:  # fmt: skip
+        rows = side * side if spatial else side
+        waiting = count = joined = fresh = whole(0)  # a plain 0 would compile the helpers twice
+        plant(parent, whole(starts[rows * columns]))
+        for row in range(rows):
+            own, (own_z, own_y) = row * columns, divmod(row, side)
+            for neighbor in range(neighbor_rows):
+                step_y, step_z = _ROW_STEPS[neighbor, 0], _ROW_STEPS[neighbor, 1]
+                (y, image_y), (z, image_z) = wrap(own_y + step_y, side), wrap(own_z + step_z, side)
+                for image_x in range(0 if neighbor == 0 else -1, 2):
+                    # Only particles within a span of the row's ends see another image along x.
+                    first = whole(starts[own + (columns - span if image_x == 1 else 0)])
+                    stop = whole(starts[own + (span if image_x == -1 else columns)])
+                    stretch = _Stretch(
+                        first, stop, (z * side + y) * columns, image_x * columns, step_y * cell_height,
+                        step_z * cell_height, neighbor == 0 and image_x == 0,
+                    )  # fmt: skip
+                    image = pack_image(image_x, image_y, image_z)
+                    contacts, before = (deferred, waiting) if image else (found, count)
+                    after = scan_stretch(
+                        place, axis, size, starts, columns, span, cell_width, width, stretch, contacts, before
+                    )
+                    if after == OVERFLOW:
+                        return OVERFLOW if image else FULL, 0
+                    if image:
+                        for k in range(unsigned(waiting), unsigned(after)):
+                            deferred[IMAGE, k] = image
+                        waiting = after
+                    else:
+                        count = after
+            if count >= BATCH or row == rows - 1:
+                if len(birth):
+                    if waiting + count >= deferred.shape[1]:
+                        return OVERFLOW, 0
+                    count, waiting = defer_late(birth, found, count, deferred, waiting)
+                join_fresh(parent, found, count, fresh, whole(starts[own + columns]))
+                joined, count, fresh = joined + count, 0, whole(starts[own + columns])
+        return waiting, joined + waiting
+
+    return kernel(scan, f"{kind.name}_{disperse}_{screened}")

@@ -1,0 +1,70 @@
+"""Put particles that lie anywhere on a torus into the order of the cells, so that the scan can link them."""
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.native.compile import kernel, unsigned, whole
+from sweep.neighbors.particles import COLUMN, Particles, X, Y, Z
+
+
+def sort_into(particles: Particles, places: Array, unit: Array, bodies: Array) -> Array:
+    """Fill `particles`, and return where each came from. The centres, in the box, are `places` (n × 3) × `unit`."""
+    grid, count = particles.grid, len(places)
+    particles.resize(count)
+    cells, source = np.empty((2, count), np.uint32)
+    scale = (unit[0] / grid.cell_width, unit[1] / grid.cell_height, unit[2] / grid.cell_height)
+    _count_cells(places, scale, grid.columns, grid.rows_per_side, grid.dimension, cells, particles.starts)
+    _fill(
+        places,
+        scale,
+        grid.columns,
+        grid.rows_per_side,
+        grid.cell_width,
+        grid.cell_height,
+        cells,
+        particles.starts,
+        particles.place,
+        source,
+    )
+    if len(particles.axis):
+        particles.axis[:, :count] = bodies[source, : grid.dimension].T
+    if len(particles.size):
+        particles.size[:count] = bodies[source, 3]
+    return source
+
+
+@kernel
+def _count_cells(
+    places: Array, scale: tuple[float, ...], columns: int, rows: int, dimension: int, cells: Array, starts: Array
+) -> None:
+    """Leave in `starts` where each cell ends."""
+    for cell in range(len(starts)):
+        starts[cell] = 0
+    for i in range(len(cells)):
+        layer = min(whole(places[i, 2] * scale[2]), rows - 1) if dimension == 3 else 0
+        row = layer * rows + min(whole(places[i, 1] * scale[1]), rows - 1)
+        cells[i] = row * columns + min(whole(places[i, 0] * scale[0]), columns - 1)
+        starts[cells[i]] += 1
+    total = np.uint32(0)
+    for cell in range(len(starts)):
+        total += starts[cell]
+        starts[cell] = total
+
+
+@kernel
+def _fill(
+    places: Array, scale: tuple[float, ...], columns: int, rows: int, width: float, height: float,
+    cells: Array, starts: Array, place: Array, source: Array,
+) -> None:  # fmt: skip
+    for i in range(len(cells)):
+        starts[cells[i]] -= 1
+        source[starts[cells[i]]] = i
+    for slot in range(unsigned(len(cells))):
+        i = source[slot]
+        x, y = places[i, 0] * scale[0], places[i, 1] * scale[1]
+        column = min(whole(x), columns - 1)
+        place[COLUMN, slot], place[X, slot] = column, (x - column) * width
+        place[Y, slot] = (y - min(whole(y), rows - 1)) * height
+        if len(place) > Z:
+            z = places[i, 2] * scale[2]
+            place[Z, slot] = (z - min(whole(z), rows - 1)) * height

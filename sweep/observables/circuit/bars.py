@@ -1,0 +1,136 @@
+"""A device between two bars: what lies inside it, and where particles are joined to the bars."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.bodies.body import LENGTH
+from sweep.bodies.forms import SEGMENT, extents, family_of
+from sweep.neighbors.forest import IMAGE
+from sweep.neighbors.meetings import groups_of, join_places, nearest_in_groups
+from sweep.neighbors.system import Configuration
+from sweep.neighbors.wires import Places, Wires
+
+_STRAIGHT = 1e-7  # radians; a smaller bend is rounding
+
+
+class Piece(NamedTuple):
+    """A cuboid that is cut from a configuration, by its corners."""
+
+    low: Array
+    high: Array
+    slack: float = 0.0
+    is_cut: bool = True
+    """If not, the corners only place the bars, and all that lies outside conducts too."""
+
+    def holds(self, points: Array, but_along: int | None = None) -> Array:
+        inside = np.ones(len(points), bool)
+        if not self.is_cut:
+            return inside
+        for direction in set(range(len(self.low))) - {but_along}:
+            low, high = self.low[direction] - self.slack, self.high[direction] + self.slack
+            inside &= (low <= points[:, direction]) & (points[:, direction] <= high)
+        return inside
+
+
+class Bar(NamedTuple):
+    """One of a piece's two faces across a direction."""
+
+    direction: int
+    level: float
+    inward: int
+    """1 if the device lies above the level, and -1 if below."""
+
+
+class Taps(NamedTuple):
+    """Where particles are joined to a bar."""
+
+    particles: Array
+    along: Array
+    """From the particle's centre, along its axis."""
+    gaps: Array
+    """From the hard core to the bar; 0 if the core reaches it, or lies behind it."""
+
+
+def contacts_inside(configuration: Configuration, piece: Piece, points: Array) -> Array:
+    """Which contacts belong to the device, given their points."""
+    is_inside = piece.holds(points) & (configuration.contacts[IMAGE] == 0)
+    if (wires := configuration.wires) is not None and piece.is_cut:
+        is_inside[configuration.joints] = ~_turns_back_outside(wires, piece)
+    return np.flatnonzero(is_inside)
+
+
+def _turns_back_outside(wires: Wires, piece: Piece) -> Array:
+    """For each joint, whether the wire is cut there: it has left the device altogether, and now turns towards it.
+
+    Only a true bend can be such a place, so vertices that are added along a wire never move a cut.
+    """
+    before, dimension = wires.joined, len(piece.low)
+    vertices = wires.points(wires.ends(before))[:, :dimension]
+    outward = vertices - np.clip(vertices, piece.low, piece.high)
+    distances = np.linalg.norm(outward, axis=1)
+    arriving, leaving = (
+        (wires.axes[own, :dimension] * outward).sum(axis=1) for own in (before, wires.following[before])
+    )
+    noise = _STRAIGHT * distances
+    is_farthest = (arriving >= -noise) & (leaving <= noise) & (arriving - leaving > noise)
+    return np.asarray(is_farthest & (distances > wires.widths[before] + wires.tolerances[before] + piece.slack))
+
+
+def taps(configuration: Configuration, piece: Piece, bar: Bar, tunnels: bool) -> Taps:
+    """A particle joins a bar that it touches. If it `tunnels`, it does so across any gap that a junction could span."""
+    core = configuration.shape.core
+    radius = core + 2 * (configuration.thickness - core) if tunnels else 1.0
+    if configuration.wires is None:
+        particles, along = _straight_taps(configuration, bar, radius)
+    else:
+        particles, along = _wire_taps(configuration.wires, bar, radius, configuration.gap)
+    bodies = configuration.bodies[particles]
+    points = configuration.positions[particles] + along[:, None] * bodies[:, :LENGTH]
+    core_radii = core * configuration.widths[particles] * bodies[:, LENGTH] / 2
+    gaps = bar.inward * (points[:, bar.direction] - bar.level) - core_radii
+    gaps[gaps <= np.broadcast_to(configuration.tolerances, len(configuration.bodies))[particles]] = 0
+    is_on_bar = piece.holds(points, but_along=bar.direction)
+    return Taps(particles[is_on_bar], along[is_on_bar], gaps[is_on_bar])
+
+
+def _nearest_to_plane(heights: Array, slopes: Array, half_lengths: Array) -> Array:
+    """Along each segment from its centre; the centre itself if the segment is parallel to the plane."""
+    crossing = np.divide(-heights, slopes, out=np.zeros(len(heights)), where=slopes != 0)
+    return np.clip(crossing, -half_lengths, half_lengths)
+
+
+def _straight_taps(configuration: Configuration, bar: Bar, radius: float) -> Places:
+    """`radius` is a multiple of the particles' own half-widths."""
+    heights, lengths = configuration.positions[:, bar.direction] - bar.level, configuration.bodies[:, LENGTH]
+    beyond, widths = np.abs(heights) - (configuration.tolerances + configuration.gap), configuration.widths
+    near = np.flatnonzero(beyond <= lengths * (1 + radius * widths) / 2)
+    bodies, half_length = configuration.bodies[near], lengths[near] / 2
+    half_spine, half_width = np.maximum(1 - widths[near], 0) * half_length, widths[near] * half_length
+    slopes = bodies[:, bar.direction]
+    if (family := family_of(configuration.shape.body)) == SEGMENT:
+        reach = half_spine * np.abs(slopes) + radius * half_width
+    else:
+        forms = np.column_stack([bodies[:, :LENGTH], half_length, half_width])
+        reach = extents(family, forms, np.eye(3)[bar.direction])
+    touches = beyond[near] <= reach
+    return Places(near[touches], _nearest_to_plane(heights[near], slopes, half_spine)[touches])
+
+
+def _wire_taps(wires: Wires, bar: Bar, radius: float, gap: float) -> Places:
+    """One for each unbroken stretch along which a wire touches the bar, as for the meetings of two wires."""
+
+    def distances(places: Places) -> Array:
+        return np.asarray(np.abs(wires.points(places)[:, bar.direction] - bar.level))
+
+    segments, reach = np.arange(len(wires.centres)), radius * wires.widths / 2 + gap + 2 * wires.tolerances
+    heights, slopes = wires.centres[:, bar.direction] - bar.level, wires.axes[:, bar.direction]
+    along = _nearest_to_plane(heights, slopes, wires.half_lengths)
+    near = np.flatnonzero(distances(Places(segments, along)) <= reach)
+    going_on = wires.joined[distances(wires.ends(wires.joined)) <= reach[wires.joined]]
+    stretches = np.unique(groups_of(len(segments), going_on, wires.following[going_on])[near], return_inverse=True)[1]
+    candidates = join_places([Places(near, along[near]), wires.ends(near, -1), wires.ends(near, 1)])
+    groups = np.tile(stretches, 3)
+    nearest = nearest_in_groups(distances(candidates), wires.tolerances[candidates.segments], groups)[1]
+    return wires.middles(Places(candidates.segments[nearest], candidates.along[nearest]), groups[nearest])

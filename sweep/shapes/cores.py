@@ -1,0 +1,144 @@
+"""Hard cores inside penetrable shells: their sizes, their fluid's equation of state, and where that fluid ends.
+
+A core shares its particle's spine, the segment of length 1 - width. `thickness` below is a multiple of the overall
+width: `core` for the hard core, 1 for the shell.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sweep.errors import InputError
+from sweep.shapes.shape import Shape
+
+_FREEZING = {2: 0.68, 3: 0.49}  # just below where disks (0.70) and spheres (0.492) cease to be a fluid
+# a and b in a/(b + spine/diameter), which stays below the commonly quoted end of the isotropic phase.
+_ORDERING = {2: (5.5, 4.0), 3: (3.0, 3.3)}
+_KEPT_BY_THIN_SHELLS = {2: 0.4, 3: 0.4}  # of the neighbours beyond the first that the threshold takes, roughly
+_THINNEST_SHELL = 1e-5  # contacts are resolved to 1e-7
+
+
+@dataclass(frozen=True)
+class Cores:
+    """Only products and quotients are used, so that all machines agree on what follows from them."""
+
+    shape: Shape
+
+    def _body(self, thickness: Any) -> tuple[Any, Any]:
+        """The measure of a unit particle, and what two of them exclude beyond their own."""
+        spine, diameter = 1 - self.shape.width, thickness * self.shape.width
+        if self.shape.dimension == 2:
+            perimeter = 2 * spine + math.pi * diameter
+            return diameter * (spine + math.pi / 4 * diameter), perimeter * perimeter / (2 * math.pi)
+        surface, mean_radius = math.pi * diameter * (spine + diameter), spine / 4 + diameter / 2
+        return math.pi * diameter * diameter * (spine / 4 + diameter / 6), 2 * surface * mean_radius
+
+    def excluded(self, thickness: Any) -> Any:
+        """The mean volume within which two such bodies overlap, per particle volume."""
+        shape, (own, between) = self.shape, self._body(thickness)
+        cross_moment = shape.size_moment(shape.dimension - 1) * shape.size_moment(1)
+        return (2 * own * shape.size_moment(shape.dimension) + between * cross_moment) / shape.measure
+
+    def contact_volume(self, thickness: Any = 1.0) -> Any:
+        """Where shells overlap and cores do not. At thickness 1 it is C⁺₂."""
+        return self.excluded(thickness) - self.excluded(self.shape.core)
+
+    @property
+    def share(self) -> float:
+        """The cores' volume fraction over the reduced density."""
+        return float(self._body(self.shape.core)[0] / self._body(1.0)[0])
+
+    @property
+    def effective_share(self) -> float:
+        """The share of the particles that carries the fluctuations of their volume; 1 if all have one size."""
+        mean = self.shape.size_moment(self.shape.dimension)
+        return mean * mean / self.shape.size_moment(2 * self.shape.dimension)
+
+    def contact_value(self, density: float) -> float:
+        """g at contact of disks (Henderson) or spheres (Carnahan and Starling) at this packing."""
+        packing = density * self.share
+        free = 1 - packing
+        return (
+            (1 - 7 / 16 * packing) / (free * free)
+            if self.shape.dimension == 2
+            else (1 - packing / 2) / (free * free * free)
+        )
+
+    def compressibility(self, density: float) -> float:
+        """Var(N)/N of an open volume, with Parsons' scaling of the pressure. It serves small corrections only."""
+
+        def pressure(x: float) -> float:
+            return float(x * (1 + x * self.excluded(self.shape.core) / 2 * self.contact_value(x)))
+
+        return 0.002 * density / (pressure(1.001 * density) - pressure(0.999 * density))
+
+    def rough_contacts(self, density: float) -> float:
+        """Neighbours per particle, within a fifth or so."""
+        return float(density * self.contact_volume() * (1 + self.shape.core * (self.contact_value(density) - 1)))
+
+    def contact_growth(self, density: float) -> float:
+        """d ln(rough_contacts) / d ln(density)."""
+        return (self.rough_contacts(density) / self.rough_contacts(0.999 * density) - 1) / 0.001
+
+    @property
+    def rough_threshold(self) -> float:
+        """A first guess, and at most `most_density`."""
+        shape = self.shape
+        ideal = 3.6 + 0.9 * shape.width**2 if shape.dimension == 2 else 1 + 1.74 * shape.width**0.45
+        ideal = float(f"{ideal * self.effective_share**0.2:.3g}")  # neighbours at the threshold without a core
+        needed = ideal + shape.core * (_KEPT_BY_THIN_SHELLS[shape.dimension] - 1) * (ideal - 1)
+        if shape.dimension == 2:  # rods that cannot cross lie closer together than `contact_value` has it
+            needed *= 1 - 0.6 * min(shape.core, 0.5) * (1 - shape.width)
+        low, high = 0.0, min(self.most_density, needed / self.contact_volume())
+        for _ in range(30):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.rough_contacts(middle) < needed else (low, middle)
+        return high
+
+    @property
+    def most_packing(self) -> float:
+        shape = self.shape
+        a, b = _ORDERING[shape.dimension]
+        ordering = a / (b + (1 - shape.width) / (shape.core * shape.width))
+        if shape.dimension == 3:  # long rods order first
+            spread = math.sqrt(shape.size_moment(2) * shape.size_moment(4)) / shape.size_moment(3)
+            ordering *= 2 / (1 + spread)
+        return float(f"{min(ordering, _FREEZING[shape.dimension]):.3g}")
+
+    @property
+    def most_density(self) -> float:
+        return self.most_packing / self.share
+
+    @property
+    def limit(self) -> str:
+        """In words."""
+        fate = "freezes" if self.most_packing == _FREEZING[self.shape.dimension] else "orders into a nematic"
+        return (
+            f"a volume fraction of {self.most_packing:g} (density {self.most_density:.4g}), past which the fluid {fate}"
+        )
+
+    def check_density(self, density: float) -> None:
+        if density * self.share > self.most_packing * (1 + 1e-9):
+            raise InputError(
+                f"density: at {density:g}, the cores of {self.shape.label} would fill {density * self.share:.3g} of "
+                f"the space. The limit is {self.limit}. Use a lower density or a smaller core."
+            )
+
+    def check_shell(self) -> None:
+        if (1 - self.shape.core) * self.shape.width < _THINNEST_SHELL * (1 - 1e-9):
+            raise InputError(
+                f"shape: the shell of {self.shape.label} is too thin for its contacts to be resolved. Use a core of at "
+                f"most {1 - _THINNEST_SHELL / self.shape.width:.6g}."
+            )
+
+    def swollen(self, thickness: float) -> tuple[Shape, float]:
+        """The same spines with another thickness, as an ideal shape; and the length that its particles then have."""
+        shape = self.shape
+        length = 1 + (thickness - 1) * shape.width
+        aspect = shape.aspect and length / (thickness * shape.width)
+        return dataclasses.replace(shape, aspect=aspect, core=0.0), length
+
+    def thickest(self, box: float) -> float:
+        """The largest thickness at which particles still meet only one image of each other."""
+        return 1 + (0.499 * box / self.shape.reach - 1) / self.shape.width

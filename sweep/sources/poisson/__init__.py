@@ -1,0 +1,1 @@
+"""Particles that are placed independently of each other."""
