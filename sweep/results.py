@@ -15,7 +15,7 @@ from sweep.errors import InputError
 from sweep.inputs.paths import PathLike
 from sweep.present import summaries
 from sweep.present.grid import as_html, as_text
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,11 +8,11 @@ __version__ = "1.5.0"
 
 
 @functools.cache
-def source_digest(*folders: str) -> str:
-    """Digest of the package's Python files: all of them, or those in the named sub-packages."""
+def source_digest(*parts: str) -> str:
+    """Digest of the package's Python files: all of them, or those of the named sub-packages and modules."""
     root = Path(__file__).parent
     digest = hashlib.sha256()
-    for folder in folders or ("",):
-        for path in sorted((root / folder).rglob("*.py")):
+    for part in parts or ("",):
+        for path in sorted([*(root / part).rglob("*.py"), *root.glob(f"{part}.py")]):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

@@ -6,7 +6,7 @@ import pytest
 from support import ROOT
 
 import sweep
-from sweep.native.cache import KERNEL_FOLDERS
+from sweep.native.cache import KERNEL_SOURCES
 
 # Each layer may import only those before it.
 LAYERS = [
@@ -41,7 +41,7 @@ def test_layers(layer):
 def test_the_kernel_cache_is_named_after_every_kernels_source():
     with_kernels = {layer for layer in LAYERS if ["sweep", "native", "compile", "kernel"] in imports(layer)}
     assert with_kernels
-    assert with_kernels <= set(KERNEL_FOLDERS)
+    assert with_kernels <= set(KERNEL_SOURCES)
 
 
 def test_every_public_name_resolves_and_is_documented():

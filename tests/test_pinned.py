@@ -6,7 +6,7 @@ from pinned_cases import CASES, COVERED, IDEAL, SCREENED, fingerprints, read_pin
 from sweep.bodies import BODIES
 from sweep.methods import METHODS
 from sweep.neighbors.linker import choose_search
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 COUNTED = 1e-9  # one changed contact moves a mean of these few trials by far more
 SOLVED = 1e-5  # solvers stop at a tolerance, and libraries differ in their rounding
@@ -31,4 +31,4 @@ def test_every_kind_search_and_method_is_pinned():
     assert {parse_shape(label).body.name for label in IDEAL} == set(BODIES)
     assert {case.split()[0] for case in CASES} >= set(METHODS)
     assert choose_search(parse_shape(SCREENED), 0.006).is_screened
-    assert choose_search(parse_shape(COVERED), 0.1).cover
+    assert choose_search(parse_shape(COVERED), 0.1).cell_list

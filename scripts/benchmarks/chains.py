@@ -14,7 +14,7 @@ import numpy as np
 from measuring import Row, best_in_turns, require, seconds
 
 import sweep
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.chains.chain import Chain
 from sweep.sources.chains.moves import SHIFT
 

@@ -19,7 +19,7 @@ import sweep
 from sweep.neighbors.cell_list import find_contacts
 from sweep.neighbors.linker import choose_search
 from sweep.references import THRESHOLDS
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.poisson.adding import WrappingTrials
 from sweep.sources.poisson.draw import draw_unsorted
 from sweep.sources.trial import Simulation
@@ -160,10 +160,10 @@ def other_shapes() -> Iterator[Row]:
         box = (2e4 * shape.measure / shape.density_scale) ** (1 / shape.dimension)
         density = float(WrappingTrials.of_seed(shape, box, 1).run(range(8)).mean()) / shape.particles(1, box)
         simulation, note = _simulation(label, 1e5, density), ""
-        if cover := choose_search(shape, density).cover:
+        if cover := choose_search(shape, density).cell_list:
             particles = simulation.particles
             found, tested = find_contacts(
-                shape, particles.positions(), particles.bodies(), np.full(3, particles.grid.box), cover
+                shape, particles.positions(), particles.poses(), np.full(3, particles.grid.box), cover
             )
             note = f"; {tested / particles.count:.1f} pairs tested for {found.shape[1] / particles.count:.2f} contacts"
         time = min(_per_particle(simulation, 3) for _ in range(5))

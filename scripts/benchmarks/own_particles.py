@@ -8,7 +8,7 @@ from ovito_peer import Ovito
 
 import sweep
 from sweep.references import THRESHOLDS
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _COUNT = 100_000
 

@@ -7,7 +7,7 @@ import numpy as np
 from measuring import Row, require
 
 from sweep.bodies.pairs import touching
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.theory.cpy_equations import Equations
 from sweep.theory.cpy_solver import Solver
 
@@ -36,7 +36,9 @@ def _picard(
 
 
 def cpy() -> Iterator[Row]:
-    touching(parse_shape("stick"), np.zeros((1, 3)), np.ones((1, 4)), np.ones((1, 4)))  # compile
+    touching(
+        parse_shape("stick").body, parse_shape("stick").width, np.zeros((1, 3)), np.ones((1, 4)), np.ones((1, 4))
+    )  # compile
     start = time.perf_counter()
     solver = Solver(Equations(parse_shape("stick"), 20))
     setup = time.perf_counter() - start

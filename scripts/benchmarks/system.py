@@ -16,7 +16,7 @@ import psutil
 from measuring import Row, best_in_turns, require, seconds
 
 import sweep
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.trial import Simulation
 
 _SWEEP = [sys.executable, "-m", "sweep"]

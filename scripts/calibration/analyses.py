@@ -12,7 +12,7 @@ from scores import Scores, scores_of, z_scores
 
 import sweep
 from sweep import references
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 # β/ν and γ/ν: exact in 2D, and in 3D from d_f = 2.52295(15) of Wang et al., Phys. Rev. E 87, 052107.
 _EXPONENTS = {2: (5 / 48, 43 / 24), 3: (0.47705, 2.0459)}

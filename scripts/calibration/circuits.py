@@ -12,7 +12,8 @@ from scores import RARE, Scores, scores_of, z_scores
 from sweep.config import load_config
 from sweep.shapes.anisotropy import elongation
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import Shape, make_shape
+from sweep.shapes.labels import make_shape
+from sweep.shapes.shape import Shape
 from sweep.sources.networks import System
 from sweep.sources.samples import Samples
 

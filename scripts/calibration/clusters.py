@@ -19,7 +19,8 @@ from drawing import (
 
 from sweep import references
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import Shape, parse_shape
+from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 
 _REFERENCE_TRIALS = 40
 _CLOSURES = {"stick": (3.5, 5), "disk": (0.6, 0.95), "sphere": (0.2, 0.28), "disk(core=0.5)": (0.5, 0.7)}  # densities

@@ -16,7 +16,8 @@ from sweep.config import load_config
 from sweep.driver.in_process import compute_here
 from sweep.methods import METHODS
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import Shape, make_shape
+from sweep.shapes.labels import make_shape
+from sweep.shapes.shape import Shape
 from sweep.store.writer import open_writer
 
 Section = dict[str, Any]

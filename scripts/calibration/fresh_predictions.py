@@ -10,7 +10,7 @@ import numpy as np
 import sweep
 from sweep.analysis.fit_config import fit_config
 from sweep.present.grid import Grid
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _FRACTIONS = np.array([0.25, 0.45, 0.65, 0.81, 0.9])  # of the threshold
 _DISTANCES = [0.45, 1.45, 2.45, 4.95]

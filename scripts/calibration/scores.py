@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from sweep.arrays import Array
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _NU = {2: (4 / 3, 0.0), 3: (0.8764, 0.0012)}  # exact; Wang et al., Phys. Rev. E 87, 052107
 _RARE = 0.1  # above this relative error a count is small, and its error is widened on purpose

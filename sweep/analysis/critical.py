@@ -15,7 +15,8 @@ from sweep.analysis.select import group_of, shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import Shape, parse_shape
+from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 from sweep.statistics.exponents import INVERSE_NU
 from sweep.statistics.finite_box import CRITICAL_WRAPPING
 from sweep.statistics.tails import LEAST_PARTS

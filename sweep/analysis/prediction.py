@@ -15,9 +15,10 @@ import xarray as xr
 from sweep.analysis.calibration import Calibration, Map, Theory, depth, gap_weights
 from sweep.analysis.misfit import NODES_IN_BIN, bin_means, relative_misfit, ripple
 from sweep.arrays import Array
+from sweep.bodies.body import LENGTH
 from sweep.errors import InputError, SweepError
 from sweep.grid.binning import angle_centres, distance_nodes
-from sweep.grid.table import CAVEAT, LENGTH
+from sweep.grid.table import CAVEAT
 from sweep.inputs.fields import expand_range, named, number, rounded
 from sweep.native.threads import single_threaded_blas
 from sweep.shapes.shape import Shape

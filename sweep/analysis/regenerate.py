@@ -9,13 +9,14 @@ import xarray as xr
 from sweep.analysis.select import choose, group_of
 from sweep.arrays import Array
 from sweep.errors import InputError
+from sweep.inputs.orientations import checked_axes
 from sweep.methods import METHODS
 from sweep.neighbors import forest
 from sweep.neighbors.clusters import Clusters, clusters_from_contacts
 from sweep.neighbors.system import Configuration
 from sweep.observables.backbone import Backbone, distant_pair, find_backbone
 from sweep.observables.own_conductance import Conduction, solve_between_bars, solve_periodic
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.chains.onsets import OnsetTrials
 from sweep.sources.chains.trials import ChainSimulation
 from sweep.sources.networks import System
@@ -41,6 +42,16 @@ class Trial:
     clusters: Clusters
     conduction: Conduction | None = None
     """For a trial of `conductance`."""
+
+    @property
+    def _poses(self) -> Array:
+        """See `bodies.body`."""
+        shape, count = parse_shape(self.shape), len(self.sizes)
+        axes = np.tile([1.0, 0, 0], (count, 1))
+        if self.orientations is not None:
+            convention = ("wxyz", "x") if shape.body.has_second_axis else (None, None)
+            axes = checked_axes(shape, self.orientations, count, *convention)
+        return np.column_stack([axes[:, :3], self.sizes, axes[:, 3:]])
 
     @property
     def largest_cluster(self) -> Array:
@@ -97,7 +108,7 @@ def regenerate(
     contacts = linker.contacts(particles)
     contacts = np.ascontiguousarray(contacts[:, born[contacts[: forest.IMAGE]].all(axis=0)])
     contacts[: forest.IMAGE] = (np.cumsum(born) - 1)[contacts[: forest.IMAGE]]
-    drawn = Configuration(shape, particles.positions()[born], particles.bodies()[born], particles.grid.sides, contacts)
+    drawn = Configuration(shape, particles.positions()[born], particles.poses()[born], particles.grid.sides, contacts)
     return _as_trial(drawn, box, float(density), seed, trial)
 
 

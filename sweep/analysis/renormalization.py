@@ -17,7 +17,8 @@ from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.methods.cpy import has_theory
-from sweep.shapes.shape import Shape, parse_shape
+from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 
 _GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
 _USUAL_N_MAX = 4

@@ -10,7 +10,7 @@ import xarray as xr
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.inputs.electrical import parse_electrodes
-from sweep.shapes.shape import normalize_word, parse_shape
+from sweep.shapes.labels import normalize_word, parse_shape
 from sweep.work import NOT_REQUESTED
 
 _PARSERS: dict[str, Any] = {"shape": parse_shape, "electrodes": parse_electrodes}

@@ -1,10 +1,10 @@
-"""One file per family of bodies. A new kind is registered by adding it to this table."""
+"""One file per family of bodies, with all its geometry. A new body is registered by adding it to this table."""
 
 from sweep.bodies import ball, capsule, ellipse, rectangle, stick
 
 BODIES = {
-    kind.name: kind
-    for kind in (
+    body.name: body
+    for body in (
         stick.STICK,
         ball.DISK,
         rectangle.SQUARE,

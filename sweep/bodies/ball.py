@@ -1,9 +1,21 @@
 """Disks and spheres."""
 
 import math
+from dataclasses import replace
 
-from sweep.bodies.body import LENGTH, Body, Real, Vector, capsule_excluded, dot, dot2, planar_excluded
-from sweep.bodies.ellipse import ellipse_outline
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.bodies.body import CIRCLE, LENGTH, Body, Orientation, longer_half_axis, planar_excluded
+from sweep.bodies.spines import (
+    capped_rod_bounds,
+    junction_of_spines,
+    segment_distance,
+    segment_extent,
+    segment_form,
+    tap_of_spines,
+)
+from sweep.bodies.vectors import Real, Vector, dot, dot2
 from sweep.native.compile import inlined
 
 
@@ -19,27 +31,38 @@ def spheres_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     return dot(d, d) <= reach * reach
 
 
+def _outline(forms: Array, skins: Array) -> Array:
+    return np.asarray(skins[:, None] * CIRCLE)
+
+
 DISK = Body(
-    "disk",
-    2,
-    disks_touch,
-    lambda _: math.pi / 4,
-    ellipse_outline,
-    1.0,
-    oriented=False,
-    excluded=lambda _: planar_excluded(math.pi),
-    takes_core=True,
+    name="disk",
     aliases=("disc", "circle"),
-)
-SPHERE = Body(
-    "sphere",
-    3,
-    spheres_touch,
-    lambda _: math.pi / 6,
-    ellipse_outline,
-    1.0,
-    oriented=False,
-    excluded=capsule_excluded,
+    dimension=2,
+    orientation=Orientation.ROUND,
+    width=1.0,
+    form=segment_form,  # of no length
+    extent=segment_extent,
+    radius=longer_half_axis,
+    bounds=capped_rod_bounds,
+    outline=_outline,
+    measure=lambda width: math.pi / 4,
+    excluded=lambda width: planar_excluded(math.pi),
+    excluded_at=None,
+    touch=disks_touch,
+    may_touch=None,
+    distance=segment_distance,
+    junction=junction_of_spines,
+    tap=tap_of_spines,
+    is_wire=False,
     takes_core=True,
+)
+SPHERE = replace(
+    DISK,
+    name="sphere",
     aliases=("ball",),
+    dimension=3,
+    measure=lambda width: math.pi / 6,
+    excluded=lambda width: math.pi,
+    touch=spheres_touch,
 )

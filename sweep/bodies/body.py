@@ -1,51 +1,126 @@
-"""What defines a kind of particle, and the contract of its contact test.
+"""The contract of a body: all that the rest of the package knows of a particle's geometry.
 
-A contact test is `touch(d, a, b, width)`. `d` is the vector (x, y, z) from particle a to particle b.
-Each particle is (x, y, z of its unit axis, its length), and `width` is width over length. Touching
-counts as contact. A test uses only what `sweep.native.lanes` offers, and has no branch, so that it runs
-on scalars and on lanes alike. Bodies are convex and symmetric about their axis and their centre.
+A body is convex, and symmetric about its centre. Its length is its size: from tip to tip, the diameter, or the edge.
+Its width is the diameter of the largest ball inside it, over that length.
+
+One particle is described in one of two ways, as a tuple in kernels and as a row in arrays:
+
+- A pose is (x, y, z of its unit axis, its length). All particles of a simulation share one width.
+- A form is (x, y, z of its unit axis, half of its extent along the axis, half of that across). A skin of even
+  thickness surrounds it, and also carries any gap or tolerance. So each particle can have a width of its own.
+
+With `Orientation.WHOLE`, both end with three more numbers: a second unit axis, at right angles to the first.
+`d` is always the vector from the centre of particle a to that of b. `tests/bodies/test_contract.py` holds every body
+to what is said here, so no field has a default.
 """
 
+import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sweep.arrays import Array
-from sweep.native.compile import inlined
+from sweep.bodies.vectors import Vector
 
-Real: TypeAlias = Any  # a float, or lanes of them
-Vector: TypeAlias = tuple[Real, ...]
-LENGTH = 3  # where a particle's length stands, after its axis
+LENGTH = 3  # its place in a pose
+HALF_ALONG, HALF_ACROSS = 3, 4  # their places in a form
+CIRCLE = np.exp(2j * np.pi * np.arange(32) / 32)  # for outlines
 
 
-@dataclass(frozen=True)
+class Orientation(enum.Enum):
+    """What it takes to say how a particle is turned."""
+
+    ROUND = "nothing, as it looks the same from all sides"
+    FIXED = "nothing, as it always lies along the box's axes"
+    AXIS = "one axis: any body in the plane, or a body of revolution"
+    WHOLE = "two axes"
+
+
+class Bounds(NamedTuple):
+    """Three simple solids that hold a particle of unit length. The last two lie along its axis."""
+
+    diameter: float
+    """Of the smallest ball."""
+    along: float
+    across: float
+    """The height and the diameter of a cylinder."""
+    spine: float
+    radius: float
+    """A capped rod: all points within the radius of a segment of this length."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Body:
+    """The functions that take tuples are inlined kernels. The others work on floats or NumPy arrays."""
+
     name: str
+    aliases: tuple[str, ...]
     dimension: int
-    touch: Callable[[Vector, Vector, Vector, float], Any]
+    orientation: Orientation
+    width: float | None
+    """None if the `aspect` parameter sets it."""
+
+    form: Callable[[Array, Array], tuple[Any, Any, Any]]
+    """(lengths, absolute widths) → the two half extents, and the skin."""
+    extent: Callable[[Array, Array], Array]
+    """(forms, a unit vector) → how far each form reaches from its centre in that direction. This defines the body."""
+    radius: Callable[[Array], Array]
+    """(forms) → the radius of the ball around each."""
+    bounds: Callable[[float], Bounds]
+    """(width) → the solids around it."""
+    outline: Callable[[Array, Array], Array]
+    """(forms, skins) → each particle's shadow on the x-y plane, as n × corners of x + iy from its centre."""
+
     measure: Callable[[float], float]
-    """Area or volume at unit length, given the width. It turns number density into reduced density."""
-    outline: Callable[[float], Array]
-    """Points around the body (its section, in 3D) at unit length, given the width. For drawing only."""
-    width: float | None = None
-    """Width over length, or None if the `aspect` parameter sets it."""
-    oriented: bool = True
-    isotropic: bool = True
-    """False if the body is not round and still has no axis of its own to turn."""
-    corners: bool = False
-    """True if the body reaches the corners of its bounding rectangle."""
-    excluded: Callable[[float], float] | None = None
-    """At unit length and isotropic, given the width: the mean area or volume of contact, less twice the body's own."""
-    mixed_area: Callable[[float, Array, Array], Array] | None = None
-    """The same in the plane for two bodies at an angle, given the width and the angle's |sine| and |cosine|."""
-    may_touch: Callable[[Vector, Vector, Vector, float], Any] | None = None
-    """For slender bodies: a quick test that every contact passes, in single precision too, and few other pairs do."""
-    is_wire: bool = False
-    """True for a line segment with a skin of even thickness: a current can be said to follow its axis."""
-    takes_core: bool = False
-    """True for all points within half a width of a segment or of a point: a thinner such body is its hard core."""
-    aliases: tuple[str, ...] = ()
+    """(width) → the area or volume at unit length, or 1 without a width. Times number density, it is `density`."""
+    excluded: Callable[[float], float]
+    """(width) → the mean area or volume in which two unit particles touch, less their own two. They are isotropic."""
+    excluded_at: Callable[[float, Array, Array], Array] | None
+    """(width, |sine|, |cosine|) → the same with their axes at an angle. None if there is no axis to turn."""
+
+    touch: Callable[[Vector, Vector, Vector, float], Any]
+    """(d, pose, pose, width) → whether they touch. It has no branch and uses only what `native.lanes` offers."""
+    may_touch: Callable[[Vector, Vector, Vector, float], Any] | None
+    """For slender bodies: a quicker test that every contact passes, in single precision too, and few other pairs do."""
+    distance: Callable[[Vector, Vector, Vector, float], float]
+    """(d, form, form, enough) → the distance. Unless `enough` is negative, only which side of that it is on."""
+    junction: Callable[[Vector, Vector, Vector, float, float], tuple[float, float, Vector]]
+    """(d, pose, pose, width, width) → where the two are joined: along each axis, and as a point from a's centre."""
+    tap: Callable[[Array, Array, Array, Array], tuple[Array, Array]]
+    """(poses, widths, a plane's normal, the centres' heights above it) → where each is joined to that plane: along its
+    axis, and as n × 3 from its centre."""
+
+    is_wire: bool
+    """True for a segment with a skin. A current follows its axis, and it may be cut into shorter ones."""
+    takes_core: bool
+    """True for a segment or a point with a skin. The same with a thinner skin is its hard core."""
+
+    @property
+    def oriented(self) -> bool:
+        """Whether its particles have an axis that can be turned."""
+        return self.orientation in (Orientation.AXIS, Orientation.WHOLE)
+
+    @property
+    def has_second_axis(self) -> bool:
+        return self.orientation is Orientation.WHOLE
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether its axis is its short direction, as a coin's is."""
+        bounds = self.bounds(0.5 if self.width is None else self.width)
+        return self.orientation is Orientation.AXIS and bounds.along < bounds.across
+
+    def forms_and_skins(self, poses: Array, widths: Array) -> tuple[Array, Array]:
+        """From n poses, and widths in the unit of their lengths."""
+        forms = np.empty((len(poses), poses.shape[1] + 1))
+        skins = np.empty(len(poses))
+        forms[:, :LENGTH] = poses[:, :LENGTH]
+        forms[:, HALF_ALONG], forms[:, HALF_ACROSS], skins[:] = self.form(poses[:, LENGTH], widths)
+        forms[:, HALF_ACROSS + 1 :] = poses[:, LENGTH + 1 :]
+        return forms, skins
 
 
 def planar_excluded(perimeter: float) -> float:
@@ -53,26 +128,11 @@ def planar_excluded(perimeter: float) -> float:
     return perimeter * perimeter / (2 * math.pi)
 
 
-def capsule_excluded(width: float) -> float:
-    """The same for a spherocylinder: twice its surface times its mean radius."""
-    return math.pi * width * (1 + width) / 2
+def longer_half_axis(forms: Array) -> Array:
+    """`Body.radius` of a form without corners."""
+    return np.asarray(np.maximum(forms[:, HALF_ALONG], forms[:, HALF_ACROSS]))
 
 
-@inlined
-def dot(a: Vector, b: Vector) -> Real:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
-def dot2(a: Vector, b: Vector) -> Real:
-    return a[0] * b[0] + a[1] * b[1]
-
-
-@inlined
-def cross2(a: Vector, b: Vector) -> Real:
-    return a[0] * b[1] - a[1] * b[0]
+def bare_form(lengths: Array, widths: Array) -> tuple[Array, Array, float]:
+    """`Body.form` of a body that lies along its axis, and has no skin."""
+    return lengths / 2, widths / 2, 0.0

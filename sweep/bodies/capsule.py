@@ -1,47 +1,23 @@
 """Capped rods: all points within half a width of a line segment, the spine."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body, Real, Vector, capsule_excluded, cross, dot, planar_excluded
+from sweep.bodies.body import HALF_ALONG, LENGTH, Body, Orientation, longer_half_axis, planar_excluded
+from sweep.bodies.spines import (
+    capped_rod_bounds,
+    junction_of_spines,
+    segment_distance,
+    segment_extent,
+    segment_form,
+    squared_distance,
+    tap_of_spines,
+)
+from sweep.bodies.vectors import Real, Vector
 from sweep.native.compile import approximate, inlined
-
-
-@inlined
-def clamp(value: Real, limit: Real) -> Real:
-    return max(min(value, limit), 0.0 - limit)
-
-
-@inlined
-def closest_points(d: Vector, a: Vector, b: Vector, width: float) -> tuple[Real, Real]:
-    """Where the two spines come nearest, as distances from each centre along its axis."""
-    half_a, half_b = (0.5 - 0.5 * width) * a[LENGTH], (0.5 - 0.5 * width) * b[LENGTH]
-    cosine = dot(a, b)
-    # Cross products stay accurate for nearly parallel rods, where 1 - cosine² does not.
-    normal = cross(a, b)
-    on_a = clamp(dot(cross(d, b), normal) / max(dot(normal, normal), 1e-30), half_a)
-    on_b = clamp(on_a * cosine - dot(d, b), half_b)
-    return clamp(on_b * cosine + dot(d, a), half_a), on_b
-
-
-@inlined
-def squared_gap(d: Vector, a: Vector, b: Vector, on_a: Real, on_b: Real) -> Real:
-    """Between the points that lie this far along the two axes."""
-    gap = (
-        d[0] + on_b * b[0] - on_a * a[0],
-        d[1] + on_b * b[1] - on_a * a[1],
-        d[2] + on_b * b[2] - on_a * a[2],
-    )
-    return dot(gap, gap)
-
-
-@inlined
-def squared_distance(d: Vector, a: Vector, b: Vector, width: float) -> Real:
-    """The least between the two spines. At a width of 1 they are points."""
-    on_a, on_b = closest_points(d, a, b, width)
-    return squared_gap(d, a, b, on_a, on_b)
 
 
 @inlined
@@ -65,10 +41,12 @@ def _may_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     return rods_may_touch(d, a, b, 1.001 * reach, (width + 1e-5) * reach)
 
 
-def _outline(width: float) -> Array:
-    angle = np.linspace(-np.pi / 2, np.pi / 2, 12)
-    cap = np.column_stack([1 - width + width * np.cos(angle), width * np.sin(angle)]) / 2
-    return np.concatenate([cap, -cap])
+def _outline(forms: Array, skins: Array) -> Array:
+    """A rod that is tilted out of the plane looks shorter, and keeps its width."""
+    axes = forms[:, [0]] + 1j * forms[:, [1]]
+    cap = np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 12))
+    one_end = axes * forms[:, [HALF_ALONG]] + skins[:, None] * np.exp(1j * np.angle(axes)) * cap
+    return np.concatenate([one_end, -one_end], axis=1)
 
 
 def _area(width: float) -> float:
@@ -83,26 +61,50 @@ def _volume(width: float) -> float:
     return math.pi * width * width * ((1 - width) / 4 + width / 6)
 
 
+def _excluded_volume(width: float) -> float:
+    """Twice the surface times the mean radius."""
+    return math.pi * width * (1 + width) / 2
+
+
+def _excluded_area_at(width: float, sine: Array, cosine: Array) -> Array:
+    """Only the parallelogram of the two spines depends on the angle. The mean of its sine is 2/π."""
+    return _excluded_area(width) + (1 - width) ** 2 * (sine - 2 / math.pi)
+
+
+def _excluded_volume_at(width: float, sine: Array, cosine: Array) -> Array:
+    """That parallelogram is now two widths thick, and the mean sine is π/4."""
+    return _excluded_volume(width) + 2 * width * (1 - width) ** 2 * (sine - math.pi / 4)
+
+
 DISCORECTANGLE = Body(
-    "discorectangle",
-    2,
-    capsules_touch,
-    _area,
-    _outline,
-    excluded=_excluded_area,
-    mixed_area=lambda width, sine, cosine: _excluded_area(width) + (1 - width) ** 2 * (sine - 2 / math.pi),
-    is_wire=True,
-    takes_core=True,
+    name="discorectangle",
     aliases=("stadium",),
-)
-SPHEROCYLINDER = Body(
-    "spherocylinder",
-    3,
-    capsules_touch,
-    _volume,
-    _outline,
-    excluded=capsule_excluded,
-    may_touch=_may_touch,
+    dimension=2,
+    orientation=Orientation.AXIS,
+    width=None,
+    form=segment_form,
+    extent=segment_extent,
+    radius=longer_half_axis,
+    bounds=capped_rod_bounds,
+    outline=_outline,
+    measure=_area,
+    excluded=_excluded_area,
+    excluded_at=_excluded_area_at,
+    touch=capsules_touch,
+    may_touch=None,
+    distance=segment_distance,
+    junction=junction_of_spines,
+    tap=tap_of_spines,
     is_wire=True,
     takes_core=True,
+)
+SPHEROCYLINDER = replace(
+    DISCORECTANGLE,
+    name="spherocylinder",
+    aliases=(),
+    dimension=3,
+    measure=_volume,
+    excluded=_excluded_volume,
+    excluded_at=_excluded_volume_at,
+    may_touch=_may_touch,
 )

@@ -6,7 +6,20 @@ import numpy as np
 import scipy
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body, Real, Vector, cross2, dot2, planar_excluded
+from sweep.bodies.body import (
+    CIRCLE,
+    HALF_ACROSS,
+    HALF_ALONG,
+    LENGTH,
+    Body,
+    Orientation,
+    bare_form,
+    longer_half_axis,
+    planar_excluded,
+)
+from sweep.bodies.convex_planar import along_and_across, planar_distance, point_of, stretched_outline
+from sweep.bodies.spines import capped_rod_bounds, junction_of_spines, tap_of_spines
+from sweep.bodies.vectors import Real, Vector, cross2, dot2
 from sweep.native.compile import inlined
 from sweep.native.lanes import widen
 
@@ -38,16 +51,23 @@ def ellipses_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     return (min(c1, c2) >= 0.0) | (discriminant <= 0.0)
 
 
-def ellipse_outline(width: float) -> Array:
-    angle = np.linspace(0, 2 * np.pi, 32, endpoint=False)
-    return np.column_stack([np.cos(angle), width * np.sin(angle)]) / 2
+@inlined
+def _farthest(form: Vector, direction: Vector) -> Vector:
+    along = dot2(form, direction) * form[HALF_ALONG]
+    across = cross2(form, direction) * form[HALF_ACROSS]
+    norm = math.sqrt(along * along + across * across)
+    return point_of(form, along / norm, across / norm)
+
+
+def _extent(forms: Array, direction: Array) -> Array:
+    return np.asarray(np.hypot(*along_and_across(forms, direction)))
 
 
 def _excluded(width: float) -> float:
     return planar_excluded(2 * float(scipy.special.ellipe(1 - width * width)))
 
 
-def _mixed_area(width: float, sine: Array, cosine: Array) -> Array:
+def _excluded_at(width: float, sine: Array, cosine: Array) -> Array:
     """Where one ellipse is mapped to a circle, it is the perimeter of the other."""
     skew = sine * (1 / width - width)
     long_axis = (skew + np.sqrt(skew * skew + 4)) / 2
@@ -55,11 +75,24 @@ def _mixed_area(width: float, sine: Array, cosine: Array) -> Array:
 
 
 ELLIPSE = Body(
-    "ellipse",
-    2,
-    ellipses_touch,
-    lambda width: math.pi / 4 * width,
-    ellipse_outline,
+    name="ellipse",
+    aliases=(),
+    dimension=2,
+    orientation=Orientation.AXIS,
+    width=None,
+    form=bare_form,
+    extent=_extent,
+    radius=longer_half_axis,
+    bounds=capped_rod_bounds,
+    outline=lambda forms, skins: stretched_outline(forms, CIRCLE),
+    measure=lambda width: math.pi / 4 * width,
     excluded=_excluded,
-    mixed_area=_mixed_area,
+    excluded_at=_excluded_at,
+    touch=ellipses_touch,
+    may_touch=None,
+    distance=planar_distance(_farthest),
+    junction=junction_of_spines,
+    tap=tap_of_spines,
+    is_wire=False,
+    takes_core=False,
 )

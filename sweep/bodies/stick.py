@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from sweep.bodies.body import LENGTH, Body, Real, Vector, cross2, dot2, planar_excluded
+from sweep.arrays import Array
+from sweep.bodies.body import LENGTH, Body, Orientation, longer_half_axis, planar_excluded
+from sweep.bodies.convex_planar import stretched_outline
+from sweep.bodies.spines import (
+    capped_rod_bounds,
+    junction_of_spines,
+    segment_distance,
+    segment_extent,
+    segment_form,
+    tap_of_spines,
+)
+from sweep.bodies.vectors import Real, Vector, cross2, dot2
 from sweep.native.compile import inlined
 
 
@@ -16,15 +27,29 @@ def sticks_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     return a_reaches & b_reaches & (dot2(d, d) <= reach * reach)
 
 
+def _outline(forms: Array, skins: Array) -> Array:
+    return stretched_outline(forms, np.array([-1 + 0j, 1 + 0j]))
+
+
 STICK = Body(
-    "stick",
-    2,
-    sticks_touch,
-    measure=lambda width: 1.0,
-    outline=lambda width: np.array([[-0.5, 0.0], [0.5, 0.0]]),
-    width=0.0,
-    excluded=lambda width: planar_excluded(2),
-    mixed_area=lambda width, sine, cosine: sine,
-    is_wire=True,
+    name="stick",
     aliases=("segment", "line_segment", "needle"),
+    dimension=2,
+    orientation=Orientation.AXIS,
+    width=0.0,
+    form=segment_form,
+    extent=segment_extent,
+    radius=longer_half_axis,
+    bounds=capped_rod_bounds,
+    outline=_outline,
+    measure=lambda width: 1.0,
+    excluded=lambda width: planar_excluded(2),
+    excluded_at=lambda width, sine, cosine: sine,
+    touch=sticks_touch,
+    may_touch=None,
+    distance=segment_distance,
+    junction=junction_of_spines,
+    tap=tap_of_spines,
+    is_wire=True,
+    takes_core=False,
 )

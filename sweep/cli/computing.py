@@ -67,7 +67,7 @@ def init(
 
 def _init_fit(label: str, output: str | None) -> None:
     from sweep.analysis.fit_config import fit_config
-    from sweep.shapes.shape import parse_shape
+    from sweep.shapes.labels import parse_shape
 
     shape = parse_shape(label)
     name = re.sub(r"[^\w.]+", "-", shape.label).strip("-")

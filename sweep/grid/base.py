@@ -13,7 +13,8 @@ from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, w
 from sweep.neighbors.cell_list import MOST_ENTRIES
 from sweep.neighbors.linker import choose_search
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import Shape, parse_shape
+from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 from sweep.sources.chains.cost import MOST_IN_CHAIN
 from sweep.statistics import tally
 from sweep.work import Payload, Point, Request, Span
@@ -141,7 +142,7 @@ def check_box(shape: Shape, box: float, density: float) -> None:
     if shape.core:
         Cores(shape).check_shell()
         Cores(shape).check_density(density)
-    particles, cover = shape.particles(density, box), choose_search(shape, density).cover
+    particles, cover = shape.particles(density, box), choose_search(shape, density).cell_list
     limit = min(MOST_PARTICLES, MOST_ENTRIES / cover.entries) if cover else MOST_PARTICLES
     limit = min(limit, MOST_IN_CHAIN / 4**shape.body.oriented) if shape.core else limit
     if particles > limit:

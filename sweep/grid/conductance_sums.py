@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.shapes.excluded import mean_contacts
 from sweep.sources.chains import equilibration
 from sweep.sources.networks import SAMPLES, System
 from sweep.sources.samples import HardSamples, Samples
@@ -87,7 +88,7 @@ class Trials:
         if system.shape.core:
             return {}
         particles = system.density / system.shape.measure * math.prod(system.sides)
-        contacts = system.shape.contacts_per_particle(system.density)
+        contacts = None if system.shape.order else mean_contacts(system.shape, system.density) / 2
         return {_PARTICLES: particles} | ({_CONTACTS: particles * contacts} if contacts else {})
 
     def variance(self, column: int) -> float:

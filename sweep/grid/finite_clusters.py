@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.grid.table import LENGTH, Table
+from sweep.grid.table import LENGTH_UNIT, Table
 from sweep.shapes.shape import Shape
 from sweep.sources.trial import EXTENT_UNIT, Counts
 from sweep.statistics import tails, tally
@@ -60,7 +60,7 @@ def _with_rare_clusters(sums: Array, trials: int, ratio: Array, error: Array) ->
 def tabulate(table: Table) -> None:
     table.gather_measured("S_finite", "mean size of the clusters that do not wrap, Σs²/Σs over them")
     table.gather_measured("strength", "fraction of particles in clusters that wrap")
-    table.gather_measured("xi", "second-moment correlation length of finite clusters, √(⟨r²⟩/2d)", units=LENGTH)
+    table.gather_measured("xi", "second-moment correlation length of finite clusters, √(⟨r²⟩/2d)", units=LENGTH_UNIT)
     table.gather_measured("contacts", "mean number of particles that one touches")
     table.gather_each("S_finite_trials", "trials behind S_finite, strength and contacts", 0)
     table.gather_each("xi_trials", "trials behind xi", 0)

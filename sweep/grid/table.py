@@ -9,25 +9,25 @@ from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
 from sweep.grid.scattered import Scattered
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.work import NOT_REQUESTED, Point
 
 Estimate: TypeAlias = Mapping[str, Any]
 
-LENGTH = "particle lengths"
-RESISTANCE = "any unit of resistance"
+LENGTH_UNIT = "particle lengths"
+RESISTANCE_UNIT = "any unit of resistance"
 NO_THRESHOLD = "no threshold"
 CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
     "shape": ("particle shape", "1"),
-    "box": ("side of the periodic box", LENGTH),
+    "box": ("side of the periodic box", LENGTH_UNIT),
     "density": ("reduced density", "1"),
     "n_max": ("highest order of the rotational-invariant expansion", "1"),
     "electrodes": ("periodic for the bulk, or the bars of a device of length box", "1"),
-    "junction_resistance": ("resistance of one junction", RESISTANCE),
-    "wire_resistance": ("resistance of a wire of one particle length", RESISTANCE),
-    "tunnelling_length": ("ξ in exp(-2 gap/ξ), a junction's conductance; 0 if all junctions are equal", LENGTH),
-    "r": ("distance between centres", LENGTH),
+    "junction_resistance": ("resistance of one junction", RESISTANCE_UNIT),
+    "wire_resistance": ("resistance of a wire of one particle length", RESISTANCE_UNIT),
+    "tunnelling_length": ("ξ in exp(-2 gap/ξ), a junction's conductance; 0 if all junctions are equal", LENGTH_UNIT),
+    "r": ("distance between centres", LENGTH_UNIT),
     "angle": ("angle between axes, bin centre", "degrees"),
 }
 _SHAPE_PARAMETERS = {

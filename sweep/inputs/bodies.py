@@ -10,7 +10,8 @@ from sweep.errors import InputError
 from sweep.inputs.numbers import finite_array, precision_of
 from sweep.inputs.orientations import check_unused, checked_axes
 from sweep.inputs.particle_files.given import Given
-from sweep.shapes.shape import Shape, make_shape, normalize_word, parse_shape, split_label
+from sweep.shapes.labels import make_shape, normalize_word, parse_shape, split_label
+from sweep.shapes.shape import Shape
 
 
 class Bodies(NamedTuple):
@@ -20,7 +21,7 @@ class Bodies(NamedTuple):
     centres: Array
     """m × dimension."""
     axes: Array
-    """m × 3; no rows if the shape has no axis."""
+    """m × 3, or m × 6 with a second axis; no rows if the shape has no axis."""
     lengths: Array
     widths: Array
     owners: Array | None
@@ -63,10 +64,10 @@ class Bodies(NamedTuple):
         along = halfway - (ends[pieces] - lengths[pieces] / 2)
         return np.asarray(self.centres[pieces] + along[:, None] * self.axes[pieces, : self.centres.shape[1]])
 
-    def table(self) -> Array:
-        """m × 4: unit axis and length."""
+    def poses(self) -> Array:
+        """One row for each piece; see `bodies.body`."""
         axes = self.axes if len(self.axes) else np.tile([1.0, 0, 0], (len(self.lengths), 1))
-        return np.column_stack([axes, self.lengths])
+        return np.column_stack([axes[:, :3], self.lengths, axes[:, 3:]])
 
 
 def shape_with_widths(label: str, has_widths: bool) -> Shape:
@@ -152,6 +153,8 @@ def _from_vertices(shape: Shape, points: Array, counts: Array, widths: ArrayLike
     """The points are the ends of a capped rod's spine, and of any other body's axis."""
     if not shape.body.oriented or (shape.body.is_wire and shape.width == 1):
         raise InputError(f"{shape.label} is round, so it has no end points. Give its centres.")
+    if shape.body.is_flat or shape.body.has_second_axis:
+        raise InputError(f"end points do not say how a {shape.name} is turned. Give centres and orientations.")
     if counts.min() < 2:
         raise InputError(f"particle {int(counts.argmin())} has under two points. Give each its two ends, or more.")
     if counts.max() > 2 and not (shape.body.is_wire and (widths is not None or not shape.width)):

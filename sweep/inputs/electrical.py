@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from sweep.bodies import BODIES
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import axis_of, labels_of, named, number, positive
-from sweep.shapes.shape import Shape, normalize_word, split_label
+from sweep.shapes.labels import normalize_word, split_label
+from sweep.shapes.shape import Shape
 
 PERIODIC, BARS = "periodic", "bars"
 _MOST_DECAY = 50  # 22 decades; from 26 on, the strong junctions' rounding hides the weak ones

@@ -10,7 +10,8 @@ import pydantic
 
 from sweep.errors import InputError, suggest
 from sweep.inputs.text import normalize_keys
-from sweep.shapes.shape import Shape, make_shape, parse_shape
+from sweep.shapes.labels import make_shape, parse_shape
+from sweep.shapes.shape import Shape
 
 MOST_POINTS = 200_000
 _MOST_LABELS = 2000

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.arrays import Array
+from sweep.bodies.body import Orientation
 from sweep.errors import InputError
 from sweep.inputs.numbers import finite_array
 from sweep.shapes.shape import Shape
@@ -16,10 +17,12 @@ _OFF_UNIT, _OFF_PLANE = 0.02, 1e-4  # what rounding in a text file explains
 def checked_axes(
     shape: Shape, orientations: ArrayLike | None, count: int, quaternion: str | None, axis: str | None
 ) -> Array:
-    """Unit vectors, n × 3."""
+    """Unit vectors, n × 3; or n × 6 for a body with a second axis."""
     given = None if orientations is None else finite_array("orientations", orientations)
     if given is not None and not count and not given.size:
         return np.empty((0, 3))
+    if shape.body.has_second_axis:
+        return _both_axes(shape, given, count, quaternion, axis)
     forms = [(count, 3), (count, 4)] + [(count,), (count, 2)] * (shape.dimension == 2)
     if given is None or given.shape not in forms:
         meaning = f"{count} angles in radians" if shape.dimension == 2 else f"unit vectors, of shape {(count, 3)}"
@@ -47,6 +50,15 @@ def checked_axes(
     return np.asarray(vectors / norms)
 
 
+def _both_axes(shape: Shape, given: Array | None, count: int, quaternion: str | None, axis: str | None) -> Array:
+    """The second is the body's next own axis: y after x, z after y, and x after z."""
+    if given is None or given.shape != (count, 4):
+        raise InputError(f"one axis does not say how a {shape.name} is turned. Give quaternions, {count} × 4.")
+    first = _turned(given, quaternion, axis)
+    following = "yzx"["xyz".index(str(axis).lower())]
+    return np.column_stack([first, _turned(given, quaternion, following)])
+
+
 def check_unused(shape: Shape, orientations: ArrayLike | None, count: int, has_box: bool) -> None:
     """A shape without an axis may be given orientations, but nothing else in their place."""
     if orientations is None:
@@ -60,7 +72,11 @@ def check_unused(shape: Shape, orientations: ArrayLike | None, count: int, has_b
         )
     if not has_box and count in (shape.dimension, 6) and given.shape in ((count,), (count, count)):
         warnings.warn(f"{shape.label} has no use for the orientations that were given. {advice}", stacklevel=5)
-    elif not shape.body.isotropic and given.ndim == 1 and np.abs(np.sin(2 * given)).max(initial=0) > _OFF_PLANE:
+    elif (
+        shape.body.orientation is Orientation.FIXED
+        and given.ndim == 1
+        and np.abs(np.sin(2 * given)).max(initial=0) > _OFF_PLANE
+    ):
         warnings.warn(
             f"{shape.label} ignores the orientations that were given. To turn them, use square.", stacklevel=5
         )

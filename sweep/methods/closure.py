@@ -10,7 +10,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
-from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
+from sweep.grid.table import LENGTH_UNIT, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import PositiveAxis, bounded, checked_by, named
 from sweep.neighbors.linker import choose_search
 from sweep.observables.sizes import bin_centres
@@ -196,7 +196,7 @@ class Closure(Method[ClosureSection]):
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
         table, step = Table(self.dims, entries), group_setting(entries, "t_step", 0.1)
         long_name = "distance to the nearest neighbor, or along a stick to the nearest crossing; bin centre"
-        table.coordinate("t", regular_grid(step, round(1 / step), 0.5), long_name, LENGTH)
+        table.coordinate("t", regular_grid(step, round(1 / step), 0.5), long_name, LENGTH_UNIT)
         table.count_trials()
         table.gather_measured("K", "integral of the measured kernel, ∫ω⁺c dt")
         table.gather_measured("c", "cluster members in the ring around a nearest neighbor, over any particle's", ("t",))

@@ -10,7 +10,7 @@ from sweep.errors import InputError
 from sweep.grid import conductance_doubts as doubts
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, affordable_box, box_for_chains, check_box
 from sweep.grid.conductance_sums import ACROSS, ALONG, SIGMA, Trials, tally
-from sweep.grid.table import LENGTH, RESISTANCE, Entry, Estimate, Table
+from sweep.grid.table import LENGTH_UNIT, RESISTANCE_UNIT, Entry, Estimate, Table
 from sweep.inputs.electrical import (
     Electrodes,
     ElectrodesAxis,
@@ -177,9 +177,14 @@ class Conductance(Method[ConductanceSection]):
         # The trials that could be solved are no fair sample of a point whose others could not.
         failed = {point: replace(entry, estimate=None) for point, entry in entries.items() if entry.status == FAILED}
         table = Table(self.dims, {**entries, **failed})
-        table.coordinate("box", table.labels("box"), "side of the periodic box, or distance between the bars", LENGTH)
+        table.coordinate(
+            "box", table.labels("box"), "side of the periodic box, or distance between the bars", LENGTH_UNIT
+        )
         table.count_trials()
-        siemens, ohms = f"1/({RESISTANCE}); in 3D, per particle length", f"{RESISTANCE}; in 3D, times particle length"
+        siemens, ohms = (
+            f"1/({RESISTANCE_UNIT}); in 3D, per particle length",
+            f"{RESISTANCE_UNIT}; in 3D, times particle length",
+        )
         for name, long_name, units in (
             ("sigma", "conductivity, averaged over directions; in 2D the sheet conductance", siemens),
             ("sigma_along", "conductivity along x: the director, and from bar to bar", siemens),

@@ -9,6 +9,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.bodies import BODIES
+from sweep.bodies.body import Orientation
 from sweep.errors import InputError
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_nodes, distance_settings
@@ -24,7 +25,11 @@ from sweep.work import Payload, Point, Request, Span
 _SIZE_TOLERANCE, _PROFILE_TOLERANCE = 0.02, 0.03
 _SOLVES_TO_SET_UP = 12  # the tables, and the ladder of solutions up from density 0
 _BY_ANGLE = "P_angle_with_contact"
-_SUPPORTED = [kind.name for kind in BODIES.values() if kind.isotropic and (kind.dimension == 2 or not kind.oriented)]
+_SUPPORTED = [
+    body.name
+    for body in BODIES.values()
+    if body.orientation is Orientation.ROUND or (body.oriented and body.dimension == 2)
+]
 
 
 def has_theory(shape: Shape) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from sweep.grid import finite_clusters
 from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, box_for_chains, check_box, shape_of
 from sweep.grid.binning import AngleStep, angle_centres, distance_settings, steps_within
-from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
+from sweep.grid.table import LENGTH_UNIT, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
 from sweep.neighbors.linker import choose_search
 from sweep.observables.pairs import ideal_pairs, pair_levels
@@ -266,7 +266,7 @@ class MonteCarlo(Method[McSection]):
         table.gather_measured("n_s", "clusters of one size per particle, averaged over the bin", ("size",))
         table.gather_measured("P", "pair connectedness, averaged over the r bin; NaN where the box biases it", ("r",))
         table.gather_measured("P_angle", "pair connectedness by the angle between axes", ("r", "angle"))
-        table.gather("r_unbiased", "distance up to which the box does not bias P", units=LENGTH)
+        table.gather("r_unbiased", "distance up to which the box does not bias P", units=LENGTH_UNIT)
         table.gather_measured("P_in_box", "P of this box, with connections to periodic images", ("r",))
         table.gather_measured("P_angle_in_box", "P_angle of this box", ("r", "angle"))
         table.gather("S_jackknife", "S without one batch", ("batch",))

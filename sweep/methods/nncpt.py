@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.grid.base import Cost, Method, MethodSection, shape_of
 from sweep.grid.binning import distance_nodes, distance_settings
-from sweep.grid.table import LENGTH, Entry, Estimate, Table, group_setting, regular_grid
+from sweep.grid.table import LENGTH_UNIT, Entry, Estimate, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, TheoryDensities, bounded, checked_by, named, rounded
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
@@ -86,8 +86,8 @@ class NearestNeighbor(Method[NncptSection]):
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
         table = Table(self.dims, entries)
         table.coordinate("r", distance_nodes(group_setting(entries, "r_max", 0), group_setting(entries, "r_step", 1)))
-        table.coordinate("x", _KERNEL_AXIS, "neighbor's position along the particle", LENGTH)
-        table.coordinate("y", _KERNEL_AXIS, "neighbor's position across the particle", LENGTH)
+        table.coordinate("x", _KERNEL_AXIS, "neighbor's position along the particle", LENGTH_UNIT)
+        table.coordinate("y", _KERNEL_AXIS, "neighbor's position across the particle", LENGTH_UNIT)
         solved = {point.labels[0]: entry.estimate for point, entry in entries.items() if entry.estimate}
         for suffix, remark in [("", ""), ("_shell", "; with our shell closure")][: 1 + table.has_cores]:
             table.gather(f"S{suffix}", f"mean cluster size 1/(1 - K); infinite from the threshold on{remark}")

@@ -2,7 +2,7 @@
 
 Numba's own cache raises in a read-only installation, goes stale when a callee in another file changes,
 and can mix up signatures when two processes write at once. Here the folder's name covers all kernel
-sources, and each compiled kernel is one file that appears atomically.
+sources, each kernel's name covers the code that it was made from, and each is one file that appears atomically.
 
 Numba has no public way to replace its cache. Where its private one has changed, kernels are compiled afresh.
 """
@@ -24,10 +24,11 @@ from typing import Any
 
 import numba
 
+from sweep.native.fingerprint import fingerprint
 from sweep.version import __version__, source_digest
 
 TESTED_NUMBA = "0.68"
-KERNEL_FOLDERS = ("native", "bodies", "neighbors", "sources", "observables")
+KERNEL_SOURCES = ("recipe", "native", "bodies", "neighbors", "sources", "observables")
 listeners = threading.local()
 """A thread may set `on_compiling`, which is called before each kernel that the cache lacks."""
 # One run under a debugging setting must not leave slow kernels in the cache for all later ones.
@@ -37,7 +38,7 @@ _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBU
 @functools.cache
 def cache_folder() -> Path | None:
     """The first usable place for compiled kernels, or None if there is none."""
-    sources = source_digest(*KERNEL_FOLDERS)
+    sources = source_digest(*KERNEL_SOURCES)
     name = f"{__version__}-{sources}-numba{numba.__version__}-{sys.implementation.cache_tag}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     places: list[Callable[[], Path]] = [
@@ -73,10 +74,10 @@ def _optional() -> Iterator[None]:
         _warn_once()
 
 
-def attach(dispatcher: Any, name: str) -> None:
+def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Numba's own do-nothing cache stays in place, with two of its methods replaced."""
     with _optional():
-        theirs, ours = dispatcher._cache, _KernelCache(name)
+        theirs, ours = dispatcher._cache, _KernelCache(function)
         for method in ("load_overload", "save_overload"):
             getattr(theirs, method)  # raises if numba no longer has it
             setattr(theirs, method, getattr(ours, method))
@@ -85,8 +86,8 @@ def attach(dispatcher: Any, name: str) -> None:
 class _KernelCache:
     """One checksummed file per kernel, signature and CPU."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     def load_overload(self, *arguments: Any, **options: Any) -> Any:
         with _optional():
@@ -102,8 +103,9 @@ class _KernelCache:
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         folder = cache_folder()
         settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
-        key = repr((tuple(signature), codegen.magic_tuple(), settings))
-        return folder and folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+        key = repr((fingerprint(self._function), tuple(signature), codegen.magic_tuple(), settings))
+        name = f"{self._function.__module__}.{self._function.__name__}"
+        return folder and folder / f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def _load(self, signature: Any, target_context: Any) -> Any:
         from numba.core.compiler import CompileResult

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.errors import InputError, SweepError
 from sweep.native import cache
+from sweep.native.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,13 +39,14 @@ whole = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 
-def kernel(function: Function, variant: str = "") -> Function:
-    """Compile on first call and cache. A closure must name what it closes over in `variant`."""
-    function.__qualname__ = function.__name__ + (f"_{variant}" if variant else "")
+def kernel(function: Function) -> Function:
+    """Compile on first call, and cache."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
+    if function.__closure__:  # numba names the machine code after the function, so each variant needs its own name
+        function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
     dispatcher = numba.njit(**_OPTIONS)(function)
-    cache.attach(dispatcher, f"{function.__module__}.{function.__qualname__}")
+    cache.attach(dispatcher, function)
     return cast(Function, dispatcher)
 
 

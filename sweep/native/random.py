@@ -11,7 +11,7 @@ import numpy as np
 from sweep.native.compile import inlined, whole
 
 # What a block of four words is drawn for. The layers of a threshold trial add multiples of PURPOSES.
-ROW_COUNT, PLACEMENT, DEPTH, AZIMUTH, SIZE, BIRTH_ORDER, ORIGINS = range(7)
+ROW_COUNT, PLACEMENT, DEPTH, AZIMUTH, SIZE, BIRTH_ORDER, ORIGINS, ROLL = range(8)
 PURPOSES = 8
 
 _LOW = np.uint64(0xFFFFFFFF)

@@ -8,13 +8,14 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
-from sweep.bodies.body import Vector
-from sweep.bodies.pairs import body_at
+from sweep.bodies.body import LENGTH, Body
+from sweep.bodies.rows import body_at, pose_reader
+from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined, kernel, whole
 from sweep.neighbors.forest import FIRST, IMAGE, OVERFLOW, SECOND, pack_image
 from sweep.neighbors.scan import wrap
@@ -35,7 +36,12 @@ class CellList:
 
     @property
     def nanoseconds(self) -> float:
-        return 150 + 14 * self.entries + 25 * self.candidates + 1.5 * self.cells
+        return (
+            recipe.CELL_LIST_TIME
+            + recipe.CELL_LIST_TIME_PER_ENTRY * self.entries
+            + recipe.CELL_LIST_TIME_PER_CANDIDATE * self.candidates
+            + recipe.CELL_LIST_TIME_PER_CELL * self.cells
+        )
 
     @property
     def bytes(self) -> float:
@@ -43,36 +49,36 @@ class CellList:
 
 
 def _radius(shape: Shape) -> float:
-    """Of a capped rod that holds the particle, at unit length. Its spine has length 1 - width."""
-    return shape.width / 2 * (math.sqrt(2) if shape.body.corners else 1) + 1e-6
+    """Of the capped rod around a particle of unit length, with a margin for rounding."""
+    return shape.bounds.radius + 1e-6
 
 
 def best_cell_list(shape: Shape, number_density: float, lengths: Array) -> CellList:
     """The cheapest cell size, for a sample of the particles' lengths."""
-    dimension, covers = shape.dimension, []
-    spacing = number_density ** (-1 / dimension)
-    for cell in spacing * 1.2 ** np.arange(-24, 25):
+    dimension, choices = shape.dimension, []
+    spacing, steps = number_density ** (-1 / dimension), recipe.CELL_LIST_SIZE_STEPS
+    for cell in spacing * recipe.CELL_LIST_SIZE_STEP ** np.arange(-steps, steps + 1):
         thickness = 1 + 2 * _radius(shape) * lengths / cell
-        passes = (1 + dimension / 4) * (1 - shape.width) * lengths / cell
+        passes = (1 + dimension / 4) * shape.bounds.spine * lengths / cell
         entries = float(np.mean(thickness ** (dimension - 1) * (thickness + passes)))
         per_cell = number_density * cell**dimension
-        covers.append(CellList(float(cell), entries, entries * entries * per_cell / 2, 1 / per_cell))
-    return min(covers, key=lambda cover: cover.nanoseconds)
+        choices.append(CellList(float(cell), entries, entries * entries * per_cell / 2, 1 / per_cell))
+    return min(choices, key=lambda choice: choice.nanoseconds)
 
 
-def find_contacts(shape: Shape, positions: Array, bodies: Array, box: Array, cover: CellList) -> tuple[Array, int]:
+def find_contacts(shape: Shape, positions: Array, bodies: Array, box: Array, cell_list: CellList) -> tuple[Array, int]:
     """All contacts (see `forest`), and the number of pairs tested. Positions are n × 3, inside the box."""
     count = len(positions)
-    cells = np.maximum(1, box // cover.cell).astype(np.int64)
+    cells = np.maximum(1, box // cell_list.cell).astype(np.int64)
     cells[shape.dimension :] = 1
     room = 1
     while True:
         heads = np.zeros(math.prod(cells), np.uint32)
-        entries = np.empty((room * int(1.25 * cover.entries * count + 64), 2), np.uint32)
+        entries = np.empty((room * int(1.25 * cell_list.entries * count + 64), 2), np.uint32)
         contacts = np.empty((3, room * (3 * count + 64)), np.uint32)
-        visited = np.empty(room * 64 * int(cover.entries + 4), np.int64)
-        found, tested = _cover_kernel(shape.body.touch)(
-            positions, bodies, box, cells, shape.width, _radius(shape),
+        visited = np.empty(room * 64 * int(cell_list.entries + 4), np.int64)
+        found, tested = _search_kernel(shape.body)(
+            positions, bodies, box, cells, shape.width, shape.bounds.spine, _radius(shape),
             heads, entries, visited, np.full(count, -1, np.int32), contacts,
         )  # fmt: skip
         if found != OVERFLOW:
@@ -151,19 +157,20 @@ def _nearest_image(positions: Array, i: int, j: int, box: Array, axis: int) -> t
 
 
 @functools.cache
-def _cover_kernel(touch: Callable[..., Any]) -> Callable[..., tuple[int, int]]:
-    def link_by_cover(
-        positions: Array, bodies: Array, box: Array, cells: Array, width: float, radius: float,
+def _search_kernel(body: Body) -> Callable[..., tuple[int, int]]:
+    touch, pose_at = body.touch, pose_reader(body)
+
+    def search_cells(
+        positions: Array, bodies: Array, box: Array, cells: Array, width: float, spine: float, radius: float,
         heads: Array, entries: Array, visited: Array, last_tested: Array, contacts: Array,
     ) -> tuple[int, int]:  # fmt: skip
         used, found, tested = 1, 0, 0
         for i in range(len(positions)):
-            body, length = body_at(bodies, i), bodies[i, 3]
-            centre, spine = (positions[i, 0], positions[i, 1], positions[i, 2]), (1 - width) * length / 2
-            visits = visit_cells(centre, body, spine, radius * length, box, cells, visited)
+            centre, length = (positions[i, 0], positions[i, 1], positions[i, 2]), bodies[i, LENGTH]
+            visits = visit_cells(centre, body_at(bodies, i), spine * length / 2, radius * length, box, cells, visited)
             if visits == OVERFLOW or used + visits > len(entries):
                 return OVERFLOW, 0
-            last_tested[i] = i
+            last_tested[i], pose = i, pose_at(bodies, i)
             for visit in range(visits):
                 entry = heads[visited[visit]]
                 entries[used, _OWNER], entries[used, _NEXT], heads[visited[visit]] = i, entry, used
@@ -177,7 +184,7 @@ def _cover_kernel(touch: Callable[..., Any]) -> Callable[..., tuple[int, int]]:
                     x, image_x = _nearest_image(positions, i, j, box, 0)
                     y, image_y = _nearest_image(positions, i, j, box, 1)
                     z, image_z = _nearest_image(positions, i, j, box, 2)
-                    if touch((x, y, z), body, body_at(bodies, j), width):
+                    if touch((x, y, z), pose, pose_at(bodies, j), width):
                         if found == contacts.shape[1]:
                             return OVERFLOW, 0
                         contacts[FIRST, found], contacts[SECOND, found] = i, j
@@ -185,4 +192,4 @@ def _cover_kernel(touch: Callable[..., Any]) -> Callable[..., tuple[int, int]]:
                         found += 1
         return found, tested
 
-    return kernel(link_by_cover, touch.__name__)
+    return kernel(search_cells)

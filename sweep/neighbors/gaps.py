@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Vector, dot
-from sweep.bodies.capsule import squared_distance
+from sweep.bodies.body import LENGTH
+from sweep.bodies.rows import body_at
+from sweep.bodies.spines import spine_of, squared_distance
+from sweep.bodies.vectors import Vector, dot
 from sweep.native.compile import inlined, kernel
 from sweep.neighbors.forest import FIRST, IMAGE, SECOND, image_component
 from sweep.neighbors.system import Configuration
@@ -40,18 +42,12 @@ def separation(positions: Array, vectors: Array, contacts: Array, k: int) -> Vec
     return x, y, z
 
 
-@inlined
-def spine_at(bodies: Array, widths: Array, i: int) -> Vector:
-    """As a body of no width."""
-    return bodies[i, 0], bodies[i, 1], bodies[i, 2], max(1 - widths[i], 0.0) * bodies[i, LENGTH]
-
-
 @kernel
 def _measure(
     positions: Array, bodies: Array, vectors: Array, contacts: Array, widths: Array, distances: Array, touching: Array
 ) -> None:
     for k in range(len(distances)):
         i, j, d = contacts[FIRST, k], contacts[SECOND, k], separation(positions, vectors, contacts, k)
-        a, b = spine_at(bodies, widths, i), spine_at(bodies, widths, j)
+        a, b = spine_of(body_at(bodies, i), widths[i]), spine_of(body_at(bodies, j), widths[j])
         distances[k] = math.sqrt(squared_distance(d, a, b, 0.0) if a[LENGTH] + b[LENGTH] else dot(d, d))
         touching[k] = (widths[i] * bodies[i, LENGTH] + widths[j] * bodies[j, LENGTH]) / 2

@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.neighbors import forest
+from sweep.neighbors.cloud import gaps_between
 from sweep.neighbors.onset import wrapping_onsets
 from sweep.neighbors.own_particles import OwnParticles
 
@@ -39,7 +40,7 @@ def least_gap(sample: OwnParticles) -> float:
         widest = 1.01 * float(farthest.min())  # one body spans alone
     if not 0 < widest < math.inf:
         return math.nan
-    low, high = 0.0, min(0.15 * float(np.mean(sample.cloud.radii())) or widest, widest)
+    low, high = 0.0, min(0.15 * float(np.mean(sample.cloud.outer_radii())) or widest, widest)
     while not _percolates(sample, high):
         if high == widest:
             return math.nan
@@ -72,7 +73,7 @@ def _onset(sample: OwnParticles, low: float, high: float) -> tuple[float, bool]:
         if (listed := listed + pairs.shape[1]) > most:
             break
     pairs, ties = np.concatenate(chunks, axis=1), unfolded.ties()
-    gaps = np.concatenate([np.zeros(ties.shape[1]), unfolded.cloud.gaps(pairs) + high])
+    gaps = np.concatenate([np.zeros(ties.shape[1]), gaps_between(unfolded.body, unfolded.cloud, pairs) + high])
     contacts = np.concatenate([ties, np.pad(pairs, ((0, 1), (0, 0)))], axis=1)
     contacts[: forest.IMAGE] = groups[contacts[: forest.IMAGE]]
     if sample.periodic.any():

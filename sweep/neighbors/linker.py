@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
 from sweep.neighbors import forest
 from sweep.neighbors.cell_list import CellList, best_cell_list, find_contacts
-from sweep.neighbors.particles import PADDING, Particles, with_headroom
+from sweep.neighbors.particles import PADDING, Particles, axis_rows, with_headroom
 from sweep.neighbors.scan import BATCH, FULL, scan_kernel
 from sweep.shapes.shape import Shape
 
@@ -19,33 +20,46 @@ NO_BIRTHS = np.zeros(0, np.uint32)
 class Search:
     """How contacts are found, with the expected cost per particle of a whole trial."""
 
-    cover: CellList | None
+    cell_list: CellList | None
     nanoseconds: float
     bytes: float
     is_screened: bool = False
-    """A scan with the kind's `may_touch`, whose hits are then tested in double precision, as a cover's are."""
+    """A scan with the body's `may_touch`, whose hits are then tested in double precision, as a cell list's are."""
 
 
 @functools.lru_cache(maxsize=1024)
 def choose_search(shape: Shape, density: float) -> Search:
-    """Scan rows unless small cells or a screen are clearly cheaper. The machine plays no part in the choice."""
-    number_density, kind = density / shape.measure, shape.body
-    candidates = number_density * shape.reach**shape.dimension * (3.4 if shape.dimension == 2 else 10)
-    per_candidate = (0.3 if kind.width is not None else 0.8) * (shape.dimension - 1)
+    """Scan rows unless small cells or a screen are clearly cheaper. It follows `recipe`, and never the machine."""
+    number_density, dimension = density / shape.measure, shape.dimension
+    candidates = number_density * shape.reach**dimension * recipe.CANDIDATES_PER_CUBE[dimension]
     contacts = 2 * density / shape.density_scale
-    floats = 1 + shape.dimension * (1 + kind.oriented) + bool(shape.sizes)
-    scan = Search(None, 10 + 4 * contacts + 0.35 * per_candidate * candidates, 4 * floats + 16)
-    if candidates < 200:
+    test = "with aspect" if shape.body.width is None else "without aspect"
+    testing = recipe.SCAN_TIME_PER_CANDIDATE[test] * (dimension - 1) * candidates
+    scan = Search(None, 10 + 4 * contacts + 0.35 * testing, _scan_bytes(shape))  # as measured; it decides nothing
+    if candidates < recipe.ALWAYS_SCAN_BELOW:
         return scan
+
     lengths = shape.sizes((np.arange(1000) + 0.5) / 1000) if shape.sizes else np.ones(1)
-    cover = best_cell_list(shape, number_density, lengths)
-    # This decides between single and double precision, and so is part of what a seed gives. It must not be tuned.
-    if cover.nanoseconds + 30 * contacts > 20 + 8 * contacts + per_candidate * candidates:
+    cell_list = best_cell_list(shape, number_density, lengths)
+    listing_time = cell_list.nanoseconds + recipe.CELL_LIST_TIME_PER_CONTACT * contacts
+    if listing_time > recipe.SCAN_TIME + recipe.SCAN_TIME_PER_CONTACT * contacts + testing:
         return scan
-    covered = Search(cover, cover.nanoseconds + 30 * contacts, scan.bytes + cover.bytes + 24 * contacts)
-    passing = 2.1 * number_density * min(1.0, 2.5 * shape.width / max(1 - shape.order, 1e-9) ** 0.5)
-    screened = Search(None, 30 + 0.15 * candidates + 15 * passing, scan.bytes + 8 * contacts, is_screened=True)
-    return screened if kind.may_touch and screened.nanoseconds < covered.nanoseconds else covered
+
+    screening_time = _screening_time(shape, number_density, candidates)
+    if shape.body.may_touch and screening_time < listing_time:
+        return Search(None, screening_time, scan.bytes + 8 * contacts, is_screened=True)
+    return Search(cell_list, listing_time, scan.bytes + cell_list.bytes + 24 * contacts)
+
+
+def _scan_bytes(shape: Shape) -> int:
+    floats = 1 + shape.dimension + axis_rows(shape.body) + (1 if shape.sizes else 0)
+    return 4 * floats + 16
+
+
+def _screening_time(shape: Shape, number_density: float, candidates: float) -> float:
+    share = min(1.0, recipe.SCREEN_PASSING_PER_WIDTH * shape.width / max(1 - shape.order, 1e-9) ** 0.5)
+    passing = recipe.SCREEN_PASSING * number_density * share
+    return recipe.SCREEN_TIME + recipe.SCREEN_TIME_PER_CANDIDATE * candidates + recipe.SCREEN_TIME_PER_PASSING * passing
 
 
 class Linker:
@@ -53,7 +67,10 @@ class Linker:
 
     def __init__(self, shape: Shape, density: float) -> None:
         search = choose_search(shape, density)
-        self._cover, self._scan = search.cover, scan_kernel(shape.body, shape.sizes is not None, search.is_screened)
+        self._cell_list, self._scan = (
+            search.cell_list,
+            scan_kernel(shape.body, shape.sizes is not None, search.is_screened),
+        )
         self._width = shape.width
         self._found = np.empty((2, 2 * BATCH + 16), np.uint32)
         self.deferred = np.empty((3, 4 * BATCH + 16), np.uint32)
@@ -70,7 +87,7 @@ class Linker:
             self.parent = np.empty(with_headroom(particles.count), np.uint32)
             self.scratch = np.empty_like(self.parent)
         while True:
-            search = self._link_by_cover if self._cover else self._link_by_scan
+            search = self._link_by_cell_list if self._cell_list else self._link_by_scan
             waiting, self.contact_count = search(particles, birth)
             if waiting >= 0:
                 return waiting
@@ -109,10 +126,10 @@ class Linker:
             grid.span, grid.cell_width, grid.cell_height, self._width, self.parent, self._found, self.deferred,
         )  # fmt: skip
 
-    def _link_by_cover(self, particles: Particles, birth: Array) -> tuple[int, int]:
-        assert self._cover is not None
+    def _link_by_cell_list(self, particles: Particles, birth: Array) -> tuple[int, int]:
+        assert self._cell_list is not None
         box = particles.grid.sides
-        found, _ = find_contacts(particles.shape, particles.positions(), particles.bodies(), box, self._cover)
+        found, _ = find_contacts(particles.shape, particles.positions(), particles.poses(), box, self._cell_list)
         if found.shape[1] >= self.deferred.shape[1]:
             self.deferred = np.empty((3, with_headroom(found.shape[1])), np.uint32)
         forest.plant(self.parent, particles.count)

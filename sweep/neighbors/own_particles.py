@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.forms import SEGMENT, extents, family_of
+from sweep.bodies.body import Body, Orientation
 from sweep.errors import InputError
 from sweep.inputs.bodies import Bodies
 from sweep.inputs.cell import Cell
@@ -33,6 +33,7 @@ _LONGEST_LINK = 0.4  # of a period; nearer to a half, the nearest image may be t
 class Unfolded(NamedTuple):
     """The bodies, and after them the ghosts."""
 
+    body: Body
     cloud: Cloud
     originals: Array
     """Of the ghosts."""
@@ -42,13 +43,21 @@ class Unfolded(NamedTuple):
     """Contacts that hold at any gap."""
 
     def search(self) -> Rows | Tree:
-        rows = Rows(self.cloud)
-        return rows if rows.suits else Tree(self.cloud)
+        rows = Rows(self.body, self.cloud)
+        return rows if rows.suits else Tree(self.body, self.cloud)
 
     def ties(self) -> Array:
         """Each ghost with its original, and the links: as contacts."""
         ghosts = np.arange(len(self.cloud.centres) - len(self.originals), len(self.cloud.centres))
         return np.concatenate([np.array([ghosts, self.originals, _IMAGES[self.shifts]], np.uint32), self.links], axis=1)
+
+
+def _cloud_of(bodies: Bodies, tolerances: Array) -> Cloud:
+    body = bodies.shape.body
+    if body.orientation is Orientation.ROUND:
+        return Cloud(bodies.centres, tolerances + bodies.widths / 2, np.empty((0, 5)), np.empty(0), body.dimension)
+    forms, skins = body.forms_and_skins(bodies.poses(), bodies.widths)
+    return Cloud(bodies.centres, tolerances + skins, forms, body.radius(forms), body.dimension)
 
 
 class OwnParticles:
@@ -72,18 +81,8 @@ class OwnParticles:
             self.bodies.centres,
             self.tolerances,
         )
-        family = family_of(shape.body)
-        skins, forms = self.tolerances, np.empty((0, 5))
-        if family != SEGMENT:
-            forms = np.column_stack([bodies.table()[:, :3], bodies.lengths / 2, bodies.widths / 2])
-        else:
-            skins = skins + bodies.widths / 2
-            if len(bodies.axes):
-                forms = np.column_stack(
-                    [bodies.axes, np.maximum(bodies.lengths - bodies.widths, 0) / 2, np.zeros(count)]
-                )
-        self.cloud = Cloud(self.bodies.centres, skins, forms, family, self.dimension)
-        self._radii = self.cloud.radii()
+        self.cloud = _cloud_of(self.bodies, self.tolerances)
+        self._radii = self.cloud.outer_radii()
         self._least_height = float(self._cell.heights[self.periodic].min(initial=math.inf))
         self.widest_gap = self._least_height * (1 - 1e-9) - 2 * float(self._radii.max(initial=0))
         """Beyond it, a body could touch images that are more than one period away."""
@@ -137,8 +136,11 @@ class OwnParticles:
                 ),
                 skins=np.concatenate([cloud.skins, cloud.skins[originals]]),
                 forms=np.concatenate([cloud.forms, cloud.forms[originals]]) if len(cloud.forms) else cloud.forms,
+                radii=np.concatenate([cloud.radii, cloud.radii[originals]]) if len(cloud.forms) else cloud.radii,
             )
-        return Unfolded(cloud._replace(skins=cloud.skins + gap / 2) if gap else cloud, originals, shifts, self.links)
+        if gap:
+            cloud = cloud._replace(skins=cloud.skins + gap / 2)
+        return Unfolded(self.bodies.shape.body, cloud, originals, shifts, self.links)
 
     def link(self, gap: float) -> tuple[Array, Array]:
         """Each piece's cluster, numbered by first appearance; and each cluster's ways of wrapping, a bit each."""
@@ -198,7 +200,9 @@ class OwnParticles:
         """From each piece to the two faces across an open direction."""
         cloud, normal, (low, high) = self.cloud, self._normal(direction), self.faces(direction)
         heights = (cloud.centres - self._cell.origin) @ normal
-        reach = cloud.skins + self.tolerances + (extents(cloud.family, cloud.forms, normal) if len(cloud.forms) else 0)
+        reach = cloud.skins + self.tolerances
+        if len(cloud.forms):
+            reach = reach + self.bodies.shape.body.extent(cloud.forms, normal)
         if high - low <= 2 * self.tolerances.max(initial=0):  # nothing can be said to span a sample without extent
             reach = reach - math.inf
         return heights - low - reach, high - heights - reach

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
-from sweep.bodies.body import Body, Vector
+from sweep.bodies.body import LENGTH, Body
+from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined
 from sweep.native.lanes import WIDE
 from sweep.shapes.shape import Shape
@@ -38,9 +40,9 @@ class Grid:
             return int(along * across ** (shape.dimension - 1))
 
         # A dilute system gets larger cells, so that memory follows the particles and not the box.
-        while max(across, along) > 2 and cells() > 2 * mean_count:
+        while max(across, along) > 2 and cells() > recipe.MOST_CELLS_PER_PARTICLE * mean_count:
             across, along = (max(side * 3 // 4, min(side, 2)) for side in (across, along))
-        span = min(max(int(mean_count / cells() / 2.2), 1), 8)
+        span = min(max(int(mean_count / cells() / recipe.PARTICLES_PER_COLUMN), 1), recipe.MOST_COLUMNS_PER_REACH)
         return Grid(box, length, shape.dimension, across, along * span, span)
 
     @property
@@ -64,7 +66,7 @@ class Particles:
     """Buffers that trial after trial reuses. The first `count` entries are valid.
 
     place: the column, then float32 coordinates from the cell's corner, so precision ignores the box size.
-    axis: unit vectors, one row per component; no rows if the shape has no orientation.
+    axis: unit vectors, one row per component; no rows if the shape has no orientation, and six with a second axis.
     size: lengths; empty if all are 1.
     starts: the first particle of each cell, and `count` at the end.
     """
@@ -85,7 +87,7 @@ class Particles:
     def _allocate(self, capacity: int) -> None:
         dimension = self.shape.dimension
         self.place = np.zeros((1 + dimension, capacity), np.float32)
-        self.axis = np.zeros((dimension if self.shape.body.oriented else 0, capacity), np.float32)
+        self.axis = np.zeros((axis_rows(self.shape.body), capacity), np.float32)
         self.size = np.zeros(capacity if self.shape.sizes else 0, np.float32)
 
     def cells(self) -> Array:
@@ -101,13 +103,15 @@ class Particles:
         positions[:, : grid.dimension] += self.place[X:, : self.count].T
         return positions
 
-    def bodies(self) -> Array:
-        """Unit axis and length, n × 4."""
-        bodies = np.tile([1.0, 0.0, 0.0, 1.0], (self.count, 1))
-        bodies[:, : len(self.axis)] = self.axis[:, : self.count].T
+    def poses(self) -> Array:
+        """One row for each particle; see `bodies.body`."""
+        first, second = self.axis[:3, : self.count].T, self.axis[3:, : self.count].T
+        poses = np.tile([1.0, 0, 0, 1, 0, 0, 0][: 4 + second.shape[1]], (self.count, 1))
+        poses[:, : first.shape[1]] = first
+        poses[:, LENGTH + 1 :] = second
         if len(self.size):
-            bodies[:, 3] = self.size[: self.count]
-        return bodies
+            poses[:, LENGTH] = self.size[: self.count]
+        return poses
 
     def merged_with(self, other: "Particles") -> tuple["Particles", Array]:
         """Both sets in cell order, and where each came from in their concatenation."""
@@ -122,13 +126,20 @@ class Particles:
         return merged, source
 
 
+def axis_rows(body: Body) -> int:
+    """The numbers that say how a particle is turned."""
+    if not body.oriented:
+        return 0
+    return 6 if body.has_second_axis else body.dimension
+
+
 @functools.cache
-def body_reader(kind: Body, disperse: bool) -> Callable[[Array, Array, int], Vector]:
-    """For kernels: one particle's axis and length in double precision, from `axis` and `size`."""
-    oriented, spatial = kind.oriented, kind.dimension == 3
+def packed_pose_reader(body: Body, disperse: bool) -> Callable[[Array, Array, int], Vector]:
+    """For kernels: one particle's pose in double precision, from `axis` and `size`."""
+    oriented, spatial = body.oriented, body.dimension == 3
 
     @inlined
-    def body_at(axis: Array, size: Array, i: int) -> Vector:
+    def pose_at(axis: Array, size: Array, i: int) -> Vector:
         return (
             np.float64(axis[0, i]) if oriented else 1.0,
             np.float64(axis[1, i]) if oriented else 0.0,
@@ -136,7 +147,12 @@ def body_reader(kind: Body, disperse: bool) -> Callable[[Array, Array, int], Vec
             np.float64(size[i]) if disperse else 1.0,
         )
 
-    return body_at
+    @inlined
+    def whole_pose_at(axis: Array, size: Array, i: int) -> Vector:
+        x, y, z, length = pose_at(axis, size, i)
+        return x, y, z, length, np.float64(axis[3, i]), np.float64(axis[4, i]), np.float64(axis[5, i])
+
+    return whole_pose_at if body.has_second_axis else pose_at
 
 
 def with_headroom(count: int) -> int:

@@ -1,14 +1,18 @@
 """Slender rods are searched as several parts, whose bounds are far smaller than their own. Other bodies stay whole."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.forms import HALF_LENGTH, SEGMENT, between_segments, form_at
+from sweep.bodies.body import HALF_ALONG, Body
+from sweep.bodies.rows import form_at
+from sweep.bodies.spines import between_segments
 from sweep.native.compile import inlined, whole
-from sweep.neighbors.cloud import Cloud, offset, touch
+from sweep.neighbors.cloud import Cloud, distance_in_cloud, offset
 
 _MOST_PARTS = 32
 _LEAST_SLENDERNESS = 6  # a part's length over the skin
@@ -26,28 +30,29 @@ class Parts(NamedTuple):
 
 def spacing_and_length(cloud: Cloud) -> tuple[float, float]:
     """The usual distance between centres, and the mean length of the forms."""
-    length = 2 * float(cloud.forms[:, HALF_LENGTH].mean()) if len(cloud.forms) else 0.0
+    length = 2 * float(cloud.forms[:, HALF_ALONG].mean()) if len(cloud.forms) else 0.0
     return (math.prod(cloud.bulk()[1][: cloud.dimension] + length) / len(cloud.centres)) ** (
         1 / cloud.dimension
     ), length
 
 
-def split(cloud: Cloud, length: float) -> Parts:
+def split(body: Body, cloud: Cloud, length: float) -> Parts:
     """Into parts of up to this length, where that is worth it."""
     counts = np.ones(len(cloud.centres), np.int64)
-    if cloud.family == SEGMENT and len(cloud.forms) and length:
-        wanted = 2 * cloud.forms[:, HALF_LENGTH] / np.maximum(length, _LEAST_SLENDERNESS * cloud.skins)
+    if body.is_wire and length:
+        wanted = 2 * cloud.forms[:, HALF_ALONG] / np.maximum(length, _LEAST_SLENDERNESS * cloud.skins)
         counts = np.ceil(np.clip(wanted, 1, _MOST_PARTS)).astype(np.int64)
     if counts.max() == 1:
         return Parts(cloud, np.arange(len(counts)), counts - 1, counts)
     bodies = np.repeat(np.arange(len(counts)), counts)
     numbers, own_counts = np.arange(len(bodies)) - np.repeat(np.cumsum(counts) - counts, counts), counts.take(bodies)
     forms = cloud.forms.take(bodies, axis=0)
-    forms[:, HALF_LENGTH] /= own_counts
-    along = forms[:, HALF_LENGTH] * (2 * numbers + 1 - own_counts)
+    forms[:, HALF_ALONG] /= own_counts
+    along = forms[:, HALF_ALONG] * (2 * numbers + 1 - own_counts)
     centres = cloud.centres.take(bodies, axis=0) + forms[:, :3] * along[:, None]
-    skins = cloud.skins + 1e-15 * (np.abs(cloud.centres).sum(axis=1) + cloud.forms[:, HALF_LENGTH])  # for rounding
-    return Parts(cloud._replace(centres=centres, skins=skins.take(bodies), forms=forms), bodies, numbers, counts)
+    skins = cloud.skins + 1e-15 * (np.abs(cloud.centres).sum(axis=1) + cloud.forms[:, HALF_ALONG])  # for rounding
+    pieces = Cloud(centres, skins.take(bodies), forms, body.radius(forms), cloud.dimension)
+    return Parts(pieces, bodies, numbers, counts)
 
 
 @inlined
@@ -55,20 +60,27 @@ def _part_at(along: float, half_length: float, count: int) -> int:
     return min(whole((along / half_length + 1) / 2 * count), count - 1) if count > 1 else 0
 
 
-@inlined
-def touch_here(cloud: Cloud, parts: Parts, first: int, second: int) -> bool:
-    """Whether two parts' bodies touch, and these are the parts that come nearest. So a pair is found once."""
-    if parts.bodies[first] > parts.bodies[second]:
-        first, second = second, first
-    i, j = parts.bodies[first], parts.bodies[second]
-    if i == j:
-        return False
-    if parts.counts[i] * parts.counts[j] == 1:
-        return touch(cloud, i, j)
-    a, b = form_at(cloud.forms, i), form_at(cloud.forms, j)
-    distance, on_a, on_b = between_segments(offset(cloud, i, j), a, b)
-    return bool(
-        distance <= cloud.skins[i] + cloud.skins[j]
-        and _part_at(on_a, a[HALF_LENGTH], parts.counts[i]) == parts.numbers[first]
-        and _part_at(on_b, b[HALF_LENGTH], parts.counts[j]) == parts.numbers[second]
-    )
+@functools.cache
+def part_test(body: Body) -> Callable[[Cloud, Parts, int, int], bool]:
+    distance_between = distance_in_cloud(body)
+
+    @inlined
+    def touch_here(cloud: Cloud, parts: Parts, first: int, second: int) -> bool:
+        """Whether two parts' bodies touch, and these are the parts that come nearest. So a pair is found once."""
+        if parts.bodies[first] > parts.bodies[second]:
+            first, second = second, first
+        i, j = parts.bodies[first], parts.bodies[second]
+        if i == j:
+            return False
+        skins = cloud.skins[i] + cloud.skins[j]
+        if parts.counts[i] * parts.counts[j] == 1:
+            return bool(distance_between(cloud, i, j, skins) <= skins)
+        a, b = form_at(cloud.forms, i), form_at(cloud.forms, j)
+        distance, on_a, on_b = between_segments(offset(cloud, i, j), a, b)
+        return bool(
+            distance <= skins
+            and _part_at(on_a, a[HALF_ALONG], parts.counts[i]) == parts.numbers[first]
+            and _part_at(on_b, b[HALF_ALONG], parts.counts[j]) == parts.numbers[second]
+        )
+
+    return touch_here

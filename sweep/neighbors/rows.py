@@ -3,19 +3,21 @@
 It suits bodies of similar size that are spread about evenly. Strays count as lying in the outermost cells.
 """
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.bodies.body import Body
 from sweep.native.compile import kernel, unsigned, whole
 from sweep.native.lanes import LANES, bits, count_bits, load, store
 from sweep.native.scratch import scratch
 from sweep.neighbors import forest
 from sweep.neighbors.cloud import Cloud
 from sweep.neighbors.forest import FIRST, SECOND
-from sweep.neighbors.parts import Parts, spacing_and_length, split, touch_here
+from sweep.neighbors.parts import Parts, part_test, spacing_and_length, split
 from sweep.neighbors.scan import SET_BITS
 
 _MOST_CELLS = 4  # per body
@@ -27,10 +29,11 @@ _RADIUS = 3  # the row after the coordinates
 class Rows:
     """It works in this thread's scratch space, so only the latest one is valid."""
 
-    def __init__(self, cloud: Cloud) -> None:
-        self._bodies, self._parts = cloud, split(cloud, _part_length(cloud)) if len(cloud.forms) else None
+    def __init__(self, body: Body, cloud: Cloud) -> None:
+        self._keep_touching = _filter_kernel(body)
+        self._bodies, self._parts = cloud, split(body, cloud, _part_length(cloud)) if len(cloud.forms) else None
         self._cloud = cloud = self._parts.cloud if self._parts else cloud
-        self._radii, count = cloud.radii(), len(cloud.centres)
+        self._radii, count = cloud.outer_radii(), len(cloud.centres)
         low, extents = cloud.bulk()
         side = max(2.000001 * float(self._radii.max()), 1e-7 * extents.max(), 1e-140)
         while math.prod(extents // side + 1) > _MOST_CELLS * count:
@@ -81,7 +84,7 @@ class Rows:
         found, done = np.empty((2, _PAIRS_AT_ONCE + 16 * (self._fullest + LANES)), np.uint32), 0
         while done < len(order):
             done, count = _scan(self._sorted, self._sorted_cells, self._starts, self._neighbors, done, found)
-            yield found, _keep_touching(self._bodies, self._parts, order, found, count) if self._parts else count
+            yield found, self._keep_touching(self._bodies, self._parts, order, found, count) if self._parts else count
 
 
 def _part_length(cloud: Cloud) -> float:
@@ -158,12 +161,17 @@ def _scan(table: Array, cells: Array, starts: Array, neighbors: Array, first: in
     return len(cells), count
 
 
-@kernel
-def _keep_touching(cloud: Cloud, parts: Parts, order: Array, found: Array, count: int) -> int:
-    """Turn pairs of sorted parts into those of the bodies that touch."""
-    kept = unsigned(0)
-    for k in range(count):
-        first, second = order[found[FIRST, k]], order[found[SECOND, k]]
-        found[FIRST, kept], found[SECOND, kept] = parts.bodies[first], parts.bodies[second]
-        kept += unsigned(touch_here(cloud, parts, first, second))
-    return whole(kept)
+@functools.cache
+def _filter_kernel(body: Body) -> Callable[..., int]:
+    touch_here = part_test(body)
+
+    def keep_touching(cloud: Cloud, parts: Parts, order: Array, found: Array, count: int) -> int:
+        """Turn pairs of sorted parts into those of the bodies that touch."""
+        kept = unsigned(0)
+        for k in range(count):
+            first, second = order[found[FIRST, k]], order[found[SECOND, k]]
+            found[FIRST, kept], found[SECOND, kept] = parts.bodies[first], parts.bodies[second]
+            kept += unsigned(touch_here(cloud, parts, first, second))
+        return whole(kept)
+
+    return kernel(keep_touching)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import Real
+from sweep.bodies.vectors import Real
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import load_wide
 from sweep.neighbors.particles import COLUMN, Grid, X, Y, Z

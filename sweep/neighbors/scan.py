@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import Body, Real, Vector
+from sweep.bodies.body import LENGTH, Body
+from sweep.bodies.vectors import Real, Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import (
     LANES,
@@ -27,7 +28,7 @@ from sweep.native.lanes import (
     where,
 )
 from sweep.neighbors.forest import FIRST, IMAGE, OVERFLOW, SECOND, defer_late, join_fresh, pack_image, plant
-from sweep.neighbors.particles import COLUMN, X, Y, Z, body_reader
+from sweep.neighbors.particles import COLUMN, X, Y, Z, packed_pose_reader
 
 BATCH = 2048  # contacts that are gathered before they are joined
 FULL = -2  # like OVERFLOW, for the buffer of the contacts that are not deferred
@@ -79,20 +80,42 @@ def _append_hits(words: Real, in_use: int, i: int, j: int, contacts: Array, coun
     return count
 
 
-def _stretch_scanner(kind: Body, disperse: bool, screened: bool) -> Callable[..., int]:
-    """The function that appends a stretch's contacts, and returns their new count or OVERFLOW."""
-    spatial, oriented, touch = kind.dimension == 3, kind.oriented, kind.touch
-    body_at = body_reader(kind, disperse)
-    test: Any = kind.may_touch if screened else touch
+def _lane_readers(body: Body, disperse: bool) -> tuple[Callable[..., Vector], Callable[..., Vector]]:
+    """Two kernels (axis, size, i) → poses on lanes: of the particles from i on, and of particle i in every lane."""
+    spatial, oriented, pose_at = body.dimension == 3, body.oriented, packed_pose_reader(body, disperse)
 
     @inlined
-    def load_bodies(axis: Array, size: Array, i: int) -> Vector:
+    def load_poses(axis: Array, size: Array, i: int) -> Vector:
         return (
             load_wide(axis, (0, i)) if oriented else spread_wide(1),
             load_wide(axis, (1, i)) if oriented else spread_wide(0),
             load_wide(axis, (2, i)) if oriented and spatial else spread_wide(0),
             load_wide(size, i) if disperse else spread_wide(1),
         )
+
+    @inlined
+    def spread_pose(axis: Array, size: Array, i: int) -> Vector:
+        pose = pose_at(axis, size, i)
+        return spread_wide(pose[0]), spread_wide(pose[1]), spread_wide(pose[2]), spread_wide(pose[LENGTH])
+
+    @inlined
+    def load_whole_poses(axis: Array, size: Array, i: int) -> Vector:
+        x, y, z, length = load_poses(axis, size, i)
+        return x, y, z, length, load_wide(axis, (3, i)), load_wide(axis, (4, i)), load_wide(axis, (5, i))
+
+    @inlined
+    def spread_whole_pose(axis: Array, size: Array, i: int) -> Vector:
+        x, y, z, length = spread_pose(axis, size, i)
+        return x, y, z, length, spread_wide(axis[3, i]), spread_wide(axis[4, i]), spread_wide(axis[5, i])
+
+    return (load_whole_poses, spread_whole_pose) if body.has_second_axis else (load_poses, spread_pose)
+
+
+def _stretch_scanner(body: Body, disperse: bool, screened: bool) -> Callable[..., int]:
+    """The function that appends a stretch's contacts, and returns their new count or OVERFLOW."""
+    spatial, touch, pose_at = body.dimension == 3, body.touch, packed_pose_reader(body, disperse)
+    load_poses, spread_pose = _lane_readers(body, disperse)
+    test: Any = body.may_touch if screened else touch
 
     @inlined
     def keep_touching(
@@ -110,7 +133,7 @@ def _stretch_scanner(kind: Body, disperse: bool, screened: bool) -> Callable[...
                 np.float64(place[Z, j]) - place[Z, i] + stretch.climb if spatial else 0.0,
             )
             contacts[FIRST, kept], contacts[SECOND, kept] = i, j
-            kept += unsigned(touch(d, body_at(axis, size, i), body_at(axis, size, j), width))
+            kept += unsigned(touch(d, pose_at(axis, size, i), pose_at(axis, size, j), width))
         return whole(kept)
 
     @inlined
@@ -127,7 +150,7 @@ def _stretch_scanner(kind: Body, disperse: bool, screened: bool) -> Callable[...
             column, x = load_wide(place, (COLUMN, i)) - stretch.shift, load_wide(place, (X, i))
             y = load_wide(place, (Y, i)) - stretch.rise
             z = load_wide(place, (Z, i)) - stretch.climb if spatial else spread_wide(0)
-            bodies, before = load_bodies(axis, size, i), count
+            poses, before = load_poses(axis, size, i), count
             for first in range(begin, end, _WORD):
                 if count + WIDE * (_WORD + 1) > contacts.shape[1]:
                     return OVERFLOW
@@ -138,9 +161,7 @@ def _stretch_scanner(kind: Body, disperse: bool, screened: bool) -> Callable[...
                         place[Y, j] - y,
                         place[Z, j] - z if spatial else z,
                     )
-                    a, b, c, length = body_at(axis, size, j)
-                    other = spread_wide(a), spread_wide(b), spread_wide(c), spread_wide(length)
-                    words = words | where(test(d, bodies, other, width), bit)
+                    words = words | where(test(d, poses, spread_pose(axis, size, j), width), bit)
                     bit = np.uint32(bit + bit)
                 words = words & load_wide(_LATER, (WIDE - 1) * (stretch.is_own & (first == begin)))
                 count = _append_hits(words, (1 << held) - 1, i, first, contacts, count)
@@ -152,12 +173,12 @@ def _stretch_scanner(kind: Body, disperse: bool, screened: bool) -> Callable[...
 
 
 @functools.cache
-def scan_kernel(kind: Body, disperse: bool, screened: bool) -> Callable[..., tuple[int, int]]:
+def scan_kernel(body: Body, disperse: bool, screened: bool) -> Callable[..., tuple[int, int]]:
     """The kernel that links a trial's particles. It returns how many contacts it deferred, and how many it found.
 
     The first is OVERFLOW or FULL if a buffer was too small.
     """
-    spatial, scan_stretch = kind.dimension == 3, _stretch_scanner(kind, disperse, screened)
+    spatial, scan_stretch = body.dimension == 3, _stretch_scanner(body, disperse, screened)
     neighbor_rows = 5 if spatial else 2
 
     def scan(
@@ -202,4 +223,4 @@ def scan_kernel(kind: Body, disperse: bool, screened: bool) -> Callable[..., tup
                 joined, count, fresh = joined + count, 0, whole(starts[own + columns])
         return waiting, joined + waiting
 
-    return kernel(scan, f"{kind.name}_{disperse}_{screened}")
+    return kernel(scan)

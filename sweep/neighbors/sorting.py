@@ -3,11 +3,12 @@
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.bodies.body import LENGTH
 from sweep.native.compile import kernel, unsigned, whole
 from sweep.neighbors.particles import COLUMN, Particles, X, Y, Z
 
 
-def sort_into(particles: Particles, places: Array, unit: Array, bodies: Array) -> Array:
+def sort_into(particles: Particles, places: Array, unit: Array, poses: Array) -> Array:
     """Fill `particles`, and return where each came from. The centres, in the box, are `places` (n × 3) × `unit`."""
     grid, count = particles.grid, len(places)
     particles.resize(count)
@@ -27,9 +28,11 @@ def sort_into(particles: Particles, places: Array, unit: Array, bodies: Array) -
         source,
     )
     if len(particles.axis):
-        particles.axis[:, :count] = bodies[source, : grid.dimension].T
+        particles.axis[: grid.dimension, :count] = poses[source, : grid.dimension].T
+    if particles.shape.body.has_second_axis:
+        particles.axis[3:, :count] = poses[source, LENGTH + 1 :].T
     if len(particles.size):
-        particles.size[:count] = bodies[source, 3]
+        particles.size[:count] = poses[source, LENGTH]
     return source
 
 

@@ -55,7 +55,7 @@ def configure(sample: OwnParticles, gap: float) -> Configuration:
     bare = Configuration(
         bodies.shape,
         bodies.centres,
-        bodies.table(),
+        bodies.poses(),
         np.linalg.norm(sample.vectors, axis=1),
         contacts=sample.links,
         tilted=sample.vectors if is_tilted else None,

@@ -3,18 +3,19 @@
 Two branches that lie wholly in one cluster are skipped, so a dense clump costs little more than its bodies.
 """
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.forms import extents
+from sweep.bodies.body import Body
 from sweep.native.compile import inlined, kernel, whole
 from sweep.neighbors.cloud import Cloud
 from sweep.neighbors.forest import FIRST, SECOND
-from sweep.neighbors.parts import Parts, spacing_and_length, split, touch_here
+from sweep.neighbors.parts import Parts, part_test, spacing_and_length, split
 
 _LEAF = 8
 _PAIRS_AT_ONCE = 65536
@@ -36,11 +37,11 @@ class Branches(NamedTuple):
 
 
 class Tree:
-    def __init__(self, cloud: Cloud) -> None:
-        parts = split(cloud, 1.5 * spacing_and_length(cloud)[0])
+    def __init__(self, body: Body, cloud: Cloud) -> None:
+        parts = split(body, cloud, 1.5 * spacing_and_length(cloud)[0])
         (centres, skins, forms, *_), reach = parts.cloud, np.zeros(3)
         if len(forms):
-            reach = np.column_stack([extents(cloud.family, forms, way) for way in np.eye(3)])
+            reach = np.column_stack([body.extent(forms, way) for way in np.eye(3)])
             reach += 1e-15 * (np.abs(centres) + reach)
         leaves = 1 << max(math.ceil(len(centres) / _LEAF) - 1, 0).bit_length()
         keys = np.column_stack([centres, np.arange(len(centres))])
@@ -52,7 +53,7 @@ class Tree:
             parts._replace(bodies=parts.bodies[order], numbers=parts.numbers[order]),
         )
         _enclose(boxes, node_boxes)
-        self._cloud = cloud
+        self._cloud, self._walk_kernel = cloud, _walk_kernel(body)
         self._branches = Branches(boxes, parts.bodies, parts, node_boxes, np.full(2 * leaves, _MIXED))
 
     def connect(self) -> tuple[Array, Array]:
@@ -72,7 +73,7 @@ class Tree:
         progress, stack = np.array([len(self._branches.members) - 1, 0]), np.empty((256, 2), np.int64)
         while progress.any():
             found = np.empty((2, _PAIRS_AT_ONCE + _LEAF * _LEAF), np.uint32)
-            yield found[:, : _walk(self._cloud, self._branches, parent, joins, progress, stack, found)]
+            yield found[:, : self._walk_kernel(self._cloud, self._branches, parent, joins, progress, stack, found)]
 
 
 @inlined
@@ -171,49 +172,55 @@ def _cluster_of(tree: Branches, parent: Array, node: int) -> int:
     return _root(parent, inner[start])
 
 
-@inlined
-def _search_leaves(
-    cloud: Cloud, tree: Branches, parent: Array, joins: bool, a: int, b: int, found: Array, count: int
-) -> int:
-    leaves = len(tree.members) // 2
-    (start_a, stop_a), (start_b, stop_b) = _span(a, leaves, len(tree.bodies)), _span(b, leaves, len(tree.bodies))
-    for first in range(start_a, stop_a):
-        if not _meet(tree.boxes, first, tree.node_boxes, b):
-            continue
-        for second in range(first + 1 if a == b else start_b, stop_b):
-            if not _meet(tree.boxes, first, tree.boxes, second):
-                continue
-            root_a, root_b = _root(parent, tree.bodies[first]), _root(parent, tree.bodies[second])
-            if root_a == root_b or not touch_here(cloud, tree.parts, first, second):
-                continue
-            if joins:
-                parent[max(root_a, root_b)] = min(root_a, root_b)
-            else:
-                found[FIRST, count], found[SECOND, count] = tree.bodies[first], tree.bodies[second]
-                count += 1
-    return count
+@functools.cache
+def _walk_kernel(body: Body) -> Callable[..., int]:
+    touch_here = part_test(body)
 
+    @inlined
+    def search_leaves(
+        cloud: Cloud, tree: Branches, parent: Array, joins: bool, a: int, b: int, found: Array, count: int
+    ) -> int:
+        leaves = len(tree.members) // 2
+        (start_a, stop_a), (start_b, stop_b) = _span(a, leaves, len(tree.bodies)), _span(b, leaves, len(tree.bodies))
+        for first in range(start_a, stop_a):
+            if not _meet(tree.boxes, first, tree.node_boxes, b):
+                continue
+            for second in range(first + 1 if a == b else start_b, stop_b):
+                if not _meet(tree.boxes, first, tree.boxes, second):
+                    continue
+                root_a, root_b = _root(parent, tree.bodies[first]), _root(parent, tree.bodies[second])
+                if root_a == root_b or not touch_here(cloud, tree.parts, first, second):
+                    continue
+                if joins:
+                    parent[max(root_a, root_b)] = min(root_a, root_b)
+                else:
+                    found[FIRST, count], found[SECOND, count] = tree.bodies[first], tree.bodies[second]
+                    count += 1
+        return count
 
-@kernel
-def _walk(cloud: Cloud, tree: Branches, parent: Array, joins: bool, progress: Array, stack: Array, found: Array) -> int:
-    """From the leaves up, search each node's halves against each other until `found` is full. Returns its count."""
-    leaves, count = len(tree.members) // 2, 0
-    node, depth = progress[_NEXT_NODE], progress[_DEPTH]
-    while (node or depth) and count < _PAIRS_AT_ONCE:
-        if not depth:
-            stack[0, 0], stack[0, 1] = (node, node) if node >= leaves else (2 * node, 2 * node + 1)
-            node, depth = node - 1, 1
-        depth -= 1
-        a, b = stack[depth, 0], stack[depth, 1]
-        cluster_a, cluster_b = _cluster_of(tree, parent, a), _cluster_of(tree, parent, b)
-        if cluster_a == cluster_b != _MIXED:
-            continue
-        if a >= leaves:
-            count = _search_leaves(cloud, tree, parent, joins, a, b, found, count)
-            continue
-        for child_a in (2 * a, 2 * a + 1):
-            for child_b in (2 * b, 2 * b + 1):
-                stack[depth, 0], stack[depth, 1] = child_a, child_b
-                depth += _meet(tree.node_boxes, child_a, tree.node_boxes, child_b)
-    progress[_NEXT_NODE], progress[_DEPTH] = node, depth
-    return count
+    def walk(
+        cloud: Cloud, tree: Branches, parent: Array, joins: bool, progress: Array, stack: Array, found: Array
+    ) -> int:
+        """From the leaves up, search each node's halves until `found` is full. Returns its count."""
+        leaves, count = len(tree.members) // 2, 0
+        node, depth = progress[_NEXT_NODE], progress[_DEPTH]
+        while (node or depth) and count < _PAIRS_AT_ONCE:
+            if not depth:
+                stack[0, 0], stack[0, 1] = (node, node) if node >= leaves else (2 * node, 2 * node + 1)
+                node, depth = node - 1, 1
+            depth -= 1
+            a, b = stack[depth, 0], stack[depth, 1]
+            cluster_a, cluster_b = _cluster_of(tree, parent, a), _cluster_of(tree, parent, b)
+            if cluster_a == cluster_b != _MIXED:
+                continue
+            if a >= leaves:
+                count = search_leaves(cloud, tree, parent, joins, a, b, found, count)
+                continue
+            for child_a in (2 * a, 2 * a + 1):
+                for child_b in (2 * b, 2 * b + 1):
+                    stack[depth, 0], stack[depth, 1] = child_a, child_b
+                    depth += _meet(tree.node_boxes, child_a, tree.node_boxes, child_b)
+        progress[_NEXT_NODE], progress[_DEPTH] = node, depth
+        return count
+
+    return kernel(walk)

@@ -9,24 +9,22 @@ import math
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
-from sweep.bodies.body import Real
+from sweep.bodies.vectors import Real
 from sweep.native import random
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import WIDE, floor, load_wide, sqrt, store, where
 from sweep.neighbors.particles import Particles
 from sweep.neighbors.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
 
-_WORK_PER_PARTICLE = 5  # in each level, in pairs
-_WORK_PER_ROW = 8
-_SMALLEST_RADIUS = 1.0
 _BUFFER = 1024
 
 
 def pair_levels(bins: int, r_step: float) -> list[int]:
     """The number of r bins that each level covers."""
     levels = [bins] if bins else []
-    while levels and levels[-1] > 2 and levels[-1] * r_step / 3 >= _SMALLEST_RADIUS:
+    while levels and levels[-1] > 2 and levels[-1] * r_step / 3 >= recipe.SMALLEST_PAIR_RADIUS:
         levels.append(levels[-1] // 3)
     return levels
 
@@ -38,8 +36,8 @@ def _strides(dimension: int, number_density: float, bins: int, r_step: float) ->
         radius = level_bins * r_step
         half_disk = math.pi * radius * radius / 2
         half_ball, rows = (half_disk, radius + 1) if dimension == 2 else (4 / 3 * radius * half_disk, half_disk + 3)
-        work = number_density * half_ball + _WORK_PER_ROW * rows
-        levels.append((level_bins, math.ceil(work / _WORK_PER_PARTICLE)))
+        work = number_density * half_ball + recipe.PAIRS_PER_ROW * rows
+        levels.append((level_bins, math.ceil(work / recipe.PAIRS_PER_PARTICLE)))
     return levels
 
 

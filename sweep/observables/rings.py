@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import cross2, dot
-from sweep.bodies.pairs import body_at
+from sweep.bodies.rows import body_at
+from sweep.bodies.vectors import cross2, dot
 from sweep.native.compile import kernel, unsigned, whole
 from sweep.native.lanes import WIDE, bits, count_bits, load_wide
 from sweep.neighbors.forest import FIRST, SECOND

@@ -28,7 +28,7 @@ from sweep.present.overview import overview
 from sweep.present.rendering import Job, Maker, render
 from sweep.present.summaries import exponent_blocks, fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.networks import System
 from sweep.store.files import filling, replacing
 from sweep.store.reading import DAMAGE

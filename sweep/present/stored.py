@@ -5,7 +5,7 @@ import xarray as xr
 
 from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.work import DONE
 
 

@@ -96,7 +96,7 @@ def exponent_record(result: "xr.Dataset") -> dict[str, Any]:
 
 
 def exponent_blocks(result: "xr.Dataset") -> Blocks:
-    from sweep.shapes.shape import parse_shape
+    from sweep.shapes.labels import parse_shape
 
     attrs, record = result.attrs, exponent_record(result)
     boxes = [

@@ -6,7 +6,7 @@ import xarray as xr
 from sweep import references
 from sweep.present import stored
 from sweep.present.grid import Grid, with_error
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _NOT_RUN = "not run"
 _SHELL = "NNCPT, our shell closure"

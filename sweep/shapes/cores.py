@@ -9,13 +9,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from sweep import recipe
 from sweep.errors import InputError
 from sweep.shapes.shape import Shape
 
-_FREEZING = {2: 0.68, 3: 0.49}  # just below where disks (0.70) and spheres (0.492) cease to be a fluid
-# a and b in a/(b + spine/diameter), which stays below the commonly quoted end of the isotropic phase.
-_ORDERING = {2: (5.5, 4.0), 3: (3.0, 3.3)}
-_KEPT_BY_THIN_SHELLS = {2: 0.4, 3: 0.4}  # of the neighbours beyond the first that the threshold takes, roughly
 _THINNEST_SHELL = 1e-5  # contacts are resolved to 1e-7
 
 
@@ -83,11 +80,11 @@ class Cores:
 
     @property
     def rough_threshold(self) -> float:
-        """A first guess, and at most `most_density`."""
+        """A first guess, and at most `most_density`. It starts the pilot, so it is part of `recipe`."""
         shape = self.shape
-        ideal = 3.6 + 0.9 * shape.width**2 if shape.dimension == 2 else 1 + 1.74 * shape.width**0.45
+        ideal = recipe.neighbors_at_threshold(shape.dimension, shape.width)
         ideal = float(f"{ideal * self.effective_share**0.2:.3g}")  # neighbours at the threshold without a core
-        needed = ideal + shape.core * (_KEPT_BY_THIN_SHELLS[shape.dimension] - 1) * (ideal - 1)
+        needed = ideal + shape.core * (recipe.KEPT_BY_THIN_SHELLS - 1) * (ideal - 1)
         if shape.dimension == 2:  # rods that cannot cross lie closer together than `contact_value` has it
             needed *= 1 - 0.6 * min(shape.core, 0.5) * (1 - shape.width)
         low, high = 0.0, min(self.most_density, needed / self.contact_volume())
@@ -99,12 +96,12 @@ class Cores:
     @property
     def most_packing(self) -> float:
         shape = self.shape
-        a, b = _ORDERING[shape.dimension]
+        a, b = recipe.ORDERING[shape.dimension]
         ordering = a / (b + (1 - shape.width) / (shape.core * shape.width))
         if shape.dimension == 3:  # long rods order first
             spread = math.sqrt(shape.size_moment(2) * shape.size_moment(4)) / shape.size_moment(3)
             ordering *= 2 / (1 + spread)
-        return float(f"{min(ordering, _FREEZING[shape.dimension]):.3g}")
+        return float(f"{min(ordering, recipe.FREEZING[shape.dimension]):.3g}")
 
     @property
     def most_density(self) -> float:
@@ -113,7 +110,7 @@ class Cores:
     @property
     def limit(self) -> str:
         """In words."""
-        fate = "freezes" if self.most_packing == _FREEZING[self.shape.dimension] else "orders into a nematic"
+        fate = "freezes" if self.most_packing == recipe.FREEZING[self.shape.dimension] else "orders into a nematic"
         return (
             f"a volume fraction of {self.most_packing:g} (density {self.most_density:.4g}), past which the fluid {fate}"
         )

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
 
 ALIGNMENTS = ("maier_saupe", "cone")
-_KNOTS = 4097
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def _midpoints(edges: Array) -> Array:
 @functools.cache
 def lognormal_sizes(sigma: float, cut: float) -> Quantiles:
     """ln(size) is normal with deviation `sigma`, cut at `cut` deviations on both sides. The mean size is 1."""
-    deviations = np.linspace(-cut, cut, _KNOTS)
+    deviations = np.linspace(-cut, cut, recipe.QUANTILE_KNOTS)
     return _with_unit_mean(_from_weights(np.exp(sigma * deviations), np.exp(-(_midpoints(deviations) ** 2) / 2)))
 
 
@@ -66,7 +66,7 @@ def tilt_angles(alignment: str, order: float, dimension: int) -> Quantiles:
     def tabulate(strength: float) -> tuple[Array, Array]:
         cone = alignment == "cone"
         largest = np.pi / 2 / (1 + strength) if cone else min(np.pi / 2, 8 / np.sqrt(strength))
-        edges = np.linspace(0, largest, _KNOTS)
+        edges = np.linspace(0, largest, recipe.QUANTILE_KNOTS)
         sine = np.sin(_midpoints(edges))
         return edges, sine ** (dimension - 2) * (1.0 if cone else np.exp(-strength * sine**2))
 

@@ -3,25 +3,14 @@
 import dataclasses
 import functools
 import math
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sweep import recipe
 from sweep.bodies import BODIES
-from sweep.bodies.body import Body
-from sweep.errors import InputError, suggest
+from sweep.bodies.body import Body, Bounds
+from sweep.errors import InputError
 from sweep.shapes import distributions
-
-_LIMITS = {
-    "aspect": (1, 1000),
-    "core": (0, 1),
-    "size_sigma": (0, 1.5),
-    "size_cut": (0.5, 6),
-    "size_ratio": (1, 100),
-    "large_fraction": (0, 1),
-    "order": (0, 1),
-}
 
 
 @dataclass(frozen=True)
@@ -94,24 +83,24 @@ class Shape:
 
     @functools.cached_property
     def measure(self) -> float:
-        """Mean area, volume or (for sticks) squared length: reduced density over number density."""
+        """Reduced over number density: the mean area or volume, or without a width the mean length to the power d."""
         return self.body.measure(self.width) * self.size_moment(self.dimension)
 
-    @property
-    def diameter(self) -> float:
-        """Of the smallest ball around a particle of unit length."""
-        return math.sqrt(1 + self.width * self.width) if self.body.corners else 1.0
+    @functools.cached_property
+    def bounds(self) -> Bounds:
+        """Of a particle of unit length."""
+        return self.body.bounds(self.width)
 
     @functools.cached_property
     def reach(self) -> float:
         """The largest distance between the centres of two particles in contact."""
-        return self.diameter * (float(f"{self.sizes.value[-1] + 1e-8:.9g}") if self.sizes else 1.0)
+        return self.bounds.diameter * (float(f"{self.sizes.value[-1] + 1e-8:.9g}") if self.sizes else 1.0)
 
     @functools.cached_property
     def typical_reach(self) -> float:
         """That of the sizes which carry the connections, each weighted by the square of its measure."""
         power = 2 * self.dimension
-        return self.diameter * (self.size_moment(power + 1) / self.size_moment(power))
+        return self.bounds.diameter * (self.size_moment(power + 1) / self.size_moment(power))
 
     @property
     def sure_reach(self) -> float:
@@ -120,23 +109,18 @@ class Shape:
 
     @property
     def density_scale(self) -> float:
-        """The threshold's order of magnitude, from the excluded volume. It sizes steps and costs, never a result."""
+        """The threshold's order of magnitude, from a rough excluded volume. It is part of `recipe`."""
+        dimension, along, across = self.dimension, self.bounds.along, self.bounds.across
         sine = math.sqrt(1 - self.order * self.order)
-        if self.dimension == 2:
-            return 4 * self.body.measure(self.width) / (2.5 * self.width + 0.7 * sine)
-        return 2 * self.body.measure(self.width) / (self.width * (2 * self.width + 1.5 * sine))
+        parallel = recipe.SCALE_EXCLUDED_PARALLEL[dimension] * along * across
+        excluded = parallel + recipe.SCALE_EXCLUDED_CROSSED[dimension] * sine
+        if dimension == 3:
+            excluded = across * excluded
+        return recipe.SCALE_CONTACTS[dimension] * self.body.measure(self.width) / excluded
 
     def particles(self, density: float, box: float) -> float:
         """The mean number of particles in a box."""
         return density / self.measure * math.prod([box] * self.dimension)
-
-    def contacts_per_particle(self, density: float) -> float | None:
-        """The exact mean number of touching pairs over that of particles; None with alignment or a core."""
-        if self.order or self.core or self.body.excluded is None:
-            return None
-        own = 2 * self.measure * bool(self.width)  # a stick's measure is no area
-        excluded = own + self.body.excluded(self.width) * self.size_moment(self.dimension - 1) * self.size_moment(1)
-        return density / self.measure * excluded / 2
 
     def check_box(self, box: float) -> None:
         """Refuse a box in which two particles could touch through more than one periodic image."""
@@ -150,91 +134,3 @@ class Shape:
 
 _PARAMETER_FIELDS = dataclasses.fields(Shape)[1:]
 PARAMETERS = tuple(field.name for field in _PARAMETER_FIELDS)
-
-
-def normalize_word(word: str) -> str:
-    return re.sub(r"[\s-]+", "_", word.strip().lower())
-
-
-def find_body(name: str) -> Body:
-    word = normalize_word(name)
-    for kind in BODIES.values():
-        if any(word in (spelling, spelling + "s") for spelling in (kind.name, *kind.aliases)):
-            return kind
-    raise InputError(f"unknown shape '{name}'. {suggest(word, BODIES)}")
-
-
-def _check_parameter(name: str, value: Any) -> float | str:
-    if name not in PARAMETERS:
-        raise InputError(f"unknown shape parameter '{name}'. {suggest(name, PARAMETERS)}")
-    if name == "alignment":
-        word = normalize_word(str(value))
-        if word not in distributions.ALIGNMENTS:
-            raise InputError(f"unknown alignment '{value}'. {suggest(word, distributions.ALIGNMENTS)}")
-        return word
-    low, high = _LIMITS[name]
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not low <= number <= high:
-        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
-    return float(f"{number:.12g}") + 0.0
-
-
-def _check_core(kind: Body, values: Mapping[str, Any]) -> None:
-    if not kind.takes_core:
-        takers = ", ".join(other.name for other in BODIES.values() if other.takes_core)
-        raise InputError(f"{kind.name} cannot have a core. These can: {takers}.")
-    if values["core"] == 1:
-        raise InputError("core must be below 1: particles that are all core never touch.")
-    if values.get("order"):
-        raise InputError("order cannot go with a core, as hard rods choose their own orientations. Remove one of them.")
-
-
-def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
-    """Check a kind's parameters, and drop those without effect so that equal systems get equal labels."""
-    kind = find_body(name)
-    values: dict[str, Any] = {
-        normalize_word(key): _check_parameter(normalize_word(key), value) for key, value in parameters.items()
-    }
-    if kind.width is None and "aspect" not in values:
-        raise InputError(f"{kind.name} needs an aspect, as in '{kind.name}(aspect=4)'.")
-    if kind.width is not None and "aspect" in values:
-        takers = ", ".join(other.name for other in BODIES.values() if other.width is None)
-        raise InputError(f"{kind.name} has no aspect. These do: {takers}.")
-    if ("size_ratio" in values) != ("large_fraction" in values):
-        raise InputError("a mixture of two sizes needs both size_ratio and large_fraction.")
-    for detail, needed in (("size_cut", "size_sigma"), ("alignment", "order")):
-        if detail in values and needed not in values:
-            raise InputError(f"{detail} has no effect without {needed}. Add {needed}, or remove {detail}.")
-        if not values.get(needed):
-            values.pop(detail, None)
-    if values.get("size_ratio") == 1 or values.get("large_fraction") in (0, 1):
-        del values["size_ratio"], values["large_fraction"]
-    if values.get("size_sigma") and "size_ratio" in values:
-        raise InputError("sizes are log-normal (size_sigma) or a mixture (size_ratio), not both. Remove one.")
-    if values.get("order") and not kind.oriented:
-        raise InputError(f"{kind.name} has no axis to align. Remove order.")
-    if values.get("order", 0) > 0.9999 and kind.width == 0:
-        raise InputError("parallel sticks never touch. Use an order of at most 0.9999.")
-    if values.get("core"):
-        _check_core(kind, values)
-    return Shape(kind.name, **values)
-
-
-def split_label(label: str, what: str, examples: str) -> tuple[str, dict[str, str]]:
-    """The name and the parameters of 'name(key=value, …)', in any case and spacing."""
-    match = re.fullmatch(r"([^()]+)(?:\(([^()]*)\))?\s*", label)
-    pairs = [part.split("=") for part in (match[2] or "").split(",") if part.strip()] if match else []
-    if not match or any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"cannot read the {what} '{label}'. Write it like {examples}.")
-    if len({normalize_word(key) for key, _ in pairs}) < len(pairs):
-        raise InputError(f"the {what} '{label}' gives a parameter twice. Remove one.")
-    return match[1], {key: value.strip(" '\"") for key, value in pairs}
-
-
-@functools.lru_cache(maxsize=4096)
-def parse_shape(label: str) -> Shape:
-    """Read a label such as 'rectangle(aspect=4)'."""
-    return make_shape(*split_label(label, "shape", "'stick' or 'rectangle(aspect=4)'"))

@@ -51,7 +51,7 @@ class ClosureTrials:
         return Rings._make(np.sum(part, axis=0) for part in zip(*each, strict=True)), history
 
     def _measure(self, particles: Particles, linker: Linker) -> Rings:
-        whole = particles.shape, particles.positions(), particles.bodies(), particles.grid.sides
+        whole = particles.shape, particles.positions(), particles.poses(), particles.grid.sides
         neighbors, distances = nearest_neighbors(Configuration(*whole, linker.contacts(particles)))
         labels, touches = linker.label(particles), np.isfinite(distances)
         members = members_in_ring(particles, labels, *self._ring)

@@ -12,7 +12,9 @@ from sweep.neighbors.system import Configuration
 from sweep.observables.circuit.bars import Piece
 from sweep.observables.circuit.conduction import Resistances, circuit_between_bars, periodic_circuit
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import Shape, parse_shape
+from sweep.shapes.excluded import mean_contacts
+from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 from sweep.sources.chains.chain import Chain
 from sweep.sources.chains.viewer import Viewer
 from sweep.sources.samples import HardSamples, Samples, torus_around
@@ -61,7 +63,11 @@ class System(NamedTuple):
         """Per particle."""
         if self.shape.core:
             return Cores(self.shape).rough_contacts(self.density) / 2
-        return self.shape.contacts_per_particle(self.density) or 2 * self.density / self.shape.density_scale
+        return (
+            2 * self.density / self.shape.density_scale
+            if self.shape.order
+            else mean_contacts(self.shape, self.density) / 2
+        )
 
     def samples(self, seed: int) -> Samples | HardSamples:
         """The resistances play no part, so their axes compare the same networks."""

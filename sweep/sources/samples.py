@@ -51,7 +51,7 @@ class Samples(_Source):
         self._process.draw(trial)
         particles = self._process.particles
         contacts = self._linker.contacts(particles)
-        return Configuration(particles.shape, particles.positions(), particles.bodies(), particles.grid.sides, contacts)
+        return Configuration(particles.shape, particles.positions(), particles.poses(), particles.grid.sides, contacts)
 
 
 class HardSamples(_Source):

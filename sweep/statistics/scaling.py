@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 from scipy import sparse
 
+from sweep import recipe
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
 from sweep.statistics.exponents import INVERSE_NU
@@ -22,7 +23,6 @@ _WRAPPING_IN_A_CUBE = 0.25780  # the same in 3D, ± 0.00006: Wang et al., Phys. 
 _SHIFT_EXPONENT = {2: 11 / 4, 3: 2.3}  # of what remains when the leading shift cancels: 1/ν + ω
 # Of the wrapping probability, times (box / reach)². Sticks, disks and both kinds of squares gave 0.02 to 0.12.
 _SHIFT_IN_THE_PLANE = 0.2
-_TRIAL_SCATTER = 0.33  # of one trial's wrapping probability
 _LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
 
 # What the fits leave out, as a × (box / typical reach)^(-b), by dimension and alignment. These envelop what boxes of
@@ -186,7 +186,7 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve], is_informed: bool) ->
 def expected_variance(shape: Shape, boxes: Sequence[float], trials: Sequence[int]) -> float:
     """Of an informed fit's threshold, in units of the smallest box's wrapping probability. It needs no results."""
     leading, next_shift = INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
-    errors = _TRIAL_SCATTER * (np.array(boxes) / boxes[0]) ** -leading / np.sqrt(trials)
+    errors = recipe.TRIAL_SCATTER * (np.array(boxes) / boxes[0]) ** -leading / np.sqrt(trials)
     exponents = [next_shift] if known_level(shape, is_informed=True) else [leading, next_shift]
     design, errors = _design(boxes, errors, exponents, _known_shift(shape, boxes[0]))
     return float(np.sum(np.linalg.pinv(design / errors[:, None])[0] ** 2))

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.theory import projections
 from sweep.theory.nncpt_cores import hard_neighbors, shell_closure
 from sweep.theory.quadrature import (

@@ -39,7 +39,9 @@ def contact_distance(shape: Shape, first: Array, second: Array) -> Array:
     distance = np.zeros(second.size)
     for halving in range(1, 33):
         separation[:, 0] = distance + shape.reach / 2**halving
-        distance = np.where(touching(shape, separation, first_bodies, second_bodies), separation[:, 0], distance)
+        distance = np.where(
+            touching(shape.body, shape.width, separation, first_bodies, second_bodies), separation[:, 0], distance
+        )
     return distance.reshape(second.shape)
 
 

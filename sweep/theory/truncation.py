@@ -66,6 +66,6 @@ def truncation_bounds(shape: Shape, n_max: int, size: float) -> tuple[float, flo
     if not shape.body.oriented:
         return 0.0, 0.0
     slenderness = 1 - shape.width
-    misses_corners = shape.body.corners and n_max < 4  # a square's first order above 0 is 4
+    misses_corners = shape.bounds.diameter > 1 and n_max < 4  # a square's first order above 0 is 4
     size_rate = max(0.05 * slenderness / (n_max + 1) ** 2, 0.002 * misses_corners, 1e-5)
     return size_rate * math.log(size), max(0.11 * slenderness / (n_max + 1), 0.004)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from sweep.bodies.pairs import touching
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 ASPECTS = (1, 1.001, 2, 30, 1000)
 PLANAR = ["stick", "disk", "square", "aligned_square"] + [
@@ -54,7 +54,7 @@ def test_planar_bodies_touch_up_to_their_contact_distance(label):
     separation = distance[:, None] * planar_bodies(direction, direction)[:, :3]
     first, second = (planar_bodies(angles[k], sizes[k]) for k in range(2))
     for factor in (0, 0.01, 0.5, 1 - 1e-6, 1 + 1e-6, 1.5, 100):  # from nested to far apart
-        assert (touching(shape, factor * separation, first, second) == (factor < 1)).all(), factor
+        assert (touching(shape.body, shape.width, factor * separation, first, second) == (factor < 1)).all(), factor
 
 
 @pytest.mark.parametrize("label", ["stick", "square", "rectangle(aspect=7)", "discorectangle(aspect=3)"])
@@ -79,7 +79,10 @@ def test_contacts_equal_shapely(label):
     expected = gap <= capped * width * sizes.sum(axis=0) / 2
     separation = np.column_stack([offset.real, offset.imag, np.zeros(count)])
     assert 0.05 < expected.mean() < 0.95
-    assert (touching(shape, separation, *(planar_bodies(angles[k], sizes[k]) for k in range(2))) == expected).all()
+    assert (
+        touching(shape.body, shape.width, separation, *(planar_bodies(angles[k], sizes[k]) for k in range(2)))
+        == expected
+    ).all()
 
 
 @pytest.mark.parametrize("label", ["sphere", *(f"spherocylinder(aspect={aspect})" for aspect in ASPECTS)])
@@ -98,13 +101,18 @@ def test_spatial_bodies_against_bounded_least_squares(label):
         outward = (d - closest) / np.linalg.norm(d - closest) * shape.width * sizes.sum() / 2
         factors = np.array([0, 0.5, 1 - 1e-5, 1 + 1e-5, 2])
         bodies = (np.tile([*axis, size], (5, 1)) for axis, size in zip((u, v), sizes, strict=True))
-        assert (touching(shape, closest + factors[:, None] * outward, *bodies) == (factors < 1)).all()
+        assert (touching(shape.body, shape.width, closest + factors[:, None] * outward, *bodies) == (factors < 1)).all()
 
 
 def test_parallel_sticks_touch_only_if_collinear_and_near():
     along_x = np.tile([1.0, 0, 0, 1], (4, 1))
     separation = np.array([[0.5, 0, 0], [1, 0, 0], [1.01, 0, 0], [0.5, 1e-9, 0]])
-    assert touching(parse_shape("stick"), separation, along_x, along_x).tolist() == [True, True, False, False]
+    assert touching(parse_shape("stick").body, parse_shape("stick").width, separation, along_x, along_x).tolist() == [
+        True,
+        True,
+        False,
+        False,
+    ]
 
 
 @given(st.sampled_from(PLANAR), st.integers(0, 2**32))
@@ -112,7 +120,7 @@ def test_contact_is_symmetric(label, seed):
     shape, random = parse_shape(label), np.random.default_rng(seed)
     first, second = (planar_bodies(random.uniform(0, 7, 200), random.uniform(0.3, 2, 200)) for _ in range(2))
     separation = random.uniform(-1, 1, (200, 3)) * [1, 1, 0]
-    found = touching(shape, separation, first, second)
+    found = touching(shape.body, shape.width, separation, first, second)
     assert found.any()
-    assert (touching(shape, -separation, second, first) == found).all()
-    assert (touching(shape, separation, first * [-1, -1, 1, 1], second) == found).all()
+    assert (touching(shape.body, shape.width, -separation, second, first) == found).all()
+    assert (touching(shape.body, shape.width, separation, first * [-1, -1, 1, 1], second) == found).all()

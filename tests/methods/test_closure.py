@@ -11,7 +11,7 @@ from support import ROOT, assert_agrees, assert_honest_errors, assert_same_resul
 import sweep
 from sweep.neighbors.system import Configuration
 from sweep.observables.rings import members_in_ring, nearest_neighbors
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.trial import Simulation
 
 
@@ -54,7 +54,7 @@ def test_cores_keep_neighbors_away():
 def test_against_brute_force(label, density, box):
     simulation = Simulation(parse_shape(label), box, density, 3)
     particles, linker = simulation.draw(0), simulation.linker
-    positions, bodies, contacts = particles.positions(), particles.bodies(), linker.contacts(particles)
+    positions, bodies, contacts = particles.positions(), particles.poses(), linker.contacts(particles)
     apart = (positions - positions[:, None] + box / 2) % box - box / 2
     distance, labels = np.linalg.norm(apart, axis=2), linker.label(particles)
     expected = ((distance > 1.5) & (distance < 3) & (labels == labels[:, None])).sum(axis=1)

@@ -13,7 +13,8 @@ from sweep.analysis.conductivity import local_exponents
 from sweep.neighbors.cell_list import best_cell_list, find_contacts
 from sweep.observables.circuit import kirchhoff
 from sweep.observables.circuit.junctions import locate
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.excluded import mean_contacts
+from sweep.shapes.labels import parse_shape
 from sweep.sources.samples import Samples
 from sweep.statistics.moments import Moments, controlled_mean, fixed_point, product_sums
 
@@ -118,7 +119,7 @@ def test_a_piece_has_the_known_mean_numbers_of_particles_and_contacts(label, den
     for trial in range(300):
         drawn = samples.draw(trial)
         counts.append([samples.piece.holds(points).sum() for points in (drawn.positions, locate(drawn)[1])])
-    expected = density / shape.measure * np.prod(sides) * np.array([1, shape.contacts_per_particle(density)])
+    expected = density / shape.measure * np.prod(sides) * np.array([1, mean_contacts(shape, density) / 2])
     assert_agrees(np.mean(counts, axis=0), np.std(counts, axis=0) / np.sqrt(len(counts)), expected)
     cover = best_cell_list(shape, density / shape.measure, drawn.bodies[:, 3])
     assert drawn.contacts.shape == find_contacts(shape, drawn.positions, drawn.bodies, drawn.sides, cover)[0].shape

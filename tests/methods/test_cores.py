@@ -14,7 +14,7 @@ from support import ROOT, assert_agrees, assert_honest_errors, assert_same_resul
 import sweep
 from sweep.neighbors.onset import wrapping_onsets
 from sweep.references import THRESHOLDS
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.theory.hard_fluid import hard_fluid
 
 ROD = "discorectangle(aspect=4, core=0.5)"

@@ -6,7 +6,7 @@ from support import assert_agrees, assert_honest_errors
 
 import sweep
 from sweep.observables import pairs
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.trial import Simulation
 from sweep.statistics import tally
 
@@ -61,7 +61,7 @@ def test_pair_counts_equal_brute_force_when_every_particle_is_an_origin(label, b
     simulation = Simulation(shape, box, 0.8 * shape.density_scale, 1, bins, 0.25, 6)
     counted = simulation.run(range(1)).pairs[0]
     particles = simulation.particles
-    positions, axes, labels = particles.positions(), particles.bodies()[:, :3], simulation.linker.label(particles)
+    positions, axes, labels = particles.positions(), particles.poses()[:, :3], simulation.linker.label(particles)
     i, j = np.triu_indices(particles.count, 1)
     r = np.linalg.norm((positions[i] - positions[j] + box / 2) % box - box / 2, axis=1)
     angle = np.degrees(np.arccos(np.minimum(np.abs(np.sum(axes[i] * axes[j], axis=1)), 1)))

@@ -10,7 +10,7 @@ from support import ROOT, assert_agrees, assert_honest_errors, assert_same_resul
 
 import sweep
 from sweep.shapes.excluded import mean_contacts
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.trial import EXTENT_UNIT, Simulation
 
 DISKS = 1.12808737

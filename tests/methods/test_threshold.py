@@ -5,7 +5,7 @@ from support import assert_agrees, assert_honest_errors, assert_same_results
 
 import sweep
 from sweep.references import THRESHOLDS
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.poisson.adding import Window, WrappingTrials
 
 
@@ -48,7 +48,7 @@ def test_the_first_wrap_is_found_exactly():
     for trial, count in enumerate(counts.min(axis=1)):
         particles, born = trials.at_first_wrap(trial)
         layered += particles is not trials._process.particles
-        positions, axes = particles.positions()[:, :2], particles.bodies()
+        positions, axes = particles.positions()[:, :2], particles.poses()
         last = int(np.argmax(np.where(born, trials._run_trial(trial, np.empty(2, int))[1][: len(born)], 0)))
         assert born.sum() == count
         for wraps in (True, False):

@@ -10,7 +10,7 @@ from scipy import special
 from support import assert_agrees, assert_honest_errors
 
 import sweep
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.theory import virial
 
 

@@ -17,7 +17,7 @@ from sweep.neighbors.cell_list import best_cell_list, find_contacts
 from sweep.neighbors.forest import NEVER
 from sweep.neighbors.linker import choose_search
 from sweep.observables.sizes import SIZE_EDGES
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.trial import Simulation
 
 LABELS = [
@@ -32,7 +32,7 @@ def brute_force(shape, positions, bodies, box):
     i, j = np.triu_indices(len(positions), 1)
     images = -np.round((positions[j] - positions[i]) / box)
     separation = np.pad(positions[j] - positions[i] + images * box, ((0, 0), (0, 3 - positions.shape[1])))
-    hit = touching(shape, separation, bodies[i], bodies[j])
+    hit = touching(shape.body, shape.width, separation, bodies[i], bodies[j])
     return np.column_stack([i, j])[hit], images[hit].astype(int)
 
 
@@ -72,7 +72,7 @@ def test_simulated_trials_equal_brute_force(label):
         for trial in range(2):
             counts = simulation.run(range(trial, trial + 1))
             particles = simulation.particles
-            pairs, images = brute_force(shape, particles.positions()[:, : shape.dimension], particles.bodies(), box)
+            pairs, images = brute_force(shape, particles.positions()[:, : shape.dimension], particles.poses(), box)
             found = simulation.linker.contacts(particles)[:2].T
             assert len(found) == len(pairs)
             assert as_set(found) == as_set(pairs)
@@ -96,7 +96,7 @@ def test_users_particles_equal_brute_force(label, count, seed):
     axes, sizes = random.normal(size=(count, 3)) * [1, 1, shape.dimension == 3], random.uniform(0.3, 1.5, count)
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     orientations = axes if shape.dimension == 3 else np.arctan2(axes[:, 1], axes[:, 0])
-    result = sweep.find_clusters(label, positions, orientations if shape.body.isotropic else None, box=box, sizes=sizes)
+    result = sweep.find_clusters(label, positions, orientations if shape.body.oriented else None, box=box, sizes=sizes)
     pairs, images = brute_force(shape, positions, np.column_stack([axes, sizes]), box)
     assert as_set(result.contacts) == as_set(pairs)
     assert result.labels.tolist() == components(pairs, count).tolist()
@@ -118,7 +118,7 @@ def test_labels_equal_freud(label, box, density):
 def test_stick_labels_equal_shapely():
     box, simulation = 25.0, Simulation(parse_shape("stick"), 25.0, 5.5, seed=1)
     particles = simulation.draw(0)
-    centres, axes = particles.positions()[:, :2], particles.bodies()[:, :2]
+    centres, axes = particles.positions()[:, :2], particles.poses()[:, :2]
     ends = np.stack([centres - axes / 2, centres + axes / 2], axis=1)
     images = np.concatenate([ends + np.array([x, y]) for x in (-box, 0, box) for y in (-box, 0, box)])
     pairs = shapely.STRtree(shapely.linestrings(images)).query(shapely.linestrings(ends), "intersects").T % len(ends)
@@ -135,7 +135,7 @@ def test_wrapping_equals_perconet(label, box, density):
     for trial in range(30):
         simulation.run(range(trial, trial + 1))
         wraps = (simulation.linker.first_wrap != NEVER).tolist()
-        positions, bodies = simulation.particles.positions()[:, : shape.dimension], simulation.particles.bodies()
+        positions, bodies = simulation.particles.positions()[:, : shape.dimension], simulation.particles.poses()
         network = perconet.PeriodicNetwork(len(positions), max_degree=40, dim=shape.dimension)
         for (i, j), image in zip(*brute_force(shape, positions, bodies, box), strict=True):
             assert network.add_edge(int(i), int(j), image)
@@ -174,17 +174,17 @@ def test_the_screen_loses_no_contact_of_the_cover(label):
         best_cell_list(shape, density / shape.measure, np.ones(1)),
     )
     particles = simulation.draw(0)
-    expected, _ = find_contacts(shape, particles.positions(), particles.bodies(), np.full(3, box), cover)
+    expected, _ = find_contacts(shape, particles.positions(), particles.poses(), np.full(3, box), cover)
     assert expected.shape[1] > 500
     assert as_set(simulation.linker.contacts(particles)[:2].T) == as_set(expected[:2].T)
 
 
 def test_the_cover_of_parallel_rods_equals_brute_force():
     shape = parse_shape("spherocylinder(aspect=150, order=1)")
-    assert choose_search(shape, 0.01).cover
+    assert choose_search(shape, 0.01).cell_list
     simulation = Simulation(shape, 2.05, 0.01, seed=1)
     particles = simulation.draw(0)
-    pairs, _ = brute_force(shape, particles.positions(), particles.bodies(), 2.05)
+    pairs, _ = brute_force(shape, particles.positions(), particles.poses(), 2.05)
     assert len(pairs) > 50
     assert as_set(simulation.linker.contacts(particles)[:2].T) == as_set(pairs)
 
@@ -193,7 +193,7 @@ def test_slender_rods_test_few_pairs():
     shape = parse_shape("spherocylinder(aspect=100)")
     particles = Simulation(shape, 5.0, 0.006, seed=1).draw(0)
     cover = best_cell_list(shape, 0.006 / shape.measure, np.ones(1))
-    _, tested = find_contacts(shape, particles.positions(), particles.bodies(), np.full(3, 5.0), cover)
+    _, tested = find_contacts(shape, particles.positions(), particles.poses(), np.full(3, 5.0), cover)
     in_rod_sized_cells = 13.5 * particles.count / 5**3
     assert tested / particles.count < in_rod_sized_cells / 50
 

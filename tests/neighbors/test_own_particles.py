@@ -15,9 +15,9 @@ from scipy.spatial.transform import Rotation
 from test_clusters import as_set, brute_force, components, wraps_by_walking
 
 import sweep
-from sweep.bodies.forms import ELLIPSE, between_planar
+from sweep.bodies.ellipse import ELLIPSE
 from sweep.neighbors import rows
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 SEEDS = st.integers(0, 2**32)
 
@@ -115,7 +115,7 @@ def test_the_distance_of_ellipses_is_the_widest_slab_between_them(seed):
     best = ways[np.argmin([overlap(way) for way in ways])]
     expected = -optimize.minimize_scalar(overlap, bounds=(best - 0.004, best + 0.004), options={"xatol": 1e-12}).fun
     forms = [(np.cos(angle), np.sin(angle), 0.0, *own) for angle, own in zip(angles, halves, strict=True)]
-    assert between_planar(ELLIPSE, (*d, 0.0), *forms, -1.0) == pytest.approx(max(expected, 0), abs=1e-9)
+    assert ELLIPSE.distance((*d, 0.0), *forms, -1.0) == pytest.approx(max(expected, 0), abs=1e-9)
 
 
 def test_slender_rods_are_the_same_by_either_search(search):

@@ -17,7 +17,7 @@ from sweep.neighbors.system import configure
 from sweep.observables.circuit import kirchhoff
 from sweep.observables.circuit.bars import Bar, Piece, taps
 from sweep.observables.circuit.junctions import locate
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 RESISTANCES = st.sampled_from([(1, 0), (0, 1), (1, 1), (0.01, 30), (500, 0.2)])
 SEEDS = st.integers(0, 2**32)

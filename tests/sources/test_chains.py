@@ -6,9 +6,10 @@ from scipy.sparse.csgraph import connected_components
 from support import assert_agrees, assert_honest_errors
 
 import sweep
+from sweep import recipe
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import parse_shape
-from sweep.sources.chains import chain, equilibration, rods
+from sweep.shapes.labels import parse_shape
+from sweep.sources.chains import equilibration, rods
 from sweep.sources.chains.chain import ORDER_UNIT, Chain, History
 from sweep.sources.chains.viewer import Viewer
 
@@ -100,8 +101,8 @@ def test_a_dilute_system_matches_an_exact_sampler(label, count, box, monkeypatch
         touching[i, j] = sample <= 1
         exact.append((np.bincount(connected_components(touching, directed=False)[1]) ** 2).sum() / count)
     assert len(exact) > 500
-    monkeypatch.setattr(chain, "_JUMPS_SUFFICE", 1)  # so that every kind of move takes part
-    monkeypatch.setattr(chain, "_JUMPS_HELP", 1)
+    monkeypatch.setattr(recipe, "_JUMPS_SUFFICE", 1)  # so that every kind of move takes part
+    monkeypatch.setattr(recipe, "_JUMPS_HELP", 1)
     found = point(shape=label, density=count / shape.particles(1, box), box=box, trials=100)
     assert_agrees(found.S, found.S_err, np.mean(exact), np.std(exact) / len(exact) ** 0.5)
     assert found.S_err < 0.02 * (found.S - 1)
@@ -173,7 +174,7 @@ def test_the_bias_of_a_fixed_number_is_estimated():
 
 def test_a_chain_without_burn_in_is_flagged(monkeypatch):
     section = {"shape": "disk(core=0.9)", "density": 0.75, "box": 30, "trials": 16}
-    monkeypatch.setattr(chain, "_TUNING_ROUNDS", 0)
+    monkeypatch.setattr(recipe, "_TUNING_ROUNDS", 0)
     monkeypatch.setattr(Chain, "_tune", lambda self: [0])  # jumps alone, which hardly ever succeed
     monkeypatch.setattr(Chain, "_burn_in", lambda self: 1)
     found = point(**section)
@@ -182,7 +183,7 @@ def test_a_chain_without_burn_in_is_flagged(monkeypatch):
 
 
 def test_a_burn_in_that_is_cut_short_is_flagged(monkeypatch):
-    monkeypatch.setattr(chain, "LONGEST_MEMORY", 4)
+    monkeypatch.setattr(recipe, "LONGEST_MEMORY", 4)
     assert "move too slowly" in point(shape="disk(core=0.9)", density=0.75, box=10, trials=4).caveat.item()
 
 

@@ -9,7 +9,7 @@ from support import assert_agrees
 
 from sweep.native.compile import kernel
 from sweep.native.random import philox
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.poisson.draw import poisson_table
 from sweep.sources.trial import Simulation
 
@@ -54,7 +54,7 @@ def test_particle_numbers_are_poisson():
 def test_particles_are_uniform_and_isotropic(label, box, density):
     shape = parse_shape(label)
     particles = Simulation(shape, box, density, seed=1).draw(0)
-    positions, axes = particles.positions()[:, : shape.dimension], particles.bodies()[:, :3]
+    positions, axes = particles.positions()[:, : shape.dimension], particles.poses()[:, :3]
     counts = np.histogramdd(positions, 17, [(0, box)] * shape.dimension)[0].ravel()
     assert counts.sum() == particles.count
     assert_agrees(stats.chisquare(counts).statistic, np.sqrt(2 * len(counts)), len(counts) - 1)

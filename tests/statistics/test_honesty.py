@@ -11,7 +11,7 @@ from support import ROOT, assert_agrees, cli, write
 import sweep
 from sweep.config import load_config
 from sweep.methods import METHODS
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.statistics import finite_box
 from sweep.theory.truncation import truncation_bounds
 

@@ -7,7 +7,7 @@ from support import assert_agrees
 
 import sweep
 from sweep.bodies.pairs import touching
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.theory import projections
 from sweep.theory.cpy_equations import Equations
 from sweep.theory.cpy_solver import Solver
@@ -98,7 +98,7 @@ def test_projections_equal_a_plain_sum_over_all_angles(label):
     first, second = (grid.ravel() for grid in np.meshgrid(*[(np.arange(n) + 0.3) * 2 * np.pi / n for n in (701, 709)]))
     bodies = [np.column_stack([np.cos(angle), np.sin(angle), 0 * angle, 1 + 0 * angle]) for angle in (first, second)]
     for distance, values in zip(r, projections.at_distances(shape, r, 2), strict=True):
-        contact = touching(shape, np.tile([distance, 0, 0], (len(first), 1)), *bodies)
+        contact = touching(shape.body, shape.width, np.tile([distance, 0, 0], (len(first), 1)), *bodies)
         for m, n in ((0, 0), (2, 0), (2, -2), (-2, -2), (-4, 2), (2, 4)):
             assert abs(values[m // 2 + 2, n // 2 + 2] - np.mean(contact * np.exp(1j * (m * first + n * second)))) < 5e-4
 

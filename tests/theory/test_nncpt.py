@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from support import assert_agrees
 
 import sweep
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.sources.trial import Simulation
 from sweep.theory import projections
 
@@ -67,7 +67,7 @@ def test_the_neighbor_distribution_equals_simulation(label, box, density):
         particles = simulation.draw(trial)
         contacts = simulation.linker.contacts(particles)[:2]
         i, j = np.concatenate([contacts, contacts[::-1]], axis=1)
-        positions, axes = particles.positions(), particles.bodies()[:, :3]
+        positions, axes = particles.positions(), particles.poses()[:, :3]
         d = (positions[j] - positions[i] + box / 2) % box - box / 2
         t = (
             np.abs(np.cross(d, axes[j])[:, 2] / np.cross(axes[i], axes[j])[:, 2])

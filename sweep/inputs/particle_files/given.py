@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.bodies.body import Orientation
 from sweep.errors import InputError
 from sweep.inputs.cell import Periodic
 from sweep.inputs.fields import named, number
@@ -15,7 +16,7 @@ from sweep.inputs.particle_files.frame import Frame, long_axes
 from sweep.inputs.particle_files.named_columns import as_numbers
 from sweep.inputs.particle_files.roles import find_column, role_of
 from sweep.inputs.particle_files.units import conversion
-from sweep.shapes.shape import find_body, normalize_word, split_label
+from sweep.shapes.labels import find_body, normalize_word, split_label
 
 _UNTURNED = (1.0, 0.0, 0.0, 0.0)  # as a quaternion
 
@@ -49,7 +50,7 @@ def from_frame(given: Given) -> tuple[Given, list[str]]:
     if isinstance(frame.positions, np.ndarray) and frame.positions.ndim == 2:
         if kind.oriented and given.orientations is None:
             given = _with_orientations(given, frame, kind.dimension, reading)
-        is_round = kind.width == 1 and not kind.corners
+        is_round = kind.orientation is Orientation.ROUND
         given = given._replace(sizes=_measure(frame, "size", given.sizes, is_round or frame.has_lengths, reading))
     if given.axis is not None and given.quaternion is None:
         raise InputError("--axis is for the quaternions of a shape that has an axis, and none are used. Leave it out.")

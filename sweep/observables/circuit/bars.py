@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.bodies.body import LENGTH
-from sweep.bodies.forms import SEGMENT, extents, family_of
+from sweep.bodies.spines import nearest_to_plane
 from sweep.neighbors.forest import IMAGE
 from sweep.neighbors.meetings import groups_of, join_places, nearest_in_groups
 from sweep.neighbors.system import Configuration
@@ -83,39 +83,27 @@ def taps(configuration: Configuration, piece: Piece, bar: Bar, tunnels: bool) ->
     core = configuration.shape.core
     radius = core + 2 * (configuration.thickness - core) if tunnels else 1.0
     if configuration.wires is None:
-        particles, along = _straight_taps(configuration, bar, radius)
+        (particles, along), points = _straight_taps(configuration, bar, radius)
     else:
         particles, along = _wire_taps(configuration.wires, bar, radius, configuration.gap)
-    bodies = configuration.bodies[particles]
-    points = configuration.positions[particles] + along[:, None] * bodies[:, :LENGTH]
-    core_radii = core * configuration.widths[particles] * bodies[:, LENGTH] / 2
+        points = configuration.wires.points(Places(particles, along))
+    core_radii = core * configuration.widths[particles] * configuration.bodies[particles, LENGTH] / 2
     gaps = bar.inward * (points[:, bar.direction] - bar.level) - core_radii
     gaps[gaps <= np.broadcast_to(configuration.tolerances, len(configuration.bodies))[particles]] = 0
     is_on_bar = piece.holds(points, but_along=bar.direction)
     return Taps(particles[is_on_bar], along[is_on_bar], gaps[is_on_bar])
 
 
-def _nearest_to_plane(heights: Array, slopes: Array, half_lengths: Array) -> Array:
-    """Along each segment from its centre; the centre itself if the segment is parallel to the plane."""
-    crossing = np.divide(-heights, slopes, out=np.zeros(len(heights)), where=slopes != 0)
-    return np.clip(crossing, -half_lengths, half_lengths)
-
-
-def _straight_taps(configuration: Configuration, bar: Bar, radius: float) -> Places:
-    """`radius` is a multiple of the particles' own half-widths."""
+def _straight_taps(configuration: Configuration, bar: Bar, radius: float) -> tuple[Places, Array]:
+    """Also their points. `radius` is a multiple of the particles' own skins."""
+    body, normal = configuration.shape.body, np.eye(3)[bar.direction]
     heights, lengths = configuration.positions[:, bar.direction] - bar.level, configuration.bodies[:, LENGTH]
     beyond, widths = np.abs(heights) - (configuration.tolerances + configuration.gap), configuration.widths
     near = np.flatnonzero(beyond <= lengths * (1 + radius * widths) / 2)
-    bodies, half_length = configuration.bodies[near], lengths[near] / 2
-    half_spine, half_width = np.maximum(1 - widths[near], 0) * half_length, widths[near] * half_length
-    slopes = bodies[:, bar.direction]
-    if (family := family_of(configuration.shape.body)) == SEGMENT:
-        reach = half_spine * np.abs(slopes) + radius * half_width
-    else:
-        forms = np.column_stack([bodies[:, :LENGTH], half_length, half_width])
-        reach = extents(family, forms, np.eye(3)[bar.direction])
-    touches = beyond[near] <= reach
-    return Places(near[touches], _nearest_to_plane(heights[near], slopes, half_spine)[touches])
+    forms, skins = body.forms_and_skins(configuration.bodies[near], widths[near] * lengths[near])
+    touching = near[beyond[near] <= body.extent(forms, normal) + radius * skins]
+    along, offsets = body.tap(configuration.bodies[touching], widths[touching], normal, heights[touching])
+    return Places(touching, along), configuration.positions[touching] + offsets
 
 
 def _wire_taps(wires: Wires, bar: Bar, radius: float, gap: float) -> Places:
@@ -126,7 +114,7 @@ def _wire_taps(wires: Wires, bar: Bar, radius: float, gap: float) -> Places:
 
     segments, reach = np.arange(len(wires.centres)), radius * wires.widths / 2 + gap + 2 * wires.tolerances
     heights, slopes = wires.centres[:, bar.direction] - bar.level, wires.axes[:, bar.direction]
-    along = _nearest_to_plane(heights, slopes, wires.half_lengths)
+    along = nearest_to_plane(heights, slopes, wires.half_lengths)
     near = np.flatnonzero(distances(Places(segments, along)) <= reach)
     going_on = wires.joined[distances(wires.ends(wires.joined)) <= reach[wires.joined]]
     stretches = np.unique(groups_of(len(segments), going_on, wires.following[going_on])[near], return_inverse=True)[1]

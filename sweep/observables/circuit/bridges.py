@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.forms import SEGMENT, extents, family_of
+from sweep.shapes.shape import Shape
 from sweep.sources.networks import System
 
 _SIZE_CLASSES = 256
+_X = np.array([1.0, 0, 0])
 # Only the longest particles bridge, and only at the smallest angles, so the grid is finest there.
 _TILT_EDGES = np.unique([0, *np.geomspace(1e-9, 0.02, 100), *np.linspace(0.02, 1, 100)])
 
@@ -33,12 +34,16 @@ def bridges_of(system: System) -> Bridges:
     shape, ohms, length = system.shape, system.resistances, system.box
     if not system.electrodes.has_bars or length >= shape.reach or ohms.tunnelling_length:
         return Bridges()
-    (sizes, size_weights), tilts = _long_sizes(system), _tilts(system)
-    cosines, sines = np.cos(tilts), np.sin(tilts)
+    sizes, size_weights = _long_sizes(system)
+    poses, widths = _unit_poses(shape), np.full(len(_TILT_EDGES) - 1, shape.width)
+    forms, skins = shape.body.forms_and_skins(poses, widths)
     # A bridge's centre may lie anywhere that lets it reach both bars, and meet them within the device's width.
-    leeway = np.maximum(sizes[:, None] * _unit_extents(system, cosines, sines) - length, 0)
-    path = np.minimum(length / np.maximum(cosines, 1e-9), sizes[:, None] * max(1 - shape.width, 0))
-    drift = path * sines * (1 if shape.dimension == 2 else 2 / math.pi)
+    leeway = np.maximum(sizes[:, None] * 2 * (shape.body.extent(forms, _X) + skins) - length, 0)
+    path, drift = np.empty((2, *leeway.shape))
+    for row, size in enumerate(sizes):  # from tap to tap, with the centre halfway between the bars
+        along, offsets = shape.body.tap(poses, widths, _X, np.full(len(poses), length / size / 2))
+        path[row] = 2 * size * np.abs(along)
+        drift[row] = 2 * size * np.abs(offsets[:, 1]) * (1 if shape.dimension == 2 else 2 / math.pi)
     section = np.maximum(system.sides[1] - drift, 0) ** (shape.dimension - 1)
     counts = system.density / shape.measure * leeway * section * np.outer(size_weights, np.diff(_TILT_EDGES))
     sigmas = length / math.prod(system.sides[1:]) / (2 * ohms.bar + ohms.wire * path)
@@ -50,15 +55,15 @@ def _long_sizes(system: System) -> tuple[Array, Array]:
     shape = system.shape
     if shape.sizes is None:
         return np.ones(1), np.ones(1)
-    first = max(int(np.searchsorted(shape.sizes.value, system.box / shape.diameter)) - 1, 0)
+    first = max(int(np.searchsorted(shape.sizes.value, system.box / shape.bounds.diameter)) - 1, 0)
     knots = np.unique(np.linspace(first, len(shape.sizes.value) - 1, _SIZE_CLASSES + 1).astype(int))
     edges = shape.sizes.value[knots]
     return (edges[1:] + edges[:-1]) / 2, np.diff(shape.sizes.probability[knots])
 
 
-def _tilts(system: System) -> Array:
+def _tilts(shape: Shape) -> Array:
     """The angles to x in the middle of each class of probability."""
-    shape, quantiles = system.shape, (_TILT_EDGES[1:] + _TILT_EDGES[:-1]) / 2
+    quantiles = (_TILT_EDGES[1:] + _TILT_EDGES[:-1]) / 2
     if not shape.body.oriented:
         return np.zeros(len(quantiles))
     if shape.tilts is not None:
@@ -66,10 +71,9 @@ def _tilts(system: System) -> Array:
     return np.asarray(quantiles * math.pi / 2 if shape.dimension == 2 else np.arccos(1 - quantiles))
 
 
-def _unit_extents(system: System, cosines: Array, sines: Array) -> Array:
-    """Along x, of a particle of length 1."""
-    shape = system.shape
-    if (family := family_of(shape.body)) == SEGMENT:
-        return np.asarray((1 - shape.width) * cosines + shape.width)
-    forms = np.column_stack([cosines, sines, *np.broadcast_arrays(0 * sines, 1, shape.width)])
-    return extents(family, forms, np.array([1.0, 0, 0]))
+def _unit_poses(shape: Shape) -> Array:
+    """One for each class of tilts, turned in the x-y plane."""
+    tilts = _tilts(shape)
+    zeros, ones = np.zeros(len(tilts)), np.ones(len(tilts))
+    second_axis = [zeros, zeros, ones] if shape.body.has_second_axis else []
+    return np.column_stack([np.cos(tilts), np.sin(tilts), zeros, ones, *second_axis])

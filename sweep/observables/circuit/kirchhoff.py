@@ -212,4 +212,4 @@ def _kernels(directions: int) -> _Kernels:
                 total = total + conductances[edge] * drops[edge, way] * row(drops, edge)
             put(power, way, total)
 
-    return _Kernels(*(kernel(own, str(directions)) for own in (inflows, forward, backward, step, correct)))
+    return _Kernels(*(kernel(own) for own in (inflows, forward, backward, step, correct)))

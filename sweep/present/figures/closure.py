@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, density_label
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.theory.nncpt import DEFAULTS, NNCPT
 
 _MOST_CURVES = 3

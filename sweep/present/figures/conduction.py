@@ -20,7 +20,7 @@ from sweep.present import stored
 from sweep.present.figures.snapshot import add_bodies, outlines
 from sweep.present.figures.style import COLORS, PAGE, Plot, density_label
 from sweep.shapes.cores import Cores
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _MARKERS = "osD^"
 _CURVES_PER_FIGURE = 8

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.grid import with_error
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.statistics.exponents import INVERSE_NU
 
 _WINDOW = 0.15  # around the threshold, relative

@@ -12,7 +12,7 @@ from sweep.analysis.renormalization import Renormalization
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.grid import with_error
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _NEAR = 4.0
 _SMALLEST_P = 1e-5

@@ -7,8 +7,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from sweep.arrays import Array
-from sweep.bodies.forms import ELLIPSE, HALF_LENGTH, HALF_WIDTH, RECTANGLE
 from sweep.neighbors.own_particles import OwnParticles
+from sweep.present.figures.snapshot import polygons
 from sweep.present.figures.style import COLORS, Plot
 
 _MOST_DRAWN = 200_000
@@ -17,23 +17,8 @@ _LARGEST = "#C8102E"
 
 def _outlines(sample: OwnParticles, members: Array) -> Array:
     """In the x-y plane: members × corners × 2."""
-    cloud = sample.cloud
-    around = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
-    corners = cloud.skins[members, None] * around
-    if len(cloud.forms):
-        forms = cloud.forms[members]
-        axes, half_length, half_width = (
-            forms[:, :1] + 1j * forms[:, 1:2],
-            forms[:, [HALF_LENGTH]],
-            forms[:, [HALF_WIDTH]],
-        )
-        if cloud.family == ELLIPSE:
-            corners = axes * (half_length * around.real + 1j * half_width * around.imag)
-        elif cloud.family == RECTANGLE:
-            corners = axes * (half_length * np.array([1, -1, -1, 1]) + 1j * half_width * np.array([1, 1, -1, -1]))
-        else:
-            corners = corners * np.exp(1j * np.angle(axes)) + axes * half_length * np.sign(around.real)
-    return np.stack([corners.real, corners.imag], axis=-1) + cloud.centres[members, None, :2]
+    bodies = sample.bodies
+    return polygons(bodies.shape.body, bodies.centres[members], bodies.poses()[members], bodies.widths[members])
 
 
 def particles_plot(sample: OwnParticles, labels: Array, title: str) -> Plot:

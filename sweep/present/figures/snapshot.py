@@ -9,10 +9,10 @@ from matplotlib.path import Path
 
 from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
+from sweep.bodies.body import LENGTH, Body
 from sweep.observables.backbone import Backbone
 from sweep.present.figures.style import COLORS, PAGE, Plot
-from sweep.shapes.cores import Cores
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _MOST_DRAWN = 200_000
 _PER_PATH = 256
@@ -28,23 +28,18 @@ def _centred(trial: Trial, members: Array) -> Array:
     return points
 
 
-def outlines(trial: Trial, points: Array, members: Array, of_cores: bool = False) -> Array:
-    """The members' polygons in the x-y plane, around these centres: members × corners × 2."""
-    shape = parse_shape(trial.shape)
-    body, length = Cores(shape).swollen(shape.core) if of_cores else (shape, 1.0)
-    outline = length * body.body.outline(body.width)
-    if trial.orientations is None:
-        axes = np.ones(len(members), complex)
-    elif shape.dimension == 2:
-        axes = np.exp(1j * trial.orientations[members])
-    else:
-        axes = trial.orientations[members, 0] + 1j * trial.orientations[members, 1]
-    # A tilted rod's spine looks shorter; its width stays.
-    shortening = np.sign(outline[:, 0]) * (1 - shape.width) / 2 * (1 - np.abs(axes))[:, None]
-    corners = (outline[:, 0] - shortening + 1j * outline[:, 1]) * (np.exp(1j * np.angle(axes)) * trial.sizes[members])[
-        :, None
-    ]
-    return np.stack([corners.real, corners.imag], axis=-1) + points[members, None]
+def polygons(body: Body, centres: Array, poses: Array, widths: Array) -> Array:
+    """The particles' shadows on the x-y plane: n × corners × 2."""
+    corners = body.outline(*body.forms_and_skins(poses, widths))
+    return np.asarray(np.stack([corners.real, corners.imag], axis=-1) + centres[:, None, :2])
+
+
+def outlines(trial: Trial, points: Array, members: Array, thickness: float = 1.0) -> Array:
+    """The members' polygons around these centres, with their skins at a multiple of their thickness."""
+    shape, poses = parse_shape(trial.shape), trial._poses[members]
+    widths = thickness * shape.width * poses[:, LENGTH]
+    poses[:, LENGTH] *= 1 + (thickness - 1) * shape.width
+    return polygons(shape.body, points[members], poses, widths)
 
 
 def add_bodies(axes: Any, polygons: Array, **look: Any) -> None:
@@ -73,7 +68,7 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
         bodies = outlines(trial, points, members)
         add_bodies(axes, bodies, facecolors=[fill], edgecolors=color, linewidths=width, **look)
         if shape.core and shape.dimension == 2:
-            add_bodies(axes, outlines(trial, points, members, of_cores=True), color=color, linewidths=0, **look)
+            add_bodies(axes, outlines(trial, points, members, shape.core), color=color, linewidths=0, **look)
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)

@@ -20,7 +20,7 @@ from PIL import Image
 
 from sweep.errors import InputError
 from sweep.inputs.paths import local_path
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 from sweep.store.files import replacing
 
 # The Okabe-Ito colours, which readers with a colour deficiency can tell apart.
@@ -146,5 +146,5 @@ def density_label(shape: str | None, subscript: str = "") -> str:
     if shape is None:
         return rf"$\rho_\mathrm{{{subscript}}}$" if subscript else "reduced density"
     body = parse_shape(shape)
-    symbol = r"\rho l^2" if not body.width else r"\rho a" if body.dimension == 2 else r"\rho v"
+    symbol = rf"\rho l^{body.dimension}" if not body.width else r"\rho a" if body.dimension == 2 else r"\rho v"
     return rf"$({symbol})_\mathrm{{{subscript}}}$" if subscript else f"${symbol}$"

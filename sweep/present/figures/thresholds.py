@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
-from sweep.shapes.shape import parse_shape
+from sweep.shapes.labels import parse_shape
 
 _AXES = {
     "aspect": "aspect (length over width)",

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Vector
+from sweep.bodies.body import LENGTH
+from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, bits, load, lowest_bit, offsets
 from sweep.shapes.shape import Shape
@@ -166,5 +167,4 @@ def _attempt(dimension: int) -> Callable[..., int]:
         layout.slots[i] = old + moves * (64 * cell + slot - old)
         return moves
 
-    attempt.__name__ = f"balls{dimension}"
     return inlined(attempt)

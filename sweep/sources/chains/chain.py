@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, dot
-from sweep.bodies.pairs import body_at
+from sweep.bodies.body import LENGTH
+from sweep.bodies.rows import body_at
+from sweep.bodies.vectors import dot
 from sweep.native.compile import kernel
 from sweep.native.random import double_uniform, philox
 from sweep.shapes.cores import Cores
@@ -23,16 +25,7 @@ from sweep.sources.chains.orientation import squared_order
 from sweep.sources.chains.starts import start_at_random, start_on_lattice
 from sweep.sources.chains.state import PERIOD, State
 
-LATTICE_EVERY = 4  # trials; the others start at random
 ORDER_UNIT = 2**20
-BURN_IN = 4  # memories
-SAMPLING = 8  # memories, over which the samples are spread
-LONGEST_MEMORY = 1500  # sweeps
-_TUNING_ROUNDS = 8
-_JUMPS_SUFFICE, _JUMPS_HELP = 0.25, 0.001  # their acceptance
-_FORGOTTEN = 0.37
-_MELTED = 3.0  # particles × order²; it is 1 on average for independent directions
-_MOST_MELTING = 150  # memories
 _SETUP = 2**32 - 1  # the purpose of the numbers that no sweep draws
 
 
@@ -67,7 +60,7 @@ class Chain:
         ranks = (np.arange(count)[::-1] + uniform[13 : 13 + count]) / max(count, 1)
         sizes = shape.sizes(ranks) if shape.sizes else np.ones(count)
         self.fluid = Fluid(shape, np.array([*sides, sides[-1]][:3], float), sizes, key, trial)
-        self._from_lattice = trial % LATTICE_EVERY == 1
+        self._from_lattice = trial % recipe.LATTICE_EVERY == 1
         if self._from_lattice:
             start_on_lattice(self.fluid, uniform[13 + count :])
         else:
@@ -82,7 +75,7 @@ class Chain:
 
     def samples(self, count: int) -> Iterator[Fluid]:
         """The same fluid, moved on each time."""
-        between = self._cycle * max(round(self._memory * min(SAMPLING / count, 0.5)), 1)
+        between = self._cycle * max(round(self._memory * min(recipe.SAMPLING / count, 0.5)), 1)
         for sample in range(count):
             if sample:
                 self.fluid.sweep(between)
@@ -100,13 +93,13 @@ class Chain:
     def _tune(self) -> list[int]:
         """The steps, and the cycle of moves."""
         fluid, shape = self.fluid, self.fluid.shape
-        if fluid.sweep([JUMP] * 3)[JUMP] > _JUMPS_SUFFICE and shape.sizes is None:
+        if fluid.sweep([JUMP] * 3)[JUMP] > recipe.JUMPS_SUFFICE and shape.sizes is None:
             return [JUMP]
         local = [SHIFT, SLIDE] if shape.body.oriented else [SHIFT]
-        repeats = math.ceil(200 / max(fluid.count, 1))
-        for _ in range(_TUNING_ROUNDS):
+        repeats = math.ceil(recipe.TUNING_MOVES / max(fluid.count, 1))
+        for _ in range(recipe.TUNING_ROUNDS):
             fluid.tune(fluid.sweep(local * repeats), local)
-        if fluid.sweep([JUMP] * 2 * repeats)[JUMP] < _JUMPS_HELP:
+        if fluid.sweep([JUMP] * 2 * repeats)[JUMP] < recipe.JUMPS_HELP:
             return [*local * 7, JUMP]
         # A slender rod is caged, and finds a new direction only by jumping.
         return local + [JUMP] * min(math.ceil(0.3 / shape.width), 8)
@@ -114,15 +107,15 @@ class Chain:
     def _melt(self) -> None:
         """Until parallel rods have lost their common direction."""
         melting = 0
-        while self.is_settled and self.fluid.count * self._squared_order() > _MELTED:
+        while self.is_settled and self.fluid.count * self._squared_order() > recipe.MELTED:
             self._forget()
             melting += 1
-            self.is_settled &= melting < _MOST_MELTING
+            self.is_settled &= melting < recipe.MOST_MELTING
 
     def _burn_in(self) -> float:
         """Returns the mean memory, in cycles."""
         memories = [self._forget()]
-        while len(memories) < BURN_IN and self.is_settled:
+        while len(memories) < recipe.BURN_IN and self.is_settled:
             memories.append(self._forget())
         return sum(memories) / len(memories)
 
@@ -130,11 +123,11 @@ class Chain:
         """Run for one memory, and return its cycles."""
         state, shape, cycles = self.fluid.state, self.fluid.shape, 0
         before = state._replace(place=state.place.copy(), bodies=state.bodies.copy())
-        while cycles * len(self._cycle) < LONGEST_MEMORY:
+        while cycles * len(self._cycle) < recipe.LONGEST_MEMORY:
             more = cycles // 4 + 1
             self.fluid.sweep(self._cycle * more)
             cycles += more
-            if _remembered(before, state, shape.dimension) < _FORGOTTEN:
+            if _remembered(before, state, shape.dimension) < recipe.FORGOTTEN:
                 return cycles
         self.is_settled = False
         return cycles

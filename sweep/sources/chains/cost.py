@@ -1,11 +1,11 @@
-"""What a chain is expected to take. It sizes tasks and forecasts, never a result."""
+"""What a chain is expected to take. It sizes tasks and forecasts."""
 
 import math
 
+from sweep import recipe
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
 from sweep.sources.chains import balls, rods
-from sweep.sources.chains.chain import BURN_IN, LONGEST_MEMORY, SAMPLING
 
 MOST_IN_CHAIN = 10**8
 _BYTES = 250  # per particle: the state, its earlier copy, the set-up and a sample
@@ -23,13 +23,13 @@ def chain_cost(shape: Shape, density: float, particles: float, samples: int, mea
     crowding = density * cores.excluded(shape.core) * math.sqrt(cores.contact_value(density))
     memory = min(
         (1 if shape.body.oriented else 1.5) * math.exp(crowding),
-        300 if shape.is_uniform and not shape.body.oriented else LONGEST_MEMORY,
+        300 if shape.is_uniform and not shape.body.oriented else recipe.LONGEST_MEMORY,
     )
     melting = 3 * shape.body.oriented
     sweeps = (
         25
-        + memory * (BURN_IN + melting)
-        + samples * max(memory * min(SAMPLING / samples, 0.5), 1.5 + 3 * shape.body.oriented)
+        + memory * (recipe.BURN_IN + melting)
+        + samples * max(memory * min(recipe.SAMPLING / samples, 0.5), 1.5 + 3 * shape.body.oriented)
     )
     seconds = 1e-9 * particles * (sweeps * move + samples * measuring) + _SETUP_SECONDS + samples * _SAMPLE_SECONDS
     return seconds, particles * (_BYTES + size)

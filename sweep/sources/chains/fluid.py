@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
 from sweep.sources.chains import balls, rods
 from sweep.sources.chains.moves import SHIFT, SLIDE, STAY, Offers, Sweeps, sweep_kernel
 from sweep.sources.chains.state import Index, State
-
-_WANTED_ACCEPTANCE = 0.33
 
 
 class Fluid:
@@ -22,7 +21,7 @@ class Fluid:
         bodies = np.tile([1.0, 0, 0, 0], (self.count, 1))
         self.state = State(np.zeros((self.count, 3), np.uint32), bodies, sizes, sides, shape.width, shape.core)
         self.steps = np.zeros(STAY + 1)
-        self.steps[[SHIFT, SLIDE]] = 0.3 * shape.width, 0.3
+        self.steps[[SHIFT, SLIDE]] = recipe.FIRST_STEP * shape.width, recipe.FIRST_STEP
         self._stream = (key, trial)
         self._everyone = np.arange(self.count, dtype=np.uint32)
         self._offers = Offers.allocate()
@@ -43,7 +42,7 @@ class Fluid:
 
     def tune(self, acceptance: Array, kinds: Sequence[int]) -> None:
         for kind in {SHIFT, SLIDE} & set(kinds):
-            factor = min(max((acceptance[kind] + 0.1) / (_WANTED_ACCEPTANCE + 0.1), 0.5), 1.5)
+            factor = min(max((acceptance[kind] + 0.1) / (recipe.WANTED_ACCEPTANCE + 0.1), 0.5), 1.5)
             self.steps[kind] = min(self.steps[kind] * factor, self.state.sides.min() / 2)
 
     def _run(self, kinds: Sequence[int] | Array, particles: Array, entering: float, is_growing: bool) -> Array:

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Vector, dot
-from sweep.bodies.pairs import body_at
+from sweep.bodies.body import LENGTH
+from sweep.bodies.rows import body_at
+from sweep.bodies.vectors import Vector, dot
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.random import philox, single_uniform
 from sweep.sources.chains.state import FULL, MOVED, PERIOD, State
@@ -22,7 +24,6 @@ from sweep.sources.poisson.draw import half_turn
 JUMP, SHIFT, SLIDE, STAY = range(4)
 """To anywhere, in any direction; a little, with a small turn; along the axis; not at all."""
 BLOCK = 256  # moves whose random words are drawn together, on lanes
-_MOST_GROWTH = 0.3  # of the full length, in one move
 
 
 class Sweeps(NamedTuple):
@@ -106,7 +107,7 @@ def sweep_kernel(attempt: Any, dimension: int, oriented: bool) -> Callable[..., 
             return float(entering * state.sizes[i])
         share = word / PERIOD
         share *= share * share  # large and tiny steps alike, as the room that a core has is not known
-        return float(min(state.bodies[i, LENGTH] + _MOST_GROWTH * share * state.sizes[i], state.sizes[i]))
+        return float(min(state.bodies[i, LENGTH] + recipe.MOST_GROWTH * share * state.sizes[i], state.sizes[i]))
 
     def make_offers(state: State, sweeps: Sweeps, number: int, first: int, count: int, offers: Offers) -> None:
         kind, purpose, words = sweeps.kinds[number], 2 * (sweeps.first + number), offers.words
@@ -145,8 +146,7 @@ def sweep_kernel(attempt: Any, dimension: int, oriented: bool) -> Callable[..., 
                 state.bodies[i, 0], state.bodies[i, 1], state.bodies[i, 2], state.bodies[i, LENGTH] = body
         return len(particles), moved
 
-    variant = f"{attempt.__name__}_{dimension}_{oriented}"
-    offering, trying = kernel(make_offers, variant), kernel(try_offers, variant)
+    offering, trying = kernel(make_offers), kernel(try_offers)
 
     def sweep(state: State, layout: Any, sweeps: Sweeps, done: int, accepted: Array, offers: Offers) -> int:
         count = len(sweeps.particles)
@@ -161,4 +161,4 @@ def sweep_kernel(attempt: Any, dimension: int, oriented: bool) -> Callable[..., 
                 break
         return done
 
-    return kernel(sweep, variant)
+    return kernel(sweep)

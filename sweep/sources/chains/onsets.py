@@ -10,6 +10,7 @@ import math
 import numpy as np
 import scipy
 
+from sweep import recipe
 from sweep.arrays import Array
 from sweep.errors import SweepError
 from sweep.native.random import stream_key
@@ -20,23 +21,18 @@ from sweep.neighbors.onset import wrapping_onsets
 from sweep.neighbors.system import Configuration
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.sources.chains.chain import LATTICE_EVERY, Chain, History
+from sweep.sources.chains.chain import Chain, History
 from sweep.sources.chains.cost import chain_cost
 from sweep.sources.chains.fluid import Fluid
 from sweep.sources.chains.viewer import Viewer
 
-SAMPLES = 64
+SAMPLES = recipe.CHAIN_SAMPLES["threshold"]
 ONSET_UNIT = 4096  # onsets are recorded as whole parts of this
-_STRUCTURE_EVERY = 32  # samples
-_HALF_BRACKET = 0.02  # in the number of contacts
-_PILOT_PARTICLES = 2000
-_PILOT_STEPS = 12
-_PILOT_LEVEL = {2: 0.52, 3: 0.26}  # about the share of samples that wrap at the threshold
 
 
 def is_denser(trials: Array | int) -> Array:
     """Which of the two densities a trial has. Each kind of start meets both."""
-    return (np.asarray(trials) + np.asarray(trials) // LATTICE_EVERY) % 2
+    return (np.asarray(trials) + np.asarray(trials) // recipe.LATTICE_EVERY) % 2
 
 
 def _rounded(value: float) -> float:
@@ -51,7 +47,7 @@ class _Gauge:
         self._cores, self._system = Cores(shape), (shape, density, (box,) * shape.dimension)
         self._thickest = self._cores.thickest(box)
         scatter = 2.5 * max(shape.particles(density, box) * self._cores.effective_share, 1) ** -0.375
-        self._margin = min(scatter + 2 * _HALF_BRACKET, 0.5)
+        self._margin = min(scatter + 2 * recipe.HALF_BRACKET, 0.5)
         self._likely_above = self._thickness(1 - self._margin)
         self._rungs: dict[int, tuple[float, Viewer]] = {}
 
@@ -79,7 +75,9 @@ class _Gauge:
 
 def pilot_box(shape: Shape) -> float:
     cores = Cores(shape)
-    volume = _PILOT_PARTICLES / shape.particles(cores.rough_threshold, 1) / math.sqrt(cores.effective_share)
+    volume = (
+        recipe.BRACKET_PILOT_PARTICLES / shape.particles(cores.rough_threshold, 1) / math.sqrt(cores.effective_share)
+    )
     return float(f"{max(volume ** (1 / shape.dimension), 2.2 * shape.reach):.2g}")
 
 
@@ -101,13 +99,13 @@ def bracket(shape: Shape) -> tuple[float, float]:
     """The two densities, from chains of their own. They depend on no seed and no box."""
     cores, box, key = Cores(shape), pilot_box(shape), stream_key("pilot", shape.label)
     density, is_near = _rounded(0.9 * cores.rough_threshold), False
-    for step in range(_PILOT_STEPS):
-        chain = Chain(shape, density, (box,) * shape.dimension, key, step * LATTICE_EVERY)
+    for step in range(recipe.BRACKET_PILOT_STEPS):
+        chain = Chain(shape, density, (box,) * shape.dimension, key, step * recipe.LATTICE_EVERY)
         gauge, samples = _Gauge(shape, density, box), (pilot_chains(shape) - 2) * SAMPLES if is_near else 12
         onsets = [gauge.onsets(fluid) for fluid in chain.samples(samples)]
-        onset = float(np.quantile(onsets, _PILOT_LEVEL[shape.dimension]))
+        onset = float(np.quantile(onsets, recipe.BRACKET_PILOT_LEVEL[shape.dimension]))
         guess = density * min(max(onset, 0.3), 2) ** (1 / cores.contact_growth(density))
-        half = _HALF_BRACKET / cores.contact_growth(min(guess, cores.most_density))
+        half = recipe.HALF_BRACKET / cores.contact_growth(min(guess, cores.most_density))
         highest = cores.most_density / (1 + half)
         if guess > highest and (is_near or (density > 0.99 * highest and onset > 1.1)):
             break
@@ -142,7 +140,7 @@ class OnsetTrials:
             chain, generator = self._chain(trial), np.random.Generator(np.random.Philox(key=[self._key, trial]))
             for sample, fluid in enumerate(chain.samples(SAMPLES)):
                 own[sample] = ONSET_UNIT * self._gauge.onsets(fluid)
-                if sample % _STRUCTURE_EVERY == 0:
+                if sample % recipe.STRUCTURE_EVERY == 0:
                     structure += _structure(self._viewer.configuration(fluid), generator)
             histories.append(chain.history(own.sum(axis=1, keepdims=True)))
         return onsets, structures, histories

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Vector
-from sweep.bodies.capsule import squared_distance
-from sweep.bodies.pairs import body_at
+from sweep.bodies.body import LENGTH
+from sweep.bodies.rows import body_at
+from sweep.bodies.spines import squared_distance
+from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, as_floats, bits, columns_of, load, lowest_bit, offsets, spread, store
 from sweep.neighbors.cell_list import slabs_of, visit_cells, visit_slab

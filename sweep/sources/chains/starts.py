@@ -7,15 +7,13 @@ import math
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
 from sweep.errors import SweepError
 from sweep.sources.chains.fluid import Fluid
 from sweep.sources.chains.moves import JUMP, SHIFT, SLIDE, STAY
 from sweep.sources.chains.state import PERIOD
 
-_LEAST_RATE = 0.003  # of finding room
-_SHRINKING = 0.985
-_MOST_TRIES = 64  # of one particle, in a round
 _MOST_ROUNDS = 20_000
 
 
@@ -56,10 +54,10 @@ def _lattice(fluid: Fluid) -> list[int]:
 def _scatter(fluid: Fluid, absent: Array) -> None:
     share, rate = 1.0, 1.0
     while len(absent):
-        tries = min(math.ceil(0.2 / rate), _MOST_TRIES)
+        tries = min(math.ceil(0.2 / rate), recipe.MOST_ENTRY_TRIES)
         before, absent = len(absent), fluid.put_in(absent, [JUMP] * tries, share)
         rate = (before - len(absent) + 0.1) / (before * tries)
-        share *= _SHRINKING if rate < _LEAST_RATE or before == len(absent) else 1
+        share *= recipe.ENTRY_SHRINKING if rate < recipe.LEAST_ENTRY_RATE or before == len(absent) else 1
 
 
 def _grow(fluid: Fluid) -> None:
@@ -69,7 +67,9 @@ def _grow(fluid: Fluid) -> None:
         if not len(short):
             return
         fluid.tune(fluid.sweep(kinds, is_growing=True), kinds)
-        fluid.put_in(short, [STAY, *kinds, JUMP] * min(fluid.count // (4 * len(short)), _MOST_TRIES // 4), 1.0)
+        fluid.put_in(
+            short, [STAY, *kinds, JUMP] * min(fluid.count // (4 * len(short)), recipe.MOST_ENTRY_TRIES // 4), 1.0
+        )
     raise SweepError(
         f"the {fluid.count} cores jammed before they had all reached their size. Use a larger box, a lower density "
         "or a narrower range of sizes."

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep import recipe
 from sweep.arrays import Array
 from sweep.native import random
 from sweep.native.compile import kernel, unsigned, whole
@@ -20,9 +21,6 @@ from sweep.neighbors.linker import Linker
 from sweep.neighbors.particles import Grid, Particles, with_headroom
 from sweep.shapes.shape import Shape
 from sweep.sources.poisson.draw import PoissonProcess
-
-_PILOT_TRIALS = 48
-_PILOT_PARTICLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -34,12 +32,15 @@ class Window:
 
 
 def _has_smaller_pilot(shape: Shape, box: float) -> bool:
-    return shape.particles(shape.density_scale, box) > _PILOT_PARTICLES and box > 12 * shape.reach
+    return (
+        shape.particles(shape.density_scale, box) > recipe.WINDOW_PILOT_PARTICLES
+        and box > recipe.WINDOW_PILOT_REACHES * shape.reach
+    )
 
 
 def pilot_work(shape: Shape, box: float) -> float:
     """About what `pilot_window` costs, in trials of this box."""
-    return _PILOT_TRIALS / (3**shape.dimension - 1 if _has_smaller_pilot(shape, box) else 1)
+    return recipe.WINDOW_PILOT_TRIALS / (3**shape.dimension - 1 if _has_smaller_pilot(shape, box) else 1)
 
 
 @functools.lru_cache(maxsize=256)
@@ -50,14 +51,14 @@ def pilot_window(shape: Shape, box: float) -> Window:
         pilot_box = box / 3
         guess = pilot_window(shape, pilot_box)
     else:
-        guess = Window(0.0, 1.5 * shape.density_scale)
+        guess = Window(0.0, recipe.WINDOW_FIRST_GUESS * shape.density_scale)
     trials = WrappingTrials(shape, pilot_box, random.stream_key("pilot", shape.label, float(box)), guess)
-    densities = trials.run(range(_PILOT_TRIALS)) / shape.particles(1, pilot_box)
+    densities = trials.run(range(recipe.WINDOW_PILOT_TRIALS)) / shape.particles(1, pilot_box)
     first, last, centre = densities.min(axis=1), densities.max(axis=1), np.median(densities)
-    narrowing = 1 if pilot_box == box else 0.48 if shape.dimension == 2 else 0.33  # 3^(-1/ν), and a margin
-    low = centre + narrowing * (first.mean() - 2.2 * first.std() - centre)
-    high = centre + narrowing * (last.mean() + 2.2 * last.std() - centre)
-    high *= 1 + 0.7 / np.sqrt(shape.particles(high, box))  # the number drawn fluctuates too
+    narrowing = 1 if pilot_box == box else recipe.WINDOW_NARROWING[shape.dimension]
+    low = centre + narrowing * (first.mean() - recipe.WINDOW_DEVIATIONS * first.std() - centre)
+    high = centre + narrowing * (last.mean() + recipe.WINDOW_DEVIATIONS * last.std() - centre)
+    high *= 1 + recipe.WINDOW_COUNT_DEVIATIONS / np.sqrt(shape.particles(high, box))
     return Window(float(f"{max(low, 0):.5g}"), float(f"{high:.5g}"))
 
 
@@ -66,7 +67,7 @@ class WrappingTrials:
         self._key = key
         self._early = int(shape.particles(window.low, box))
         mean_count = shape.particles(window.high, box)
-        self._layer_count = max(mean_count - self._early, 8.0) / 2
+        self._layer_count = max(mean_count - self._early, recipe.LEAST_WINDOW_PARTICLES) / 2
         self._grid = Grid.fitting(shape, box, mean_count)
         self._shape = shape
         self._process = PoissonProcess(Particles(shape, self._grid), mean_count, key)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.bodies.vectors import add, cross, dot, scale
 from sweep.native import random
 from sweep.native.compile import inlined, kernel, unsigned
 from sweep.native.random import double_uniform, philox, single_uniform
@@ -65,7 +66,7 @@ def draw_unsorted(
     _draw_placement(key, trial, purposes + random.PLACEMENT, count, columns, width, height, place, axis)
     if len(place) > Z:
         _draw_uniform(key, trial, purposes + random.DEPTH, height, place[Z, :count])
-    if len(axis) == 3:
+    if len(axis) >= 3:
         _draw_uniform(key, trial, purposes + random.AZIMUTH, 1.0, axis[1, :count])
     if shape.sizes:
         _draw_uniform(key, trial, purposes + random.SIZE, 1.0, particles.size[:count])
@@ -74,6 +75,9 @@ def draw_unsorted(
         _align(shape, axis[0, :count])
     if len(axis):
         (_orient_in_plane if len(axis) == 2 else _orient_in_space)(axis, count)
+    if shape.body.has_second_axis:
+        _draw_uniform(key, trial, purposes + random.ROLL, 1.0, axis[3, :count])
+        _roll(axis, count)
 
 
 def _align(shape: Shape, uniform: Array) -> None:
@@ -204,6 +208,18 @@ def _orient_in_space(axis: Array, count: int) -> None:
         cosine, sine = half_turn(axis[1, i])
         axis[1, i] = radius * (cosine * cosine - sine * sine)
         axis[2, i] = radius * np.float32(2) * cosine * sine
+
+
+@kernel
+def _roll(axis: Array, count: int) -> None:
+    """Give each particle a second axis. axis[3] holds the uniform number that turns it about the first."""
+    for i in range(count):
+        first = (np.float64(axis[0, i]), np.float64(axis[1, i]), np.float64(axis[2, i]))
+        side = cross(first, (1.0, 0.0, 0.0) if abs(first[0]) < 0.5 else (0.0, 1.0, 0.0))
+        side = scale(side, 1 / math.sqrt(dot(side, side)))
+        cosine, sine = half_turn(axis[3, i])
+        turned = add(scale(side, cosine * cosine - sine * sine), scale(cross(first, side), 2 * cosine * sine))
+        axis[3, i], axis[4, i], axis[5, i] = turned
 
 
 @kernel

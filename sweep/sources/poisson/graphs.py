@@ -12,10 +12,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body, Vector, cross, dot
+from sweep.bodies.body import LENGTH, Body, Bounds
+from sweep.bodies.vectors import Vector, add, cross, dot, scale
 from sweep.native.compile import inlined, kernel
 from sweep.native.random import stream_key
-from sweep.neighbors.particles import Grid, Particles, X, Y, Z, body_reader
+from sweep.neighbors.particles import Grid, Particles, X, Y, Z, packed_pose_reader
 from sweep.shapes.shape import Shape
 from sweep.sources.poisson.draw import draw_unsorted
 
@@ -35,65 +36,58 @@ def integrate_graphs(shape: Shape, seed: int, trials: range) -> Array:
     terms, sum_chains = np.empty(len(GRAPHS) * SAMPLES_PER_TRIAL), _chain_kernel(shape.body, shape.sizes is not None)
     for row, trial in enumerate(trials):
         draw_unsorted(particles, key, trial, 0, 1, 1.0, 1.0)
-        sum_chains(particles.place, particles.axis, particles.size, shape.width, terms, sums[row])
+        sum_chains(particles.place, particles.axis, particles.size, shape.width, shape.bounds, terms, sums[row])
     return sums / (SAMPLES_PER_TRIAL * np.cumprod([shape.measure] * 3)[_BONDS - 1])
 
 
 @inlined
-def _add(a: Vector, b: Vector) -> Vector:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
-
-
-@inlined
-def _scale(a: Vector, factor: float) -> Vector:
-    return a[0] * factor, a[1] * factor, a[2] * factor
-
-
-@inlined
-def _place_near(a: Vector, b: Vector, width: float, uniform: Vector, spatial: bool) -> tuple[Vector, float]:
+def _place_near(a: Vector, b: Vector, bounds: Bounds, uniform: Vector, spatial: bool) -> tuple[Vector, float]:
     """A uniform point in a parallelepiped around the region where b touches a, and its volume."""
     normal = cross(a, b)
     sine, cosine = math.sqrt(dot(normal, normal)), dot(a, b)
     if sine < 1e-12:
         normal = cross(a, (0.0, 1.0, 0.0))
-    normal = _scale(normal, 1 / math.sqrt(dot(normal, normal)))
+    normal = scale(normal, 1 / math.sqrt(dot(normal, normal)))
     # The two bounding cylinders' extents across a, across b and along a.
-    across_a = a[LENGTH] * width + b[LENGTH] * (sine + width * abs(cosine))
-    across_b = b[LENGTH] * width + a[LENGTH] * (sine + width * abs(cosine))
-    along = a[LENGTH] + b[LENGTH] * (abs(cosine) + width * sine)
+    height, diameter = bounds.along, bounds.across
+    across_a = a[LENGTH] * diameter + b[LENGTH] * (height * sine + diameter * abs(cosine))
+    across_b = b[LENGTH] * diameter + a[LENGTH] * (height * sine + diameter * abs(cosine))
+    along = a[LENGTH] * height + b[LENGTH] * (height * abs(cosine) + diameter * sine)
     y, shear = (uniform[1] - 0.5) * across_a, 0.0
     if across_b < along * sine:
         along, shear = across_b / sine, cosine / sine
-    point = _add(_scale(a, (uniform[0] - 0.5) * along + y * shear), _scale(cross(normal, a), y))
+    point = add(scale(a, (uniform[0] - 0.5) * along + y * shear), scale(cross(normal, a), y))
     if not spatial:
         return point, along * across_a
-    depth = width * (a[LENGTH] + b[LENGTH])
-    return _add(point, _scale(normal, (uniform[2] - 0.5) * depth)), along * across_a * depth
+    depth = diameter * (a[LENGTH] + b[LENGTH])
+    return add(point, scale(normal, (uniform[2] - 0.5) * depth)), along * across_a * depth
 
 
 @functools.cache
-def _chain_kernel(kind: Body, disperse: bool) -> Callable[..., None]:
-    touch, spatial, body_at = kind.touch, kind.dimension == 3, body_reader(kind, disperse)
+def _chain_kernel(body: Body, disperse: bool) -> Callable[..., None]:
+    touch, spatial, pose_at = body.touch, body.dimension == 3, packed_pose_reader(body, disperse)
 
     @inlined
     def uniform_at(place: Array, i: int) -> Vector:
         return place[X, i], place[Y, i], place[Z if spatial else Y, i]
 
-    def sum_chains(place: Array, axis: Array, size: Array, width: float, terms: Array, sums: Array) -> None:
+    def sum_chains(
+        place: Array, axis: Array, size: Array, width: float, bounds: Bounds, terms: Array, sums: Array
+    ) -> None:
         """The samples are independent, and so run on lanes; only the sums keep their order."""
         for sample in range(SAMPLES_PER_TRIAL):
             i = 4 * sample
-            b0, b1 = body_at(axis, size, i), body_at(axis, size, i + 1)
-            b2, b3 = body_at(axis, size, i + 2), body_at(axis, size, i + 3)
-            d01, w1 = _place_near(b0, b1, width, uniform_at(place, i + 1), spatial)
-            d12, w2 = _place_near(b1, b2, width, uniform_at(place, i + 2), spatial)
-            d23, w3 = _place_near(b2, b3, width, uniform_at(place, i + 3), spatial)
+            b0, b1 = pose_at(axis, size, i), pose_at(axis, size, i + 1)
+            b2, b3 = pose_at(axis, size, i + 2), pose_at(axis, size, i + 3)
+            d01, w1 = _place_near(b0, b1, bounds, uniform_at(place, i + 1), spatial)
+            d12, w2 = _place_near(b1, b2, bounds, uniform_at(place, i + 2), spatial)
+            d23, w3 = _place_near(b2, b3, bounds, uniform_at(place, i + 3), spatial)
             w1 *= touch(d01, b0, b1, width)
             w2 *= touch(d12, b1, b2, width)
             w3 *= touch(d23, b2, b3, width)
-            f02 = 1.0 * touch(_add(d01, d12), b0, b2, width)
-            f13 = 1.0 * touch(_add(d12, d23), b1, b3, width)
-            f03 = 1.0 * touch(_add(_add(d01, d12), d23), b0, b3, width)
+            f02 = 1.0 * touch(add(d01, d12), b0, b2, width)
+            f13 = 1.0 * touch(add(d12, d23), b1, b3, width)
+            f03 = 1.0 * touch(add(add(d01, d12), d23), b0, b3, width)
             chain, chord = w1 * w2 * w3, (f02 + f13) / 2
             terms[_BOND + sample] = (w1 + w2 + w3) / 3
             terms[_PATH3 + sample] = (w1 * w2 + w2 * w3) / 2
@@ -107,4 +101,4 @@ def _chain_kernel(kind: Body, disperse: bool) -> Callable[..., None]:
             for graph in range(len(GRAPHS)):
                 sums[graph] += terms[graph * SAMPLES_PER_TRIAL + sample]
 
-    return kernel(sum_chains, f"{kind.name}_{disperse}")
+    return kernel(sum_chains)
