@@ -27,9 +27,11 @@ if TYPE_CHECKING:
     )
     from sweep.inputs.particle_files.frame import Frame
     from sweep.inputs.particle_files.trajectory import read_particles
-    from sweep.neighbors.clusters import Clusters, find_clusters
+    from sweep.neighbors.clusters import Clusters
+    from sweep.neighbors.own_system import find_clusters
     from sweep.observables.own_conductance import Conduction, conductance
-    from sweep.results import Fit, Results, Snapshot
+    from sweep.observables.snapshot import Snapshot
+    from sweep.results import Fit, Results
     from sweep.theory.nncpt import NNCPT
 
 __all__ = [
@@ -67,9 +69,11 @@ _HOMES = {
     "Frame": "inputs.particle_files.frame",
     "read_particles": "inputs.particle_files.trajectory",
     "Loading": "analysis.conductivity",
-    **dict.fromkeys(("Clusters", "find_clusters"), "neighbors.clusters"),
+    "Clusters": "neighbors.clusters",
+    "find_clusters": "neighbors.own_system",
+    "Snapshot": "observables.snapshot",
     **dict.fromkeys(("Conduction", "conductance"), "observables.own_conductance"),
-    **dict.fromkeys(("Fit", "Results", "Snapshot"), "results"),
+    **dict.fromkeys(("Fit", "Results"), "results"),
 }
 
 

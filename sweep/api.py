@@ -17,7 +17,8 @@ from sweep.config import ConfigSource, load_config
 from sweep.driver.in_process import compute_here
 from sweep.errors import DamageWarning, InputError
 from sweep.inputs.paths import PathLike, local_path
-from sweep.results import Fit, Results, Snapshot
+from sweep.observables.snapshot import Snapshot
+from sweep.results import Fit, Results
 from sweep.store.export import export_tree
 from sweep.store.merging import merge_stores
 from sweep.store.reading import as_tree, derive_tree, read_tree
@@ -191,13 +192,13 @@ def snapshot(
     """Draw one trial again. Labels may be left out where the store has only one.
 
     seed: which one, in a store that pools several.
-    group: "mc"; "threshold" for a trial at the moment when a cluster first wraps; or "conductance", which is the
-        default if the store has no "mc", or if electrodes or a resistance are named.
+    group: any simulated one; of "threshold", a trial at the moment when a cluster first wraps. The default is "mc";
+        or "conductance", if electrodes or a resistance are named, or the store has no "mc"; or else what it has.
     """
     labels = {"shape": shape, "box": box, "density": density, "electrodes": electrodes}
     labels |= {"junction_resistance": junction_resistance, "wire_resistance": wire_resistance}
     labels |= {"tunnelling_length": tunnelling_length}
-    return Snapshot(**vars(regenerate(_tree(store), group, labels, trial, seed)))
+    return regenerate(_tree(store), group, labels, trial, seed)
 
 
 def density_for(

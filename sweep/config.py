@@ -139,9 +139,8 @@ def group_sizes(points: Iterable[Point]) -> dict[str, GroupSize]:
     sizes = {}
     for name, own in by_method.items():
         cells = math.prod(len(set(labels)) for labels in zip(*(point.labels for point in own), strict=True))
-        # The size of a result depends on the first two labels and the settings alone.
-        alike = Counter((point.labels[:2], point.settings) for point in own)
-        examples = {(point.labels[:2], point.settings): point for point in own}
+        kins = list(map(METHODS[name].kin, own))
+        alike, examples = Counter(kins), dict(zip(kins, own, strict=True))
         values = sum(count * METHODS[name].cost(examples[kind]).result_values for kind, count in alike.items())
         sizes[name] = GroupSize(len(own), cells, 8 * values)
     return sizes

@@ -95,6 +95,14 @@ BRACKET_PILOT_LEVEL = {2: 0.52, 3: 0.26}  # about the share of samples that wrap
 HALF_BRACKET = 0.02  # in the number of contacts
 STRUCTURE_EVERY = 32  # samples, in which the contacts and the covered fraction are measured
 
+# What a config gets where it names no box or trials. Boxes are in rounded reaches.
+THRESHOLD_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}
+LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}  # in a threshold's smallest box
+USUAL_CHAINS = 32
+CHAIN_PARTICLES = 1e4  # in a box near the threshold, at most
+MC_CHAIN_BALLS = 3e4  # in its place, for [mc] of disks and spheres
+MC_CHAIN_BOX = {2: 160.0, 3: 32.0}  # in particle lengths
+
 
 def neighbors_at_threshold(dimension: int, width: float) -> float:
     """Roughly, for capped rods without a core."""

@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sweep.analysis.prediction import densities_of, predictor_of
-from sweep.analysis.regenerate import Trial
 from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError
 from sweep.inputs.paths import PathLike
+from sweep.methods import METHODS
 from sweep.present import summaries
 from sweep.present.grid import as_html, as_text
 from sweep.shapes.labels import parse_shape
@@ -36,23 +36,26 @@ class Results(xr.DataTree):
         return {str(node.name): node.to_dataset() for node in self.subtree if "status" in node.data_vars}
 
     def plot(self, shape: str | None = None, path: PathLike | None = None) -> "Figure":
-        """S against density by every method at or below this node, or else the conductivity or the thresholds.
+        """The first figure of a method at or below this node: S against density, the conductivity, the thresholds.
 
         `shape` defaults to the first one. The figure is also saved if a path is given.
         """
         from sweep.present import stored
-        from sweep.present.figures import conduction, sizes, thresholds
+        from sweep.present.figures.subject import Subject, figure_named
 
         tree = xr.DataTree.from_dict(self._groups())
         if not all("shape" in group.dims for group in tree.children.values()):
             raise InputError("plot() needs the shape dimension. Call it before selecting, and pass the shape to it.")
         shapes = [parse_shape(shape).label] if shape else stored.shapes_in(tree)
-        plots = [sizes.mean_size(tree, label) for label in shapes]
-        plots += [plot for label in shapes for plot in conduction.against_density(tree, label)]
-        plots += [] if shape else thresholds.against_parameters(tree)
-        plots += [thresholds.wrapping_curves(tree, label) for label in shapes]
-        for plot in filter(None, plots):
-            return plot.show(path)
+        methods = [method for name, method in METHODS.items() if name in tree.children]
+        for method in sorted(methods, key=lambda method: "density" not in method.dims):
+            # Without a density to draw against, a comparison of the shapes says most.
+            comparisons = () if shape or "density" in method.dims else method.overview_figures
+            candidates: list[tuple[str, Any]] = [(name, tree) for name in comparisons]
+            candidates += [(name, Subject(tree, label)) for name in method.figures[:1] for label in shapes]
+            for name, argument in candidates:
+                if plots := figure_named(name)(argument):
+                    return (plots[0] if isinstance(plots, list) else plots).show(path)
         raise InputError(f"there are no results to plot{f' for {shape}' if shape else ''}.")
 
     def _repr_html_(self) -> str:
@@ -96,19 +99,3 @@ class Fit(Renormalization):
 
     def _repr_html_(self) -> str:
         return as_html(summaries.fit_blocks(self))
-
-
-class Snapshot(Trial):
-    __doc__ = Trial.__doc__
-
-    def plot(self, ends: tuple[int, int] | None = None, path: PathLike | None = None) -> "Figure":
-        """The cluster and its backbone; for a trial of `conductance` the current, unless `ends` are named.
-
-        The figure is also saved if a path is given.
-        """
-        from sweep.present.figures.trials import trial_plot
-
-        return trial_plot(self, ends).show(path)
-
-    def __repr__(self) -> str:
-        return as_text(summaries.trial_blocks(self, self.backbone()))

@@ -16,7 +16,8 @@ class Point(NamedTuple):
 
     method: str
     labels: tuple[Any, ...]
-    settings: tuple[tuple[str, float], ...] = ()
+    settings: tuple[tuple[str, Any], ...] = ()
+    """Numbers; or the name and digest of a definition, such as a user's function."""
 
     def to_json(self) -> list[Any]:
         return [self.method, self.labels, dict(self.settings)]
@@ -65,3 +66,16 @@ class Sweep:
     requests: tuple[Request, ...]
     text: str
     task_seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Rough needs of one point. They depend on no machine, so all parts of a sweep agree on their shares."""
+
+    seconds_per_trial: float
+    memory: float
+    record_bytes: float
+    bytes_per_trial: float = 0.0
+    result_values: float = 100.0
+    setup_seconds: float = 0.0
+    """What a worker spends before its first trial of this point or of one like it."""

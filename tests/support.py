@@ -13,6 +13,11 @@ import numpy as np
 import xarray as xr
 
 from sweep.cli import invoke
+from sweep.observables.base import field_columns
+from sweep.observables.clusters.observable import ClusterStatistics
+from sweep.observables.clusters.pairs import PairBins
+from sweep.sources import placement_of
+from sweep.sources.base import Draw
 from sweep.store.ledger import Ledger
 
 ROOT = Path(__file__).parents[1]
@@ -98,3 +103,23 @@ def wait_until(condition, seconds=120):
 def write(path, text):
     path.write_text(text, encoding="utf-8")
     return path
+
+
+class McTrials:
+    """The trials of [mc] for an ideal shape, one by one. `particles` and `linker` are those of the last."""
+
+    def __init__(self, shape, box, density, seed, *bins):
+        self._source = placement_of(shape).source(Draw("mc", density, (box,) * shape.dimension), seed)
+        self._observable = ClusterStatistics(self._source.ensemble, PairBins(*bins))
+
+    def _sample(self, trial):
+        (sample,) = self._source.samples(trial)
+        self.particles, self.linker = sample.system.particles, sample.system.linker
+        return sample
+
+    def draw(self, trial):
+        return self._sample(trial).system.particles
+
+    def run(self, trials):
+        """`Counts`, with a row for each trial."""
+        return field_columns([self._observable.measure(self._sample(trial)) for trial in trials])

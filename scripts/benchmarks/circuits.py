@@ -18,15 +18,18 @@ from scipy import sparse
 import sweep
 from sweep.methods import METHODS
 from sweep.observables.circuit.conduction import periodic_circuit
+from sweep.observables.circuit.experiment import Experiment
 from sweep.observables.circuit.kirchhoff import TOLERANCE, conjugate_gradients
-from sweep.sources.networks import System
+from sweep.shapes.labels import parse_shape
+from sweep.sources import placement_of
+from sweep.sources.base import Draw
 from sweep.work import Point, Span
 
 _CASES = (("stick", 6.0), ("stick", 8.0), ("stick", 15.0), ("sphere", 0.5))
 
 
 def _point(label: str, density: float, particles: float, wire: float = 0.0) -> Point:
-    shape = System.of((label, "periodic", 1, density, 1, 0, 0)).shape
+    shape = parse_shape(label)
     box = (particles / shape.particles(density, 1)) ** (1 / shape.dimension)
     return Point("conductance", (label, "periodic", box, density, 1.0, wire, 0.0))
 
@@ -34,12 +37,16 @@ def _point(label: str, density: float, particles: float, wire: float = 0.0) -> P
 class Problem:
     """The wrapping cluster of one trial. We get its edges; the peers get its finished, grounded matrix."""
 
-    def __init__(self, system: System, directions: int) -> None:
-        drawn = system.samples(1).draw(0)
-        is_live = periodic_circuit(drawn, system.resistances).network.ways[drawn.contacts[0]] > 0
+    def __init__(self, experiment: Experiment, directions: int) -> None:
+        drawn = next(
+            placement_of(experiment.shape)
+            .source(Draw("conductance", experiment.density, experiment.sides), 1)
+            .samples(0)
+        ).system
+        is_live = periodic_circuit(drawn, experiment.resistances).network.ways[drawn.contacts[0]] > 0
         pairs = drawn.contacts[:2, is_live].T
         apart = (drawn.positions[pairs[:, 1]] - drawn.positions[pairs[:, 0]])[:, :directions]
-        self.drops = np.ascontiguousarray(apart - system.box * np.round(apart / system.box))
+        self.drops = np.ascontiguousarray(apart - experiment.box * np.round(apart / experiment.box))
         members, ends = np.unique(pairs, return_inverse=True)
         self.ends, self.nodes = np.ascontiguousarray(ends.reshape(-1, 2), np.uint32), len(members)
         places = (np.repeat(np.arange(len(pairs)), 2), self.ends.ravel())
@@ -78,9 +85,9 @@ class Problem:
 
 def solves() -> Iterator[Row]:
     for label, density in _CASES:
-        system = System.of(_point(label, density, 1e5).labels)
-        for name, directions in (("σ_xx", 1), ("the tensor", system.shape.dimension)):
-            problem = Problem(system, directions)
+        experiment = METHODS["conductance"].experiment(_point(label, density, 1e5))
+        for name, directions in (("σ_xx", 1), ("the tensor", experiment.shape.dimension)):
+            problem = Problem(experiment, directions)
             error = np.abs(problem.by_us() / problem.exact - 1).max()
             ours, *direct, approximate = best_in_turns(
                 9,
@@ -98,14 +105,16 @@ def solves() -> Iterator[Row]:
             )
 
 
-def _plain_trial(system: System) -> float:
-    random, dimension = np.random.default_rng(1), system.shape.dimension
-    centres = random.uniform(0, system.box, (random.poisson(system.drawn_particles), dimension))
-    if not system.shape.body.oriented:
-        return plain.ball_torus(centres, system.box).trace() / dimension
+def _plain_trial(experiment: Experiment) -> float:
+    random, dimension = np.random.default_rng(1), experiment.shape.dimension
+    centres = random.uniform(
+        0, experiment.box, (random.poisson(experiment.shape.particles(experiment.density, experiment.box)), dimension)
+    )
+    if not experiment.shape.body.oriented:
+        return plain.ball_torus(centres, experiment.box).trace() / dimension
     angles = random.uniform(0, np.pi, len(centres))
     axes = np.column_stack([np.cos(angles), np.sin(angles)])
-    return plain.stick_torus(centres, axes, system.box, *system.resistances[:2]).trace() / dimension
+    return plain.stick_torus(centres, axes, experiment.box, *experiment.resistances[:2]).trace() / dimension
 
 
 def _trials(point: Point, count: int) -> dict[str, float]:
@@ -116,11 +125,11 @@ def _trials(point: Point, count: int) -> dict[str, float]:
 def whole_trials() -> Iterator[Row]:
     for label, density, wire in (*((*case, 0.0) for case in _CASES), ("stick", 8.0, 1.0)):
         point = _point(label, density, 1e5, wire)
-        system, found, theirs = System.of(point.labels), _trials(point, 8), []
+        experiment, found, theirs = METHODS["conductance"].experiment(point), _trials(point, 8), []
         ours, peer = best_in_turns(
             2,
             lambda own=point: seconds(lambda: _trials(own, 4)) / 4,
-            lambda own=system, values=theirs: seconds(lambda: values.append(_plain_trial(own))),
+            lambda own=experiment, values=theirs: seconds(lambda: values.append(_plain_trial(own))),
         )
         z = (theirs[0] - found["sigma"]) / found["sigma_spread"]
         yield Row(

@@ -16,25 +16,33 @@ from measuring import Row, best_in_turns, require, seconds
 from ovito_peer import Ovito
 
 import sweep
+from sweep.methods.simulation import measure_trials
 from sweep.neighbors.cell_list import find_contacts
 from sweep.neighbors.linker import choose_search
+from sweep.neighbors.system import CellSystem
+from sweep.observables.clusters.observable import ClusterStatistics
+from sweep.observables.clusters.pairs import PairBins
 from sweep.references import THRESHOLDS
 from sweep.shapes.labels import parse_shape
+from sweep.sources.base import Draw
 from sweep.sources.poisson.adding import WrappingTrials
 from sweep.sources.poisson.draw import draw_unsorted
-from sweep.sources.trial import Simulation
+from sweep.sources.poisson.source import PoissonSource
 
 
-def _simulation(label: str, particles: float, density: float | None = None) -> Simulation:
+def _source(label: str, particles: float, density: float | None = None) -> PoissonSource:
+    """With its kernels compiled and its buffers made."""
     shape = parse_shape(label)
     density = density or THRESHOLDS[label].value
-    simulation = Simulation(shape, (particles * shape.measure / density) ** (1 / shape.dimension), density, seed=1)
-    simulation.run(range(1))
-    return simulation
+    box = (particles * shape.measure / density) ** (1 / shape.dimension)
+    source = PoissonSource(shape, Draw("mc", density, (box,) * shape.dimension), seed=1)
+    _per_particle(source, 1)
+    return source
 
 
-def _per_particle(simulation: Simulation, trials: int) -> float:
-    return 1e9 * seconds(lambda: simulation.run(range(trials))) / (trials * simulation.particles.count)
+def _per_particle(source: PoissonSource, trials: int) -> float:
+    observable = ClusterStatistics(source.ensemble, PairBins())
+    return 1e9 * seconds(lambda: measure_trials(source, observable, range(trials))) / (trials * source.drawn_particles)
 
 
 _JOBS = (
@@ -45,10 +53,10 @@ _JOBS = (
 )
 
 
-def _floor(simulation: Simulation) -> float:
+def _floor(system: CellSystem) -> float:
     """Seconds to draw a trial's numbers, and to touch each particle and each contact once, with no search or sort."""
-    particles, grid = simulation.particles, simulation.particles.grid
-    contacts, parent = simulation.linker.contacts(particles), np.zeros(particles.count, np.uint32)
+    particles, grid = system.particles, system.particles.grid
+    contacts, parent = system.contacts, np.zeros(particles.count, np.uint32)
 
     def least_work() -> None:
         draw_unsorted(particles, 1, 0, 0, grid.columns, grid.cell_width, grid.cell_height)
@@ -67,23 +75,23 @@ def _touch_once(contacts: np.ndarray, parent: np.ndarray) -> None:
 
 def whole_trials() -> Iterator[Row]:
     """Every row is set beside OVITO's time for disks, which it only clusters."""
-    disks = _simulation("disk", 1e5)
-    particles = disks.draw(0)
+    disks = _source("disk", 1e5).system(0)
+    particles = disks.particles
     # The peer gets the particles in random order, as anyone who draws them would have them.
     order, box = np.random.default_rng(1).permutation(particles.count), particles.grid.box
     ovito, labels = Ovito(particles.positions()[order, :2] % box, box), disks.linker.label(particles)[order]
     splits = ovito.differences(labels)
     agreement = require(not splits, f"{splits} of {len(set(labels)):,} clusters of disks differ")
     for name, label, density, r_max in _JOBS:
-        simulation = _simulation(label, 1e5, density)
-        section = {"shape": label, "density": density, "box": simulation.particles.grid.box, "r_max": r_max}
+        source = _source(label, 1e5, density)
+        section = {"shape": label, "density": density, "box": source.ensemble.box, "r_max": r_max}
         sweep.compute({"mc": section | {"trials": 1}})
         mine, peers = best_in_turns(
             7,
             lambda section=section: seconds(lambda: sweep.compute({"mc": section | {"trials": 200}})) / 200,
             lambda: statistics.median(ovito.seconds() for _ in range(5)),
         )
-        floor = _floor(simulation)
+        floor = _floor(source.system(0))
         ours = f"{1e4 * mine:.0f} ns, {mine / floor:.1f} times its floor"
         yield Row(f"10⁵ {name}", ours, f"OVITO: {1e4 * peers:.0f} ns", f"{peers / mine:.1f}×", agreement)
 
@@ -125,10 +133,10 @@ def threshold_trials() -> Iterator[Row]:
 
 
 def _large_box(label: str) -> Row:
-    small = _simulation(label, 1e5)
+    small = _source(label, 1e5)
     tracemalloc.start()
-    large = _simulation(label, 1e7)
-    size = tracemalloc.get_traced_memory()[1] / large.particles.count
+    large = _source(label, 1e7)
+    size = tracemalloc.get_traced_memory()[1] / large.drawn_particles
     tracemalloc.stop()
     at_large, at_small = best_in_turns(5, lambda: _per_particle(large, 1), lambda: _per_particle(small, 100))
     return Row(
@@ -159,14 +167,14 @@ def other_shapes() -> Iterator[Row]:
         shape = parse_shape(label)
         box = (2e4 * shape.measure / shape.density_scale) ** (1 / shape.dimension)
         density = float(WrappingTrials.of_seed(shape, box, 1).run(range(8)).mean()) / shape.particles(1, box)
-        simulation, note = _simulation(label, 1e5, density), ""
-        if cover := choose_search(shape, density).cell_list:
-            particles = simulation.particles
+        source, note = _source(label, 1e5, density), ""
+        if cell_list := choose_search(shape, density).cell_list:
+            particles = source.system(0).particles
             found, tested = find_contacts(
-                shape, particles.positions(), particles.poses(), np.full(3, particles.grid.box), cover
+                shape, particles.positions(), particles.poses(), np.full(3, particles.grid.box), cell_list
             )
             note = f"; {tested / particles.count:.1f} pairs tested for {found.shape[1] / particles.count:.2f} contacts"
-        time = min(_per_particle(simulation, 3) for _ in range(5))
+        time = min(_per_particle(source, 3) for _ in range(5))
         yield Row(f"whole trial near threshold, 10⁵ of {label}", f"{time:,.0f} ns{note}")
 
 

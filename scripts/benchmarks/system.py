@@ -16,8 +16,11 @@ import psutil
 from measuring import Row, best_in_turns, require, seconds
 
 import sweep
+from sweep.observables.clusters.observable import ClusterStatistics
+from sweep.observables.clusters.pairs import PairBins
 from sweep.shapes.labels import parse_shape
-from sweep.sources.trial import Simulation
+from sweep.sources import placement_of
+from sweep.sources.base import Draw
 
 _SWEEP = [sys.executable, "-m", "sweep"]
 _DENSITY, _BOX = 5.0, 256.0
@@ -51,9 +54,12 @@ def start_up() -> Iterator[Row]:
 
 
 def _bare_trials(trials: range) -> tuple[int, int]:
-    simulation = Simulation(parse_shape("stick"), _BOX, _DENSITY, 1, 200, 0.1, 10)
-    counts = [simulation.run(trials[start : start + 50]) for start in range(0, len(trials), 50)]
-    return sum(int(part.squares.sum()) for part in counts), sum(int(part.particles.sum()) for part in counts)
+    source = placement_of(parse_shape("stick")).source(Draw("mc", _DENSITY, (_BOX, _BOX)), 1)
+    observable, squares, particles = ClusterStatistics(source.ensemble, PairBins(200, 0.1, 10)), 0, 0
+    for trial in trials:
+        counts = observable.measure(next(source.samples(trial)))
+        squares, particles = squares + counts.squares, particles + counts.particles
+    return squares, particles
 
 
 def sweep_overhead() -> Iterator[Row]:

@@ -10,12 +10,13 @@ from drawing import BETTER, Random, Runner, Section, aligned_shape, any_shape, b
 from scores import RARE, Scores, scores_of, z_scores
 
 from sweep.config import load_config
+from sweep.methods import METHODS
 from sweep.shapes.anisotropy import elongation
 from sweep.shapes.cores import Cores
 from sweep.shapes.labels import make_shape
 from sweep.shapes.shape import Shape
-from sweep.sources.networks import System
-from sweep.sources.samples import Samples
+from sweep.sources import placement_of
+from sweep.sources.base import Draw
 
 _REFERENCE_TRIALS = 16
 _SECONDS_PER_PARTICLE = 1.5e-6
@@ -41,12 +42,16 @@ class Bulk:
     particles: float
 
     def _reference(self, seed: int) -> xr.Dataset:
-        system = System.of(load_config({"conductance": self.cases[0]}).requests[0].points[0].labels)
-        shape, stretch = system.shape, elongation(system.shape)
-        width = (self.particles / shape.particles(system.density, 1) / stretch) ** (1 / shape.dimension)
+        experiment = METHODS["conductance"].experiment(
+            load_config({"conductance": self.cases[0]}).requests[0].points[0]
+        )
+        shape, stretch = experiment.shape, elongation(experiment.shape)
+        width = (self.particles / shape.particles(experiment.density, 1) / stretch) ** (1 / shape.dimension)
         width = max(width, 2.1 * shape.reach)
-        samples = Samples(shape, system.density, (stretch * width, *[width] * (shape.dimension - 1)), False, seed)
-        rows = np.array([system.solve(samples.draw(trial), samples.piece)[:3] for trial in range(_REFERENCE_TRIALS)])
+        sides = (max(stretch * width, 2.1 * shape.reach), *[width] * (shape.dimension - 1))
+        source = placement_of(shape).source(Draw("conductance", experiment.density, sides), seed)
+        samples = (sample for trial in range(_REFERENCE_TRIALS) for sample in source.samples(trial))
+        rows = np.array([experiment.solve(sample.system, None)[:3] for sample in samples])
         found = xr.Dataset()
         for name, values in zip(("sigma", "sigma_along", "sigma_across"), rows.T, strict=True):
             own_bias = values.var() / values.mean()

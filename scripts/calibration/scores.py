@@ -9,6 +9,7 @@ from scipy import stats
 
 from sweep.arrays import Array
 from sweep.shapes.labels import parse_shape
+from sweep.statistics.flags import Code
 
 _NU = {2: (4 / 3, 0.0), 3: (0.8764, 0.0012)}  # exact; Wang et al., Phys. Rev. E 87, 052107
 _RARE = 0.1  # above this relative error a count is small, and its error is widened on purpose
@@ -39,10 +40,13 @@ def scores_of(quantity: str, z: xr.DataArray | Array | float, flagged: bool) -> 
         yield Scores(quantity, values[np.isfinite(values)], flagged)
 
 
+def _codes(point: xr.Dataset) -> set[str]:
+    return set(point["flags"].item().split())
+
+
 def _is_doubtful(point: xr.Dataset) -> bool:
-    """That it is percolating is no doubt of the errors."""
-    caveat = point["caveat"].item()
-    return "Also" in caveat if point["percolating"] else bool(caveat)
+    """That it is percolating, or its box small, is no doubt of the errors."""
+    return bool(_codes(point) - {Code.PERCOLATING, Code.NEAR_THRESHOLD, Code.BOX_TOO_SMALL, Code.MAX_TRIALS})
 
 
 def _expected_error(case: xr.Dataset, reference: xr.Dataset, name: str) -> float:
@@ -58,7 +62,7 @@ def _expected_error(case: xr.Dataset, reference: xr.Dataset, name: str) -> float
 
 def _of_finite_clusters(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> Iterator[Scores]:
     def depends_on_box(point: xr.Dataset) -> bool:
-        return not same_box and bool(point["box_too_small"]) and not point["caveat"].item().startswith("percolating:")
+        return not same_box and bool(point["box_too_small"]) and Code.PERCOLATING not in _codes(point)
 
     for name in () if depends_on_box(reference) else ("S_finite", "strength", "xi"):
         is_widened = not _expected_error(case, reference, name) <= _WIDENED or case["xi_trials"] < 30
@@ -106,7 +110,7 @@ def of_threshold(case: xr.Dataset, reference: xr.Dataset | float) -> Iterator[Sc
 
 
 def of_virial(case: xr.Dataset, reference: xr.Dataset) -> Iterator[Scores]:
-    if "errors" not in reference["caveat"].item():
+    if _codes(reference) <= {Code.UNSETTLED_ROOT}:
         for name, quantity in (("C", "virial C"), ("density_c", "virial root"), ("S", "virial S")):
             yield from scores_of(quantity, z_scores(case, reference, name), bool(case["caveat"].item()))
 

@@ -11,12 +11,10 @@ import numpy as np
 
 from sweep.analysis.law import ANCHORED, solve
 from sweep.arrays import Array
+from sweep.statistics import constants
 
 LEAST_DENSITIES = 3
-_SMOOTHNESS = 0.002  # no correction is expected to follow its terms better than this
-# Across a gap between densities, the curves miss by about this times `gap_weights`. Measured on random choices of 3 to
-# 11 densities of sticks, disks and spheres, as `scripts/calibrate` makes them.
-_BENDING = np.array([0.02, 0.07, 0.04])
+_BENDING = np.array(constants.BENDING_ACROSS_GAPS)
 
 
 def depth(density: Array, density_c: float) -> Array:
@@ -97,7 +95,7 @@ class Calibration:
         excess = self.simulated - own.values - own.slopes * own_shift
         for column in np.flatnonzero(self.is_calibrated):
             use, count = keep & self._usable[:, column], _term_count(int(self._usable[:, column].sum()), 4)
-            weights = 1 / np.hypot(self.errors[use, 1 + column], _SMOOTHNESS)
+            weights = 1 / np.hypot(self.errors[use, 1 + column], constants.CORRECTION_SMOOTHNESS)
             design = _terms(own.density[use], density_c, count) * weights[:, None]
             parameters = np.linalg.lstsq(design, excess[use, column] * weights)[0]
             result[:, 1 + column] += _terms(at.density, density_c, count) @ parameters

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate
 
+from sweep.analysis.flagged import flags_in
 from sweep.analysis.select import choose, group_of
 from sweep.arrays import Array
 from sweep.errors import InputError
@@ -25,6 +26,8 @@ class Loading:
     density_err: float
     """One standard error, which includes that of the interpolation."""
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    """The biases under 1% of the conductivities that it rests on."""
 
 
 def curves(group: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -61,18 +64,16 @@ def density_for(tree: xr.DataTree, resistivity: float, labels: dict[str, Any]) -
     first = max(min(below - 1, len(densities) - _NEAREST), 0)
     near = curve.isel(density=slice(first, first + _NEAREST))
     density, density_err = _crossing(near, wanted, densities[below], densities[below + 1])
-    warnings = [
-        f"at density {x:g}: {text}"
-        for x, text in zip(near["density"].values, near["caveat"].values, strict=True)
-        if text
-    ]
+    flagged = [(x, flag) for x in near["density"].values for flag in flags_in(near.sel(density=x))]
+    warnings = [f"at density {x:g}: {flag.sentence}" for x, flag in flagged if not flag.is_note]
+    notes = tuple(f"at density {x:g}: {flag.note}" for x, flag in flagged if flag.is_note)
     if (near["status"] != DONE).any():
         warnings.append("some of its points are not done, so this may change")
     if not (np.diff(near["sigma"]) > 2 * np.hypot(near["sigma_err"].values[1:], near["sigma_err"].values[:-1])).all():
         warnings.append(
             "sigma hardly rises beyond its errors between these densities, so the error is rough; add trials"
         )
-    return Loading(density, density_err, tuple(warnings))
+    return Loading(density, density_err, tuple(warnings), notes)
 
 
 def _crossing(near: xr.Dataset, wanted: float, low: float, high: float) -> tuple[float, float]:

@@ -11,25 +11,17 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis import fit_inputs
+from sweep.analysis.flagged import details_of, flags_in
 from sweep.analysis.select import group_of, shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.shapes.cores import Cores
 from sweep.shapes.labels import parse_shape
 from sweep.shapes.shape import Shape
-from sweep.statistics.exponents import INVERSE_NU
-from sweep.statistics.finite_box import CRITICAL_WRAPPING
-from sweep.statistics.tails import LEAST_PARTS
+from sweep.sources import placement_of
+from sweep.statistics import constants
+from sweep.statistics.flags import Code
 
 _OBSERVABLES = ("largest_fraction", "S")
-# Each pair is for these two. They envelop what sticks, disks and spheres gave in boxes of 4 to 256.
-_CORRECTION = {2: ((0.05, 0.05), 0.9), 3: ((0.12, 0.4), 1.2)}  # a and b in a (box / typical reach)^(-b)
-_SENSITIVITY = {2: (0.25, 0.5), 3: (0.5, 1.0)}  # d ln(observable) / d(scaling variable)
-_WITH_ALIGNMENT = 3.0
-_CURVATURE = 0.4  # over the sensitivity squared; a fixed number of particles feels it
-_NEAR, _INTERPOLATED = 0.1, 0.6  # how far off ln S may be: at a density that stands for ρ_c, and at those around it
-_MOST_CHI_SQUARE = 4.0
-_WRAPPING_SLACK = 0.02
 
 
 class _AtThreshold(NamedTuple):
@@ -42,47 +34,65 @@ class _AtThreshold(NamedTuple):
 
 def scaling_variable(shape: Shape, box: float | Array, density: float | Array, density_c: float) -> Array:
     """(ρ/ρ_c - 1) N^(1/dν), with N the particles in the box."""
-    growth = Cores(shape).contact_growth(min(density_c, Cores(shape).most_density)) if shape.core else 1.0
+    growth = placement_of(shape).contact_growth(density_c)
     count = shape.particles(density_c, 1) * np.asarray(box) ** shape.dimension
-    return np.asarray(growth * (density / density_c - 1) * count ** (INVERSE_NU[shape.dimension] / shape.dimension))
+    return np.asarray(
+        growth * (density / density_c - 1) * count ** (constants.INVERSE_NU[shape.dimension] / shape.dimension)
+    )
 
 
 def _at_threshold(shape: Shape, points: xr.Dataset, density_c: float) -> _AtThreshold | None:
     """One box's observables, interpolated if the threshold lies between its densities. None if none is near."""
     offsets = scaling_variable(shape, float(points["box"]), points["density"].values, density_c)
-    shifts = np.where(points["S_err"].values > 0, np.abs(offsets) * _SENSITIVITY[shape.dimension][1], np.inf)
-    chosen = np.argsort(shifts)[: min(4, int((shifts < _INTERPOLATED).sum()))]
+    shifts = np.where(points["S_err"].values > 0, np.abs(offsets) * constants.SENSITIVITY[shape.dimension][1], np.inf)
+    chosen = np.argsort(shifts)[: min(4, int((shifts < constants.AROUND_THRESHOLD).sum()))]
     is_between = len(chosen) > 1 and offsets[chosen].min() < 0 < offsets[chosen].max()
     if not is_between or shifts.min() < 1e-3:
-        if shifts.min() > _NEAR:
+        if shifts.min() > constants.NEAR_THRESHOLD:
             return None
         chosen = chosen[:1]
     used, offsets = points.isel(density=chosen), offsets[chosen]
     # No higher degree than the spread needs: it would only amplify the noise.
-    degree = min(len(chosen) - 1, 1 if shifts[chosen].max() < _NEAR / 2 else 3)
+    degree = min(len(chosen) - 1, 1 if shifts[chosen].max() < constants.NEAR_THRESHOLD / 2 else 3)
     weights = np.linalg.pinv(np.vander(offsets, degree + 1))[-1]
     values, errors = (np.array([used[name + suffix].values for name in _OBSERVABLES]) for suffix in ("", "_err"))
-    left_over = _CURVATURE * np.prod(np.sort(shifts[chosen])[: degree + 1]) * bool(degree)
+    left_over = constants.SCALING_CURVATURE * np.prod(np.sort(shifts[chosen])[: degree + 1]) * bool(degree)
     errors = np.hypot(np.sqrt((errors / values) ** 2 @ weights**2), left_over)
-    doubts = [caveat[caveat.find("not equilibrated") :] for caveat in used["caveat"].values if "not equil" in caveat]
-    doubts += [f"it has under {LEAST_PARTS} trials, so its errors are rough"] * bool(used["trials"].min() < LEAST_PARTS)
-    wrapping, level = used["wrapping"].values @ weights, CRITICAL_WRAPPING[shape.dimension][0]
-    allowed = 4 * np.linalg.norm(used["wrapping_err"].values * weights) + _WRAPPING_SLACK + shifts.min() * (not degree)
-    if abs(wrapping - level) > allowed and not (shape.order or shape.core) and points["box"] > 12 * shape.typical_reach:
+    doubts = [flag.sentence for flag in flags_in(used) if flag.code == Code.NOT_EQUILIBRATED]
+    if used["trials"].min() < constants.LEAST_PARTS:
+        doubts.append(f"it has under {constants.LEAST_PARTS} trials, so its errors are rough")
+    if not used["equilibrated"].all():
+        doubts.append("its chains have not passed the checks of equilibrium")
+    wrapping, level = used["wrapping"].values @ weights, constants.CRITICAL_WRAPPING[shape.dimension][0]
+    allowed = (
+        4 * np.linalg.norm(used["wrapping_err"].values * weights)
+        + constants.WRAPPING_SLACK
+        + shifts.min() * (not degree)
+    )
+    if abs(wrapping - level) > allowed and _has_usual_level(shape) and points["box"] > 12 * shape.typical_reach:
         doubts.append(f"{wrapping:.0%} of its trials wrap, where {level:.0%} would at the threshold; check ρ_c")
     return _AtThreshold(np.log(values) @ weights, errors, 0.0 if degree else float(offsets[0]), next(iter(doubts), ""))
+
+
+def _has_usual_level(shape: Shape) -> bool:
+    """Whether its share of wrapping trials at the threshold is the known one."""
+    return not shape.order and placement_of(shape).is_ideal
 
 
 def _shared_errors(shape: Shape, boxes: Array, offsets: Array, threshold: tuple[float, float], which: int) -> Array:
     """Of one observable's logarithm, source × box. The first two come from the density."""
     (density_c, error), dimension = threshold, shape.dimension
-    (amplitudes, power), sensitivity = _CORRECTION[dimension], _SENSITIVITY[dimension][which]
+    (amplitudes, power), sensitivity = constants.EXPONENT_CORRECTION[dimension], constants.SENSITIVITY[dimension][which]
     unit = scaling_variable(shape, boxes, 2 * density_c, density_c)
-    correction = amplitudes[which] * (boxes / shape.typical_reach) ** -power * (_WITH_ALIGNMENT if shape.order else 1)
+    correction = (
+        amplitudes[which]
+        * (boxes / shape.typical_reach) ** -power
+        * (constants.EXPONENT_CORRECTION_IF_ALIGNED if shape.order else 1)
+    )
     sources = [sensitivity * offsets, sensitivity * unit * error / density_c, correction]
-    if shape.core:
-        scatter = Cores(shape).compressibility(density_c) / (shape.particles(density_c, 1) * boxes**dimension)
-        sources.append(_CURVATURE / 2 * (sensitivity * unit) ** 2 * scatter)
+    if not placement_of(shape).is_ideal:  # a fixed number of particles feels the curvature
+        scatter = placement_of(shape).compressibility(density_c) / (shape.particles(density_c, 1) * boxes**dimension)
+        sources.append(constants.SCALING_CURVATURE / 2 * (sensitivity * unit) ** 2 * scatter)
     return np.array(sources)
 
 
@@ -113,7 +123,8 @@ def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) 
     threshold = fit_inputs.choose_threshold(tree, shape, wanted, may_be_free=False)
     assert threshold.value is not None
     density_c = threshold.value[0]
-    mc = mc[[*_OBSERVABLES, *(f"{name}_err" for name in _OBSERVABLES), "wrapping", "wrapping_err", "trials", "caveat"]]
+    names = [*_OBSERVABLES, *(f"{name}_err" for name in _OBSERVABLES), "wrapping", "wrapping_err", "trials"]
+    mc = mc[names].assign(flag_details=details_of(mc), equilibrated=mc.get("equilibrated", True))
     found = {box: _at_threshold(shape, mc.sel(box=box), density_c) for box in mc["box"].values.tolist()}
     used = {box: point for box, point in found.items() if point}
     if len(used) < 2:
@@ -132,7 +143,7 @@ def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) 
     warnings += ["two boxes cannot show whether the power laws hold. Add a third."] * (len(boxes) == 2)
     if from_density > 0.7 * size_error:
         warnings.append("most of the errors comes from the density. Measure ρ_c more precisely, and simulate at it.")
-    if max(fit[3] for fit in fits) > _MOST_CHI_SQUARE:
+    if max(fit[3] for fit in fits) > constants.MOST_CHI_SQUARE:
         warnings.append(
             "the boxes do not follow power laws, so the errors are widened. Check ρ_c, or use larger boxes."
         )

@@ -2,35 +2,52 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from sweep import references
+from sweep import recipe, references
 from sweep.config import load_config
 from sweep.driver.in_process import compute_here
 from sweep.errors import SweepError
-from sweep.grid.base import USUAL_CHAINS, affordable_box
 from sweep.methods import METHODS
-from sweep.methods.cpy import check_theory
-from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.statistics.exponents import GAMMA, INVERSE_NU
+from sweep.sources import placement_of
+from sweep.sources.base import affordable_box
+from sweep.statistics import constants
 from sweep.store.reading import derive_tree
+from sweep.theory.cpy_shapes import check_theory
 from sweep.theory.cpy_solver import solver_for
 from sweep.work import FAILED
 
-# Densities, as fractions of the threshold. Chains are too dear for boxes that reach the last ones.
-_FAR, _NEAR, _NEAR_WITH_CORE = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7), (0.78, 0.84, 0.88, 0.91, 0.93), (0.76, 0.81, 0.85)
+_FAR = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)  # densities, as fractions of the threshold
 _PILOT_FRACTION = 0.7
 _PILOT_SEED = 0
 _LENGTHS_IN_BOX = {2: 18, 3: 14}  # correlation lengths at the highest density
-_MOST_IN_CHAIN = 3e4
 _SECONDS = 36  # of one core, for all simulations, by the cost model
 _FAR_SHARE = 0.2  # of the trials that the densities near the threshold get
 _CPY_DENSITIES = 32
 _N_MAX = 8
+
+
+class _Budget(NamedTuple):
+    near: tuple[float, ...]
+    """More densities, as fractions of the threshold."""
+    threshold_trials: int
+    pilot_particles: float
+    pilot_trials: int
+    most_particles: float
+    trials: int | None
+    """None if they follow from the time."""
+
+
+_OF_IDEAL = _Budget((0.78, 0.84, 0.88, 0.91, 0.93), 400, 3e4, 40, math.inf, None)
+_OF_CHAINS = _Budget((0.76, 0.81, 0.85), 8, 4e3, 4, 3e4, recipe.USUAL_CHAINS)  # too dear for boxes that reach further
+
+
+def _budget(shape: Shape) -> _Budget:
+    return _OF_IDEAL if placement_of(shape).is_ideal else _OF_CHAINS
 
 
 def _pilot(group: str, **section: Any) -> xr.Dataset:
@@ -44,7 +61,7 @@ def _pilot(group: str, **section: Any) -> xr.Dataset:
 def _threshold(shape: Shape) -> float:
     if published := references.THRESHOLDS.get(shape.label):
         return published.value
-    found = float(_pilot("threshold", shape=shape.label, trials=8 if shape.core else 400)["density_c"])
+    found = float(_pilot("threshold", shape=shape.label, trials=_budget(shape).threshold_trials)["density_c"])
     if not math.isfinite(found):
         raise SweepError(f"the pilot found no threshold for {shape.label}. Measure one with [threshold].")
     return found
@@ -57,7 +74,7 @@ def _nice(value: float, digits: int) -> float:
 def _cpy_step(shape: Shape, density: float, size: float) -> float:
     """For a grid that goes on until renormalized cPY has well passed this S at this density, or as far as cPY goes."""
     solver, top = solver_for(shape, 0), density
-    end = np.fmin(0.99 * solver.threshold(), Cores(shape).most_density if shape.core else math.inf)
+    end = np.fmin(0.99 * solver.threshold(), placement_of(shape).most_density)
     while top < end and (solution := solver.solve(top)) and density / top * (solution.size - 1) < 4 * size:
         top *= 1.03
     step = min(top, end) / _CPY_DENSITIES
@@ -66,8 +83,8 @@ def _cpy_step(shape: Shape, density: float, size: float) -> float:
 
 
 def _trials(shape: Shape, box: float, far: list[float], near: list[float]) -> tuple[int, int]:
-    if shape.core:
-        return USUAL_CHAINS, USUAL_CHAINS
+    if fixed := _budget(shape).trials:
+        return fixed, fixed
 
     def seconds(densities: list[float]) -> float:
         requests = load_config({"mc": {"shape": shape.label, "box": box, "density": densities}}).requests
@@ -82,18 +99,18 @@ def fit_config(shape: Shape, name: str, say: Callable[[str], None]) -> str:
     check_theory(shape)
     say(f"A short pilot for {shape.label}; the first one also compiles.")
     density_c, dimension = _threshold(shape), shape.dimension
-    fractions = _NEAR_WITH_CORE if shape.core else _NEAR
-    far, near = ([_nice(fraction * density_c, 3) for fraction in each] for each in (_FAR, fractions))
-    pilot_box = affordable_box(shape, 100, 4e3 if shape.core else 3e4, density_c)
-    density, trials = _nice(_PILOT_FRACTION * density_c, 3), 4 if shape.core else 40
+    budget = _budget(shape)
+    far, near = ([_nice(fraction * density_c, 3) for fraction in each] for each in (_FAR, budget.near))
+    pilot_box = affordable_box(shape, 100, budget.pilot_particles, density_c)
+    density, trials = _nice(_PILOT_FRACTION * density_c, 3), budget.pilot_trials
     pilot = _pilot("mc", shape=shape.label, density=density, box=pilot_box, trials=trials, r_max=0)
     closer = (density_c - density) / (density_c - near[-1])
     size, length = (
-        pilot["S"].item() * closer ** GAMMA[dimension],
-        pilot["xi"].item() * closer ** (1 / INVERSE_NU[dimension]),
+        pilot["S"].item() * closer ** constants.GAMMA[dimension],
+        pilot["xi"].item() * closer ** (1 / constants.INVERSE_NU[dimension]),
     )
     box = _nice(_LENGTHS_IN_BOX[dimension] * length + 4 * shape.reach, 2)
-    box = affordable_box(shape, box, _MOST_IN_CHAIN, density_c) if shape.core else box
+    box = affordable_box(shape, box, budget.most_particles, density_c)
     (far_trials, near_trials), step = _trials(shape, box, far, near), _cpy_step(shape, near[-1], size)
     is_published, label = shape.label in references.THRESHOLDS, f'shape = "{shape.label}"'
     sections = [

@@ -8,16 +8,17 @@ import numpy as np
 import xarray as xr
 
 from sweep import references
+from sweep.analysis.flagged import warnings_in
 from sweep.analysis.matching import Simulated
 from sweep.analysis.select import group_of, parse_number, pick, requested, shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.shapes.shape import Shape
+from sweep.statistics import constants
+from sweep.statistics.flags import caveat_of
 from sweep.work import DONE, NOT_REQUESTED
 
 _LEAST_CPY_DENSITIES = 4
-_FADED_P = 0.05
-_HARMLESS_BIAS = 0.02
 
 
 @dataclass
@@ -66,7 +67,9 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
     if point["trials"] < 2:
         return f"it is {point['status'].item()}, with {int(point['trials'])} trial(s); an error takes at least 2"
     # A chain's errors are so small that a bias which a fit cannot notice raises the flag.
-    if point["box_too_small"] and not (point.get("core_fraction", 0) > 0 and point["box_bias"] < _HARMLESS_BIAS):
+    if point["box_too_small"] and not (
+        point.get("core_fraction", 0) > 0 and point["box_bias"] < constants.MOST_BOX_BIAS
+    ):
         cause = "it is percolating, or " * bool(point.get("percolating", False))
         return f"{cause}box {float(point['box']):g} is too small, and biases it; add a larger [mc] box"
     if needs_profile and not point["P"].notnull().any():
@@ -77,13 +80,11 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
 
 
 def _caveat(point: xr.Dataset, needs_profile: bool) -> str:
-    if caveat := point["caveat"].item():
-        return str(caveat)
-    if point["box_too_small"]:
-        return f"the box biases S by more than half of its error, though by under {_HARMLESS_BIAS:.0%}"
+    if doubts := warnings_in(point):
+        return caveat_of(doubts)
     if point["status"] != DONE:
         return f"it is {point['status'].item()}, and has only part of its trials"
-    if needs_profile and point["P"].count() < point["P_in_box"].count() and point["P"].min() > _FADED_P:
+    if needs_profile and point["P"].count() < point["P_in_box"].count() and point["P"].min() > constants.FADED_P:
         return "the box biases P before it has faded, so only its start is matched; add a larger box"
     return ""
 

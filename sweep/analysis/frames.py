@@ -17,13 +17,13 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.errors import InputError, SweepError
 from sweep.inputs.particle_files.frame import Frame
-from sweep.inputs.particle_files.given import Given, from_frame
+from sweep.inputs.particle_files.given import Given
 from sweep.inputs.particle_files.trajectory import Trajectory
 from sweep.native.threads import single_threaded_blas
-from sweep.neighbors.clusters import checked_particles, clusters_of
+from sweep.neighbors.own_pairs import count_pairs
 from sweep.neighbors.own_particles import OwnParticles
 from sweep.observables.own_conductance import OwnNetwork, network_of
-from sweep.observables.profile import count_pairs
+from sweep.sources.frames import Frames
 
 _WORTH_A_POOL = 6.0  # seconds of work
 _USUAL_R_MAX = 20.0
@@ -62,71 +62,40 @@ class Answer:
     pairs: Array | None = None
 
 
-def sample_of(frame: Frame, given: Given) -> tuple[OwnParticles, Given, list[str]]:
-    """Also the complete arguments, and where they came from."""
-    if not given.shape:
-        if np.ndim(frame.positions[:1]) < 3 or np.shape(frame.positions[0])[1] != 2:
-            raise InputError("name the particles' --shape, such as sphere, disk or 'spherocylinder(aspect=3)'.")
-        given = given._replace(shape="stick" if given.widths is None else "discorectangle")
-    given, reading = from_frame(given._replace(positions=frame))
-    sample = checked_particles(given)
-    return sample, given, [f"shape {given.shape}", *reading, _describe_box(sample), *_describe_faces(sample)]
-
-
-def _describe_box(sample: OwnParticles) -> str:
-    if sample.cell is None:
-        return "open boundaries, with no box"
-    lengths = np.linalg.norm(sample.cell.vectors, axis=1)[: sample.dimension]
-    sides = " × ".join(
-        f"{side:.6g}" if flag else "none" for side, flag in zip(lengths, sample.cell.bounded, strict=False)
-    )
-    if not sample.periodic[: sample.dimension].all():
-        sides += f" from ({', '.join(f'{x:.6g}' for x in sample.cell.origin[: sample.dimension])})"
-    periodic = ", ".join(way for way, flag in zip("xyz", sample.periodic, strict=True) if flag)
-    kind = "tilted box" if sample.cell.is_tilted else "box"
-    return f"{kind} {sides}, " + (f"periodic in {periodic}" if periodic else "not periodic")
-
-
-def _describe_faces(sample: OwnParticles) -> list[str]:
-    """Where there is no box to place them."""
-    if sample.cell is not None or not len(sample.tolerances):
-        return []
-    faces = (
-        f"{way} from {{:.6g}} to {{:.6g}}".format(*sample.faces(k)) for k, way in enumerate("xyz"[: sample.dimension])
-    )
-    return [f"faces and bars at the outermost centres, with nothing cut off: {', '.join(faces)}"]
-
-
 def _answer(frame: Frame, questions: Questions) -> Answer:
-    sample, given, reading = sample_of(frame, questions.given)
-    clusters = clusters_of(sample, questions.gap)
+    source = Frames([frame], questions.given, questions.gap)
+    _, given, particles, reading = source.read(0)
+    clusters = source.system(0).clusters()
     sizes, count = clusters.sizes, len(clusters.labels)
     row: dict[str, Any] = {name: value for name in ("step", "label") if (value := getattr(frame, name)) is not None}
     row |= {"particles": count, "clusters": len(sizes), "largest": int(sizes.max(initial=0))}
-    row |= {"contacts": sample.count_touching(questions.gap), "S": float(sizes @ sizes / count) if count else math.nan}
+    row |= {
+        "contacts": particles.count_touching(questions.gap),
+        "S": float(sizes @ sizes / count) if count else math.nan,
+    }
     row |= {"wraps": clusters.wraps.tolist(), "spans": clusters.spans.tolist(), "least_gap": clusters.least_gap}
-    answer = Answer(row, reading, sample.periodic[: sample.dimension].tolist(), list(frame.warnings))
-    if sample.cell is not None and sample.cell.bounded.all() and sample.bodies.owners is None:
-        row["density"] = _covered(sample) / sample.cell.volume
-    answer.warnings += _idle_options(questions, sample)
+    answer = Answer(row, reading, particles.periodic[: particles.dimension].tolist(), list(frame.warnings))
+    if not math.isnan(source.ensemble.density):
+        row["density"] = source.ensemble.density
+    answer.warnings += _idle_options(questions, particles)
     if questions.labels:
         answer.labels = np.array([np.arange(count) if frame.ids is None else frame.ids, clusters.labels])
     if questions.electrical is not None:
         _add_conductivity(answer, network_of(given, questions.gap, **questions.electrical))
     if questions.bins is not None and count:
-        answer.pairs = _pairs(sample, clusters.labels, questions.bins)
+        answer.pairs = _pairs(particles, clusters.labels, questions.bins)
     return answer
 
 
-def _idle_options(questions: Questions, sample: OwnParticles) -> list[str]:
+def _idle_options(questions: Questions, particles: OwnParticles) -> list[str]:
     """Those that only the particles and their box can show to have no effect."""
-    shape, electrical, found = sample.bodies.shape, questions.electrical or {}, []
+    shape, electrical, found = particles.bodies.shape, questions.electrical or {}, []
     if shape.order or shape.sizes:
         found.append("the shape's order and dispersity have no effect, as the file gives each particle")
-    if shape.core and not electrical.get("tunnelling_length"):
+    if shape != shape.without_core and not electrical.get("tunnelling_length"):
         found.append("the shape's core has no effect without --tunnelling-length")
     has_bars = "bars" in str(electrical.get("electrodes")).lower()
-    if questions.given.origin is not None and sample.periodic[: sample.dimension].all() and not has_bars:
+    if questions.given.origin is not None and particles.periodic[: particles.dimension].all() and not has_bars:
         found.append("--origin has no effect in a box that is periodic in all directions")
     return found
 
@@ -149,19 +118,12 @@ def _add_conductivity(answer: Answer, network: OwnNetwork) -> None:
             )
 
 
-def _covered(sample: OwnParticles) -> float:
-    """The sum of the particles' areas or volumes; of sticks, that of their squared lengths."""
-    bodies = sample.bodies
-    widths = bodies.relative_widths
-    return float(np.sum(bodies.shape.body.measure(widths) * bodies.lengths**sample.dimension))  # type: ignore[arg-type]
-
-
-def _pairs(sample: OwnParticles, labels: Array, bins: Bins) -> Array:
-    if sample.cell is None or not sample.cell.bounded.all() or sample.bodies.owners is not None:
+def _pairs(particles: OwnParticles, labels: Array, bins: Bins) -> Array:
+    if particles.cell is None or not particles.cell.bounded.all() or particles.bodies.owners is not None:
         raise InputError("--profile needs a density, so a box, and particles with a centre, so no polylines.")
-    unit = float(sample.bodies.lengths.mean())
-    heights = sample.cell.heights[: sample.dimension]
-    side = float((heights[sample.periodic[: len(heights)]] if sample.periodic.any() else heights).min()) / unit
+    unit = float(particles.bodies.lengths.mean())
+    heights = particles.cell.heights[: particles.dimension]
+    side = float((heights[particles.periodic[: len(heights)]] if particles.periodic.any() else heights).min()) / unit
     if bins.r_max is not None and bins.r_max > side / 2:
         raise InputError(
             f"--r-max {bins.r_max:g} is more than half of the box, {side / 2:.4g} particle lengths. Lower it."
@@ -171,7 +133,7 @@ def _pairs(sample: OwnParticles, labels: Array, bins: Bins) -> Array:
         raise InputError(
             f"--r-step {bins.r_step:g} gives {count} bins, and there must be 1 to 4,000. Change it or --r-max."
         )
-    return count_pairs(sample, labels, count, bins.r_step * unit)
+    return count_pairs(particles, labels, count, bins.r_step * unit)
 
 
 def answer_one(load: Callable[[], Frame], questions: Questions) -> Answer | SweepError:

@@ -38,6 +38,11 @@ class Choice:
     cpy_stride: int = 1
 
 
+def has_pair_distribution(cpy: xr.Dataset) -> bool:
+    """Whether these solves weight their pairs by a g(r)."""
+    return "g" in cpy and bool(cpy["g"].notnull().any())
+
+
 def average_over_bins(cpy: xr.Dataset, low: Array, high: Array, shape: Shape) -> Array:
     """cPY's P (density, bin), weighted within each bin as the simulation's pairs are. NaN beyond its range.
 
@@ -46,7 +51,7 @@ def average_over_bins(cpy: xr.Dataset, low: Array, high: Array, shape: Shape) ->
     r, fine = cpy["r"].values, np.linspace(0, shape.reach, 1001)
     inside = low[:, None] + (high - low)[:, None] * (np.arange(_SUBDIVISIONS) + 0.5) / _SUBDIVISIONS
     weights = np.maximum(inside, 1e-9) ** (shape.dimension - 1)
-    if shape.core:
+    if has_pair_distribution(cpy):
         return _with_cores(cpy, inside, weights, shape.core)
     contact = projections.at_distances(shape, fine, 0).ravel()
     contact_stored, contact_inside = (np.interp(points, fine, contact, right=0) for points in (r, inside))

@@ -22,6 +22,7 @@ from sweep.grid.table import CAVEAT
 from sweep.inputs.fields import expand_range, named, number, rounded
 from sweep.native.threads import single_threaded_blas
 from sweep.shapes.shape import Shape
+from sweep.statistics import constants
 from sweep.theory.cpy_profiles import profiles_of
 from sweep.theory.cpy_solver import Solution, solver_for
 
@@ -29,8 +30,6 @@ _MOST_DENSITIES = 2000
 _CURVE_POINTS = 100
 _STEP = 1e-3  # in ln ρ_PY, for slopes
 _R_MAX, _R_STEP, _ANGLE_STEP = 20.0, 0.025, 9.0
-_UNCALIBRATED = 0.08  # assumed error of S and ξ per unit of depth; uncorrected, S is up to 6% off at 0.9 ρ_c
-_WIDE_GAP = 0.25  # in `gap_weights`: S is then uncertain by about 2%
 _VARIABLES = {
     "density_PY": ("cPY density whose P(r) is that of the real system", "1"),
     "S": ("mean cluster size", "1"),
@@ -70,7 +69,9 @@ class Predictor:
             calibration, theory = self._calibration, self._theory(density)
             logs = calibration.values(theory)
             errors = np.hypot(calibration.statistical_errors(theory), calibration.model_errors(density))
-            assumed = _UNCALIBRATED * depth(density, self._law.density_c)[:, None] * ~calibration.is_calibrated
+            assumed = (
+                constants.UNCALIBRATED_ERROR * depth(density, self._law.density_c)[:, None] * ~calibration.is_calibrated
+            )
             errors[:, 1:] = np.hypot(errors[:, 1:], np.hypot(assumed, theory.slopes * errors[:, :1] * (assumed > 0)))
             values = np.exp(logs)
             found = {
@@ -206,7 +207,7 @@ class Predictor:
             found.append(
                 f"extrapolated: the simulated densities run from {own[0]:g} to {own[-1]:g}, so the errors are widened"
             )
-        elif gap_weights(np.array([density]), own, self._law.density_c)[0] > _WIDE_GAP:
+        elif gap_weights(np.array([density]), own, self._law.density_c)[0] > constants.WIDE_GAP:
             low, high = own[own < density][-1], own[own > density][0]
             found.append(f"no density between {low:g} and {high:g} was simulated, so the errors are widened; add one")
         names = [name for name, done in zip(("S", "xi"), self._calibration.is_calibrated, strict=True) if not done]

@@ -10,17 +10,19 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis import fit_inputs, systematics, user_data
+from sweep.analysis.flagged import warnings_in, worst
 from sweep.analysis.law import FORMS, anchored_coefficients
-from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins
+from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins, has_pair_distribution
 from sweep.analysis.prediction import Evidence, Predictor
 from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
-from sweep.methods.cpy import has_theory
 from sweep.shapes.labels import parse_shape
 from sweep.shapes.shape import Shape
+from sweep.sources import placement_of
+from sweep.statistics import constants
+from sweep.theory.cpy_shapes import has_theory
 
-_GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
 _USUAL_N_MAX = 4
 _MATCHES = {"p": "P", "lnp": "lnP", "s": "S"}
 
@@ -192,12 +194,12 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
         *_unused(options, ("r_range",) * (match == "S"), "S has no r"),
         *_input_warnings({point.density: simulations.caveats.get(point.density, "") for point in points}, cpy, rows),
     )
-    if shape.core and match != "S":
+    if has_pair_distribution(cpy) and match != "S":
         misfit = max((matcher.misfit(point, row[1]) for point, row in zip(points, rows, strict=True)), default=0)
         text = (
             f"with this core, even the best cPY density misses P(r) by up to {misfit:.2f}, so the map is a rough one."
         )
-        warnings += (text,) * (misfit > _GOOD_MATCH)
+        warnings += (text,) * (misfit > constants.GOOD_MATCH)
     rows_found = np.reshape(rows, (-1, 4))
     used_points = None if profiles else fit_inputs.stored_points(tree, shape, rows_found[:, 0], rows_found[:, 3])
     mapping = _Mapping(shape.label, rows_found, left_out, method, n_max, others, False, reading, warnings, used_points)
@@ -217,8 +219,10 @@ def _input_warnings(caveats: dict[float, str], cpy: xr.Dataset, rows: list[list[
     for caveat in dict.fromkeys(filter(None, caveats.values())):
         densities = ", ".join(f"{density:g}" for density in caveats if caveats[density] == caveat)
         found.append(f"simulation at {densities}: {caveat}.")
-    used = cpy["caveat"].values[cpy["density"].values <= max((row[1] for row in rows), default=0)]
-    return found + [f"cPY: {caveat}." for caveat in filter(None, used[-1:])]
+    used = cpy.isel(density=cpy["density"].values <= max((row[1] for row in rows), default=0))
+    if doubts := warnings_in(used):
+        found.append(f"cPY: {worst(doubts).sentence}.")
+    return found
 
 
 def _other_choices(choice: Choice, low: float, high: float, reach: float) -> dict[str, Choice]:
@@ -265,17 +269,18 @@ def _conclude(
     variants = systematics.variants(points, law, mapping.others, known_threshold)
     shifts = np.abs(np.array(list(variants.values())) - law.values) if variants else np.full((1, 3), np.nan)
     a_sys, b_sys, density_c_sys = shifts.max(axis=0).tolist()
-    has_core = bool(mapping.shape and parse_shape(mapping.shape).core)
-    warnings = [*systematics.warnings(points, law, known_threshold, has_core), *mapping.warnings]
+    is_ideal = not mapping.shape or placement_of(parse_shape(mapping.shape)).is_ideal
+    warnings = [*systematics.warnings(points, law, known_threshold, is_ideal), *mapping.warnings]
     warnings += [f"the measured ρ_c: {threshold.caveat}."] * bool(threshold.caveat)
-    warnings += ["too few points to estimate the systematic errors. Add densities."] * (not variants)
+    if not variants:
+        warnings.append(systematics.OfAAndB("too few points to estimate the systematic errors. Add densities."))
     columns = {"density_PY": matched, "density_PY_err": errors, "residual": law.residuals, "box": boxes}
     (a, b, density_c), (a_err, b_err, density_c_err) = law.values.tolist(), law.errors.tolist()
     table = xr.Dataset({name: ("density", values) for name, values in columns.items()}, {"density": density})
     predictor = None
     if mapping.shape and has_theory(shape := parse_shape(mapping.shape)):
         threshold_error = math.hypot(density_c_err, 0 if threshold.value else np.nan_to_num(density_c_sys))
-        doubts = [warning for warning in warnings if not warning.startswith(systematics.OF_A_AND_B_ALONE)]
+        doubts = [warning for warning in warnings if not isinstance(warning, systematics.OfAAndB)]
         n_max = _USUAL_N_MAX if mapping.n_max is None else mapping.n_max
         predictor = Predictor(Evidence(shape, n_max, table, density_c, threshold_error, mapping.simulated, doubts))
     return Renormalization(

@@ -10,20 +10,14 @@ import numpy as np
 from sweep.analysis.law import ANCHORED, PAPER, Form, Law, fit_law, free_threshold, solve
 from sweep.arrays import Array
 from sweep.errors import InputError
+from sweep.statistics import constants
 
 # A and B describe the law over densities that come this near to ρ_c, as the paper's do.
 _FULL_RANGE = 0.95
 _NEARLY_FULL_RANGE = 0.9
 _SHORT_RANGE = 0.85
 _MOST_ADDED_POINTS = 1000
-# How the warnings begin that a prediction need not repeat: it has its own law, and measures its own errors.
-OF_A_AND_B_ALONE = (
-    "the densities stop at",
-    "too few points to estimate",
-    "the law does not describe these points. That",
-)
 _BENT = PAPER.resized(3)
-_GROSS_MISFIT = 0.025  # rms residual over the range of ρ_PY; slender shapes reach 0.006
 
 
 @dataclass(frozen=True)
@@ -94,14 +88,20 @@ def _extended(points: Points, density_c: float) -> Array:
     return fit_law(PAPER, density, matched, np.ones(len(density)), (density_c, 0.0), weighted=False).values
 
 
-def warnings(points: Points, law: Law, known_threshold: float | None, has_core: bool) -> list[str]:
+class OfAAndB(str):
+    """A warning that a prediction need not repeat: it has its own law, and measures its own errors."""
+
+
+def warnings(points: Points, law: Law, known_threshold: float | None, is_ideal: bool) -> list[str]:
     (_, b, density_c), density = law.values, points.density
-    found = []
+    found: list[str] = []
     if (reach := density[-1] / density_c) < _SHORT_RANGE:
         found.append(
-            f"the densities stop at {reach:.0%} of ρ_c, and the law is not exact, so A and B differ from those of a "
-            f"full range; the systematic errors only estimate by how much. Add densities up to about "
-            f"{_FULL_RANGE * density_c:.3g}."
+            OfAAndB(
+                f"the densities stop at {reach:.0%} of ρ_c, and the law is not exact, so A and B differ from those "
+                f"of a full range; the systematic errors only estimate by how much. Add densities up to about "
+                f"{_FULL_RANGE * density_c:.3g}."
+            )
         )
     if points.threshold is None:
         known = f", which is {known_threshold:.6g}" if known_threshold else ""
@@ -109,11 +109,13 @@ def warnings(points: Points, law: Law, known_threshold: float | None, has_core: 
             "a free ρ_c absorbs the law's misfit, and misses by far more than its statistical error. It is no "
             f"measurement of the threshold{known}; use [threshold] for that."
         )
-    if b <= 0 or np.sqrt(np.mean(law.residuals**2)) > _GROSS_MISFIT * np.ptp(points.matched):
-        advice = "Check ρ_c, the shape and the units of density."
-        if has_core:
+    if b <= 0 or np.sqrt(np.mean(law.residuals**2)) > constants.GROSS_MISFIT * np.ptp(points.matched):
+        misfit = "the law does not describe these points."
+        if is_ideal:
+            found.append(f"{misfit} Check ρ_c, the shape and the units of density.")
+        else:
             advice = "That is usual with a core: use the mapping itself, as A and B depend on the range."
-        found.append(f"the law does not describe these points. {advice}")
+            found.append(OfAAndB(f"{misfit} {advice}"))
     if np.median(points.matched / density) < 0.95:
         found.append("ρ_PY lies below ρ_MC, where cPY always needs a higher density. Are the two swapped?")
     if len(set(density)) < len(density):

@@ -130,9 +130,9 @@ def exponents(
     tree = api.open(store)
     result = api.exponents(tree, shape, density_c=density_c)
     if plot:
-        from sweep.present.figures.critical import scaling_plot
+        from sweep.present.figures.critical import exponents_plot
 
-        scaling_plot(tree, result).save(local_path(plot))
+        exponents_plot(tree, result).save(local_path(plot))
     print(
         listing.as_json(summaries.exponent_record(result))
         if as_json

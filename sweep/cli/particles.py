@@ -201,12 +201,11 @@ def _write(
     elif path:
         frame_files.write_text(path, frames.as_csv(rows) if path.suffix.lower() == ".csv" else listing.as_json(rows))
     if path := paths.get("--picture"):
-        from sweep.analysis.frames import sample_of
-        from sweep.neighbors.clusters import clusters_of
         from sweep.present.figures.particles import particles_plot
+        from sweep.sources.frames import Frames
 
-        sample = sample_of(trajectory[0], questions.given)[0]
+        system = Frames([trajectory[0]], questions.given, questions.gap).system(0)
         title = trajectory.path.name + f", frame {rows[0]['frame']}" * (trajectory.frames_in_file > 1)
-        particles_plot(sample, clusters_of(sample, questions.gap).labels, title).save(path)
+        particles_plot(system.particles, system.clusters().labels, title).save(path)
     for path in filter(lambda path: path.exists(), paths.values()):
         print(f"Wrote {path}", file=sys.stderr)

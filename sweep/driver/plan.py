@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from sweep.driver.sizing import USUAL_SECONDS, Sizer
 from sweep.errors import InputError
-from sweep.grid.rungs import Rung, resume_at
 from sweep.methods import METHODS
+from sweep.statistics.rungs import Rung, resume_at
 from sweep.store.ledger import Ledger
 from sweep.store.runs import seed_for
 from sweep.work import Point, Request, Span, Sweep

@@ -5,16 +5,12 @@ import statistics
 from collections import deque
 from typing import Any
 
+from sweep.methods import METHODS
 from sweep.work import Point
 
 USUAL_SECONDS = 2.0
 DRIVER_SECONDS = 0.08  # for each task. With TLS it costs 0.01, most are shorter than asked, and heartbeats need time.
 _SAMPLES = 9  # their median outvotes the tasks that had to compile or set up first
-
-
-def _kin(point: Point) -> tuple[Any, ...]:
-    """Points that the cost model gets wrong by about the same factor."""
-    return (point.method, point.labels[:2], point.settings)
 
 
 class Sizer:
@@ -29,14 +25,14 @@ class Sizer:
         self._slowness: dict[Any, float] = {}
 
     def observe(self, point: Point, modelled: float, measured: float) -> None:
-        for key in (_kin(point), point.method, None):
+        for key in (METHODS[point.method].kin(point), point.method, None):
             samples = self._samples.setdefault(key, deque(maxlen=_SAMPLES))
             samples.append(max(measured / modelled, 1e-3))
             self._slowness[key] = statistics.median_low(samples)
 
     def slowness(self, point: Point | None = None) -> float:
         """Measured over modelled time: of this point's kin, else of its method; without a point, of all."""
-        keys = (_kin(point), point.method) if point else (None,)
+        keys = (METHODS[point.method].kin(point), point.method) if point else (None,)
         return next((self._slowness[key] for key in keys if key in self._slowness), 1.0)
 
     def modelled_seconds(self, point: Point, open_seconds: float) -> float:

@@ -1,1 +1,1 @@
-"""The contract of a method, and its tallies, payloads and tables."""
+"""The contract of a method, and the labelled tables and payloads that methods make."""

@@ -3,24 +3,18 @@
 import abc
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from sweep.errors import InputError
-from sweep.grid.rungs import Rung, even_rungs
-from sweep.grid.table import Entry, Estimate, Table
+from sweep.grid.table import Entry, Table
 from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
-from sweep.neighbors.cell_list import MOST_ENTRIES
-from sweep.neighbors.linker import choose_search
-from sweep.shapes.cores import Cores
+from sweep.observables.snapshot import Snapshot
 from sweep.shapes.labels import parse_shape
 from sweep.shapes.shape import Shape
-from sweep.sources.chains.cost import MOST_IN_CHAIN
 from sweep.statistics import tally
-from sweep.work import Payload, Point, Request, Span
-
-MOST_PARTICLES = 10**9
-USUAL_CHAINS = 32
+from sweep.statistics.estimates import Estimate
+from sweep.statistics.rungs import Rung
+from sweep.work import Cost, Payload, Point, Request, Span
 
 
 class MethodSection(Section):
@@ -48,17 +42,14 @@ class SimulatedSection(MethodSection):
         return self.max_trials or default_cap
 
 
-@dataclass(frozen=True)
-class Cost:
-    """Rough needs of one point. They depend on no machine, so all parts of a sweep agree on their shares."""
+class Headline(NamedTuple):
+    """The result that stands for a shape in the summary of a store."""
 
-    seconds_per_trial: float
-    memory: float
-    record_bytes: float
-    bytes_per_trial: float = 0.0
-    result_values: float = 100.0
-    setup_seconds: float = 0.0
-    """What a worker spends before its first trial of this point or of one like it."""
+    variable: str
+    symbol: str = ""
+    """What to call it, if not by its name."""
+    at: tuple[tuple[str, str], ...] = ()
+    """Dimensions, each with the label to take."""
 
 
 Config = TypeVar("Config", bound=MethodSection)
@@ -67,21 +58,44 @@ Config = TypeVar("Config", bound=MethodSection)
 class Method(abc.ABC, Generic[Config]):
     name: ClassVar[str]
     dims: ClassVar[tuple[str, ...]]
+    """The names of a point's labels. The first is the shape."""
     section: type[Config]
     shown: ClassVar[tuple[str, ...]]
     """The variables that tables show by default."""
+    headlines: ClassVar[tuple[Headline, ...]] = ()
+    """A summary gives the first of these that has a value, or else the first variable that is shown."""
+    figures: ClassVar[tuple[str, ...]] = ()
+    """The report's figures of each shape, as MODULE.FUNCTION under `present/figures`. Each takes a `Subject`."""
+    overview_figures: ClassVar[tuple[str, ...]] = ()
+    """The same for those that compare shapes. Each takes the store's tree."""
     seeded: ClassVar[bool] = True
     shared_settings: ClassVar[tuple[str, ...]] = ()
-    """Settings that fix a coordinate, and so must be the same at every point."""
+    """Settings that fix a coordinate or a variable's meaning, and so must be the same at every point."""
     counter: ClassVar[tuple[str, int] | None] = ("trials", 1)
     """The variable that counts a point's work, and what one trial adds to it. None where a point is one solve."""
-    first_check: ClassVar[int] = 0
-    """The number of trials after which a target error is first checked."""
+    has_snapshots: ClassVar[bool] = False
+    may_fail_when_joined: ClassVar[bool] = False
+    """Whether records that were sound alone can make an `Estimate.failure` together."""
 
-    def rungs(self, request: Request) -> Sequence[Rung]:
-        """Where a target error is checked. A chain is a trial with many samples, so it takes fewer."""
-        first = min(self.first_check, USUAL_CHAINS) if shape_of(request.points[0]).core else self.first_check
-        return even_rungs(first, request.trials, len(request.points))
+    def point(self, labels: Mapping[str, Any], settings: tuple[tuple[str, Any], ...] = ()) -> Point:
+        return Point(self.name, tuple(labels[dim] for dim in self.dims), settings)
+
+    def labels(self, point: Point) -> dict[str, Any]:
+        return dict(zip(self.dims, point.labels, strict=True))
+
+    def shape(self, point: Point) -> Shape:
+        return parse_shape(self.labels(point)["shape"])
+
+    def kin(self, point: Point) -> tuple[Any, ...]:
+        """What points share whose results have one size, and whose cost is misjudged alike."""
+        labels = self.labels(point)
+        return self.name, labels["shape"], labels.get("box"), labels.get("n_max"), point.settings
+
+    def describe(self, point: Point) -> str:
+        labels = self.labels(point)
+        named = [f"{self.name} {labels.pop('shape')}"]
+        named += [label if isinstance(label, str) else f"{dim} {label:g}" for dim, label in labels.items()]
+        return ", ".join(named)
 
     @abc.abstractmethod
     def requests(self, section: Config) -> Iterator[Request]:
@@ -102,51 +116,26 @@ class Method(abc.ABC, Generic[Config]):
         """Add a payload to a point's state, None at first. The result must not depend on order or batching."""
         return payload if state is None else tally.add_named(state, payload)
 
+    @abc.abstractmethod
     def estimate(self, point: Point, state: Any) -> Estimate:
         """A point's results."""
-        return dict(state)
 
     @abc.abstractmethod
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
-        """The labelled group. Its arrays' shapes must depend on the points alone, not on their progress."""
+        """The labelled group, with its flags."""
+
+    def rungs(self, request: Request) -> Sequence[Rung]:
+        """The numbers of trials at which a target error is checked."""
+        raise NotImplementedError(f"[{self.name}] takes no target_error")
 
     def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
         """What `target_error` is compared with."""
         raise NotImplementedError(f"[{self.name}] takes no target_error")
 
-    def describe(self, point: Point) -> str:
-        pairs = zip(self.dims[1:], point.labels[1:], strict=False)
-        labels = (value if isinstance(value, str) else f"{dim} {value:g}" for dim, value in pairs)
-        return ", ".join([f"{self.name} {point.labels[0]}", *labels])
+    def particles(self, point: Point) -> float:
+        """About how many a snapshot holds."""
+        raise NotImplementedError(f"[{self.name}] has no trials to draw")
 
-
-def shape_of(point: Point) -> Shape:
-    return parse_shape(point.labels[0])
-
-
-def affordable_box(shape: Shape, usual: float, particles: float, density: float) -> float:
-    """The usual box, unless it would hold more particles than this at that density."""
-    affordable = (particles / shape.particles(density, 1)) ** (1 / shape.dimension)
-    return min(usual, float(f"{max(affordable, 2.2 * shape.reach):.2g}"))
-
-
-def box_for_chains(shape: Shape, usual: float, particles: float) -> float:
-    return affordable_box(shape, usual, particles, Cores(shape).rough_threshold)
-
-
-def check_box(shape: Shape, box: float, density: float) -> None:
-    try:
-        shape.check_box(box)
-    except InputError as error:
-        raise InputError(f"box: {error}") from None
-    if shape.core:
-        Cores(shape).check_shell()
-        Cores(shape).check_density(density)
-    particles, cover = shape.particles(density, box), choose_search(shape, density).cell_list
-    limit = min(MOST_PARTICLES, MOST_ENTRIES / cover.entries) if cover else MOST_PARTICLES
-    limit = min(limit, MOST_IN_CHAIN / 4**shape.body.oriented) if shape.core else limit
-    if particles > limit:
-        raise InputError(
-            f"box: {shape.label} in box {box:g} at density {density:.3g} takes {particles:.2g} "
-            f"particles per trial; the limit is {limit:.2g}. Use a smaller box."
-        )
+    def snapshot(self, point: Point, seed: int, trial: int) -> Snapshot:
+        """A trial drawn again. The point's settings play no part."""
+        raise NotImplementedError(f"[{self.name}] has no trials to draw")

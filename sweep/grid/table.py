@@ -1,8 +1,9 @@
 """A labelled group under construction: arrays with their dimensions and attributes."""
 
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +11,10 @@ from numpy.typing import ArrayLike
 from sweep.arrays import Array
 from sweep.grid.scattered import Scattered
 from sweep.shapes.labels import parse_shape
+from sweep.statistics.estimates import LENGTH_UNIT, RESISTANCE_UNIT, Estimate, Variable
+from sweep.statistics.flags import Flag, caveat_of, codes_of, to_json
 from sweep.work import NOT_REQUESTED, Point
 
-Estimate: TypeAlias = Mapping[str, Any]
-
-LENGTH_UNIT = "particle lengths"
-RESISTANCE_UNIT = "any unit of resistance"
 NO_THRESHOLD = "no threshold"
 CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
@@ -41,6 +40,13 @@ _SHAPE_PARAMETERS = {
     "order": "nematic order parameter",
     "alignment": "angular distribution",
 }
+_RELEASED_FIRST = ("kind", "aspect", "size_sigma", "size_cut", "size_ratio", "large_fraction", "order", "alignment")
+"""Every group has these coordinates. It has a later one only if some shape sets it."""
+_FLAG_VARIABLES = {
+    "caveat": CAVEAT,
+    "flags": "the codes of all flags, between spaces",
+    "flag_details": "each flag's code, problem, remedy and size, as JSON",
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,12 @@ class Entry:
     trials: int
     estimate: Estimate | None
     tabulate_at: tuple[float, ...] = ()
+    flags: tuple[Flag, ...] = ()
+    """Those that come from how the point stands to its request, and not from its estimate."""
+
+    @property
+    def values(self) -> Mapping[str, Any]:
+        return self.estimate.values if self.estimate else {}
 
 
 @dataclass(frozen=True)
@@ -77,11 +89,10 @@ class Table:
             index.append(positions)
         self._index = np.column_stack(index)
         self.shapes = [parse_shape(label) for label in self.labels("shape")]
-        self.has_cores = any(shape.core for shape in self.shapes)
-        self.estimates = [entry.estimate for entry in self._entries]
+        chosen = {name for shape in self.shapes for name in shape.chosen_parameters}
         parameters = [shape.parameters for shape in self.shapes]
         for name, long_name in _SHAPE_PARAMETERS.items():
-            if name == "core" and not self.has_cores:  # a group of ideal shapes stays as it was released
+            if name not in _RELEASED_FIRST and name not in chosen:
                 continue
             # `order` alone is the virial series' dimension.
             stored_name = "order_parameter" if name == "order" else name
@@ -98,41 +109,60 @@ class Table:
     def add(self, name: str, dims: Sequence[str], values: ArrayLike, long_name: str, units: str = "1") -> None:
         self.variables[name] = _column(dims, values, long_name, units)
 
-    def add_measured(
-        self, name: str, dims: Sequence[str], values: ArrayLike, errors: ArrayLike, long_name: str
-    ) -> None:
-        self.add(name, dims, values, long_name)
-        self.add(f"{name}_err", dims, errors, f"standard error of {name}")
-
-    def add_outcomes(self, name: str, thresholds: Sequence[float], is_solved: Sequence[bool]) -> None:
-        """For each shape, whether a theory has a threshold. That it has none is a result too."""
-        outcomes = np.where(is_solved, np.where(np.isnan(thresholds), NO_THRESHOLD, "found"), "")
-        self.add(name, ("shape",), outcomes, f"'found', or '{NO_THRESHOLD}' while the cores are a fluid")
+    def gather_theory_threshold(self, suffix: str, long_name: str, may_lack: bool) -> None:
+        """Each shape's `density_c`, which all its points hold. Where there may be none, `root` says if there is."""
+        name, rows = f"density_c{suffix}", self._index[:, 0].tolist()
+        solved = {row: entry.values[name] for row, entry in zip(rows, self._entries, strict=True) if entry.estimate}
+        thresholds = [solved.get(row, np.nan) for row in range(len(self.shapes))]
+        self.add(name, ("shape",), thresholds, long_name)
+        if may_lack:
+            found = np.where(np.isnan(thresholds), NO_THRESHOLD, "found")
+            outcomes = [outcome if row in solved else "" for row, outcome in enumerate(found)]
+            self.add(f"root{suffix}", ("shape",), outcomes, f"'found', or '{NO_THRESHOLD}' while the cores are a fluid")
 
     def per_point(self, name: str, values: Sequence[Any], long_name: str, elsewhere: Any) -> None:
-        array = np.array(values, object if isinstance(elsewhere, str) else type(elsewhere))
-        self._scatter(name, (), array, elsewhere, {"long_name": long_name, "units": "1"})
+        self._scatter(name, (), _filled(values, elsewhere), elsewhere, {"long_name": long_name, "units": "1"})
 
-    def gather(self, name: str, long_name: str, inner: tuple[str, ...] = (), units: str = "1") -> None:
-        """Collect each point's estimate of this name. Where it is missing or shorter, NaN fills in."""
-        found = [(entry.estimate or {}).get(name) for entry in self._entries]
-        values = found if inner else np.array([np.nan if value is None else value for value in found], float)
-        self._scatter(name, inner, values, np.nan, {"long_name": long_name, "units": units})
+    def gather(self, variables: Iterable[Variable]) -> None:
+        """Collect each point's estimate of these. Where one is missing or shorter, `Variable.missing` fills in."""
+        for variable in dict.fromkeys(variables):
+            found = [entry.values.get(variable.name) for entry in self._entries]
+            for name, long_name, values in _value_and_error(variable, found):
+                if not variable.dims:
+                    values = _filled(values, variable.missing)
+                attrs = {"long_name": long_name, "units": variable.units}
+                self._scatter(name, variable.dims, values, variable.missing, attrs)
 
-    def gather_measured(self, name: str, long_name: str, inner: tuple[str, ...] = (), units: str = "1") -> None:
-        self.gather(name, long_name, inner, units)
-        self.gather(f"{name}_err", f"standard error of {name}", inner, units)
+    def gather_by_shape(self, variables: Iterable[Variable], estimates: Sequence[Estimate]) -> None:
+        """The same for single values, with one estimate for each of the table's shapes."""
+        for variable in dict.fromkeys(variables):
+            found = [estimate.values.get(variable.name) for estimate in estimates]
+            for name, long_name, values in _value_and_error(variable, found):
+                self.add(name, ("shape",), _filled(values, variable.missing), long_name, variable.units)
 
-    def gather_each(self, name: str, long_name: str, otherwise: Any) -> None:
-        """Like `gather`, for a flag or a text."""
-        values = [(entry.estimate or {}).get(name, otherwise) for entry in self._entries]
-        self.per_point(name, values, long_name, otherwise)
+    def gather_flags(self, not_in_caveat: Container[str] = ()) -> None:
+        """`not_in_caveat` are the codes that have a boolean of their own instead."""
+        texts = []
+        for entry in self._entries:
+            own = entry.estimate.flags if entry.estimate else ()
+            texts.append(_flag_texts([flag for flag in own if flag.code not in not_in_caveat], [*own, *entry.flags]))
+        for (name, long_name), values in zip(_FLAG_VARIABLES.items(), zip(*texts, strict=True), strict=True):
+            self.per_point(name, values, long_name, "")
 
-    def gather_caveats(self) -> None:
-        self.gather_each("caveat", CAVEAT, "")
+    def gather_flags_by_shape(self, estimates: Sequence[Estimate]) -> None:
+        of_entries: dict[int, tuple[Flag, ...]] = {}
+        for row, entry in zip(self._index[:, 0].tolist(), self._entries, strict=True):
+            of_entries[row] = of_entries.get(row) or entry.flags
+        texts = [_flag_texts(own.flags, [*own.flags, *of_entries[row]]) for row, own in enumerate(estimates)]
+        for (name, long_name), values in zip(_FLAG_VARIABLES.items(), zip(*texts, strict=True), strict=True):
+            self.add(name, ("shape",), values, long_name)
 
     def count_trials(self, name: str = "trials", per_trial: int = 1) -> None:
         self.per_point(name, [entry.trials * per_trial for entry in self._entries], f"number of {name} done", 0)
+
+    def show(self, names: Iterable[str]) -> None:
+        """Make those of them that the table has its default variables."""
+        self.attrs["shown"] = " ".join(name for name in names if name in self.variables)
 
     def sizes(self, dims: Sequence[str]) -> tuple[int, ...]:
         return tuple(len(self.labels(dim)) for dim in dims)
@@ -146,6 +176,30 @@ class Table:
         dims = self._dims + inner
         dtype = values.dtype if isinstance(values, np.ndarray) else np.dtype(float)
         self.variables[name] = Column(dims, Scattered(self.sizes(dims), dtype, fill, self._index, values), attrs)
+
+
+def _filled(values: Sequence[Any], missing: Any) -> Array:
+    """An array of the type of `missing`, which stands in for None."""
+    dtype = object if isinstance(missing, str) else type(missing)
+    return np.array([missing if value is None else value for value in values], dtype)
+
+
+def _value_and_error(variable: Variable, found: list[Any]) -> list[tuple[str, str, Any]]:
+    """The name, the long name and the values of each array that a variable becomes."""
+    if not variable.has_error:
+        return [(variable.name, variable.long_name, found)]
+    values = [None if own is None else own.value for own in found]
+    errors = [None if own is None else own.error for own in found]
+    return [
+        (variable.name, variable.long_name, values),
+        (f"{variable.name}_err", f"standard error of {variable.name}", errors),
+    ]
+
+
+def _flag_texts(in_caveat: Sequence[Flag], all_flags: Sequence[Flag]) -> tuple[str, str, str]:
+    """In the order of _FLAG_VARIABLES. Many points share them, so each text is held once."""
+    caveat, codes, details = caveat_of(in_caveat), codes_of(all_flags), to_json(all_flags)
+    return sys.intern(caveat), sys.intern(codes), sys.intern(details)
 
 
 def _column(dims: Sequence[str], values: ArrayLike, long_name: str, units: str) -> Column:

@@ -10,7 +10,7 @@ METHODS: dict[str, Method[Any]] = {
     for method in (
         mc.MonteCarlo(),
         cpy.PercusYevick(),
-        threshold.Threshold(),
+        threshold.Thresholds(),
         nncpt.NearestNeighbor(),
         virial.Virial(),
         conductance.Conductance(),

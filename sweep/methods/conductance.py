@@ -4,13 +4,13 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
+
+import numpy as np
 
 from sweep.errors import InputError
-from sweep.grid import conductance_doubts as doubts
-from sweep.grid.base import USUAL_CHAINS, Cost, Method, SimulatedSection, affordable_box, box_for_chains, check_box
-from sweep.grid.conductance_sums import ACROSS, ALONG, SIGMA, Trials, tally
-from sweep.grid.table import LENGTH_UNIT, RESISTANCE_UNIT, Entry, Estimate, Table
+from sweep.grid.base import Headline, SimulatedSection
+from sweep.grid.table import Entry, Table
 from sweep.inputs.electrical import (
     Electrodes,
     ElectrodesAxis,
@@ -20,23 +20,25 @@ from sweep.inputs.electrical import (
     parse_electrodes,
 )
 from sweep.inputs.fields import PositiveAxis, axis_of, bounded
-from sweep.neighbors.linker import choose_search
-from sweep.shapes.cores import Cores
+from sweep.methods.simulation import MOST_TRIALS, Simulation
+from sweep.neighbors.system import ListedSystem
+from sweep.observables.circuit.experiment import Experiment
+from sweep.observables.circuit.observable import Conductivity
+from sweep.observables.own_conductance import solve_between_bars, solve_periodic
+from sweep.observables.snapshot import Snapshot, snapshot_of
 from sweep.shapes.shape import Shape
-from sweep.sources.chains import equilibration
-from sweep.sources.chains.cost import chain_cost
-from sweep.sources.networks import SAMPLES, System
-from sweep.work import FAILED, Payload, Point, Request, Span
+from sweep.sources import placement_of
+from sweep.sources.base import Draw, SimulatedSource, affordable_box
+from sweep.statistics.ensemble import Ensemble
+from sweep.statistics.estimates import LENGTH_UNIT, Estimate
+from sweep.statistics.flags import OLD_BARS, Code
+from sweep.work import Payload, Point, Request
 
-OLD_BARS = (
-    "computed before release 1.5, whose bars joined every shell without tunnelling, so sigma is too high and depends "
-    "on the shell; run the config again"
-)
-_TUNNELLING_BARS = (("bars_tunnel", 1.0),)  # the settings that tell today's points from those
+_TUNNELLING_BARS = (("bars_tunnel", 1.0),)  # the settings that tell today's points from those of OLD_BARS
 _USUAL_BOX = {2: 32.0, 3: 16.0}  # in rounded reaches
+_USUAL_TRIALS = 50
 _MOST_CONTACTS = 2e8
 _LONGEST_DEVICE = 1e6  # reaches; cells are numbered in single precision
-_TRIALS_AT_ONCE = 1024
 
 
 class ConductanceSection(SimulatedSection):
@@ -48,48 +50,37 @@ class ConductanceSection(SimulatedSection):
     tunnelling_length: Annotated[tuple[float, ...], axis_of(bounded(0, 1e12))] = (0.0,)
 
 
-def _check(system: System) -> None:
-    shape, ohms = system.shape, system.resistances
+def _usual_box(shape: Shape, section: ConductanceSection) -> float:
+    if any(electrodes.has_bars for electrodes in section.electrodes):
+        raise InputError("box: it is the distance between the bars, so it has no default. Add it.")
+    usual = _USUAL_BOX[shape.dimension] * round(shape.reach)
+    return placement_of(shape).usual_box("conductance", affordable_box(shape, usual, 1e5, 2 * shape.density_scale))
+
+
+def _check(experiment: Experiment, source: SimulatedSource) -> None:
+    shape, _, box, density, ohms = experiment
+    placement = placement_of(shape)
     check_resistances(shape, ohms.junction, ohms.wire)
-    check_tunnelling(shape, ohms.junction, ohms.tunnelling_length, (1 - shape.core) * shape.width * shape.reach)
-    if not system.electrodes.has_bars:
-        check_box(shape, system.box, system.density)
-    elif system.box <= shape.reach and not (ohms.wire or ohms.bar):
+    check_tunnelling(shape, ohms.junction, ohms.tunnelling_length, shape.widest_gap)
+    if not experiment.electrodes.has_bars:
+        placement.check(box, density)
+    elif box <= shape.reach and not (ohms.wire or ohms.bar):
         raise InputError(
-            f"box: one {shape.label} can bridge bars that are {system.box:g} apart, with no resistance. Use a box "
+            f"box: one {shape.label} can bridge bars that are {box:g} apart, with no resistance. Use a box "
             f"above {shape.reach:.4g}, or give the bars or the wires a resistance."
         )
-    elif max(system.sides) > _LONGEST_DEVICE * shape.reach:
+    elif max(experiment.sides) > _LONGEST_DEVICE * shape.reach:
         raise InputError(f"box: a device's sides can be at most {_LONGEST_DEVICE * shape.reach:.3g}. Use shorter ones.")
     else:
-        check_box(shape, math.prod(system.torus) ** (1 / shape.dimension), system.density)
-    if (contacts := system.drawn_particles * system.rough_contacts) > _MOST_CONTACTS:
+        placement.check(math.prod(source.torus) ** (1 / shape.dimension), density)
+    if (contacts := source.drawn_particles * placement.rough_contacts(density) / 2) > _MOST_CONTACTS:
         raise InputError(
-            f"box: {shape.label} in box {system.box:g} at density {system.density:.3g} has {contacts:.2g} contacts per "
+            f"box: {shape.label} in box {box:g} at density {density:.3g} has {contacts:.2g} contacts per "
             f"trial; the limit is {_MOST_CONTACTS:.2g}. Use a smaller box."
         )
 
 
-def _point(labels: tuple[Any, ...]) -> Point:
-    system = System.of(labels)
-    tunnels_to_bars = system.electrodes.has_bars and system.resistances.tunnelling_length
-    return Point(Conductance.name, labels, _TUNNELLING_BARS if tunnels_to_bars else ())
-
-
-def _statistics(trials: Trials) -> dict[str, Any]:
-    measured = {
-        "sigma": trials.mean(SIGMA),
-        "sigma_along": trials.mean(ALONG),
-        "sigma_spread": trials.spread(),
-        "conducting": trials.conducting(),
-    }
-    if not trials.system.electrodes.has_bars:
-        measured["sigma_across"] = trials.mean(ACROSS)
-    errors = {f"{name}_err": error for name, (_, error) in measured.items()}
-    return {name: value for name, (value, _) in measured.items()} | errors
-
-
-class Conductance(Method[ConductanceSection]):
+class Conductance(Simulation[ConductanceSection]):
     name = "conductance"
     dims = ("shape", "electrodes", "box", "density", "junction_resistance", "wire_resistance", "tunnelling_length")
     section = ConductanceSection
@@ -97,118 +88,81 @@ class Conductance(Method[ConductanceSection]):
         "sigma", "sigma_along", "sigma_across", "sigma_spread", "resistivity", "conducting",
         "trials", "status", "caveat",
     )  # fmt: skip
+    headlines = (Headline("sigma"),)
+    figures = ("conduction.against_density", "trials.current")
+    overview_figures = ("conduction.against_loading",)
     first_check = 32
+    shows_failed = False
 
     def requests(self, section: ConductanceSection) -> Iterator[Request]:
         for shape in section.shape:
-            trials = section.trial_limit(USUAL_CHAINS if shape.core else 50, 100_000)
-            for labels in itertools.product(
-                [shape.label],
-                [electrodes.label for electrodes in section.electrodes],
-                section.box or self._usual_box(shape, section),
-                section.density,
-                section.junction_resistance,
-                section.wire_resistance,
-                section.tunnelling_length,
-            ):
-                _check(System.of(labels))
-                yield Request((_point(labels),), trials, section.target_error)
+            trials = section.trial_limit(placement_of(shape).usual_trials(_USUAL_TRIALS), MOST_TRIALS)
+            axes = {dim: getattr(section, dim) for dim in self.dims} | {
+                "shape": [shape.label],
+                "electrodes": [electrodes.label for electrodes in section.electrodes],
+                "box": section.box or [_usual_box(shape, section)],
+            }
+            for labels in itertools.product(*axes.values()):
+                point = self.successor(self.point(dict(zip(axes, labels, strict=True))))
+                _check(self.experiment(point), self.source(point))
+                yield Request((point,), trials, section.target_error)
 
-    @staticmethod
-    def _usual_box(shape: Shape, section: ConductanceSection) -> list[float]:
-        if any(electrodes.has_bars for electrodes in section.electrodes):
-            raise InputError("box: it is the distance between the bars, so it has no default. Add it.")
-        usual = _USUAL_BOX[shape.dimension] * round(shape.reach)
-        if shape.core:
-            return [box_for_chains(shape, usual, 1e4)]
-        return [affordable_box(shape, usual, 1e5, 2 * shape.density_scale)]
+    def experiment(self, point: Point) -> Experiment:
+        return Experiment.of(self.labels(point))
 
     def successor(self, point: Point) -> Point:
-        return _point(point.labels)
+        experiment = self.experiment(point)
+        tunnels_to_bars = experiment.electrodes.has_bars and experiment.resistances.tunnelling_length
+        return point._replace(settings=_TUNNELLING_BARS if tunnels_to_bars else ())
 
-    def cost(self, point: Point) -> Cost:
-        system = System.of(point.labels)
-        search, has_wires = choose_search(system.shape, system.density), bool(system.resistances.wire)
-        nanoseconds = search.nanoseconds + 50 + system.rough_contacts * (800 if has_wires else 200)
-        size = search.bytes + 200 + system.rough_contacts * (700 if has_wires else 250)
-        if system.shape.core:
-            measuring = nanoseconds * (1.3 if system.resistances.tunnelling_length else 1)
-            seconds, memory = chain_cost(system.shape, system.density, system.drawn_particles, SAMPLES, measuring)
-            return Cost(seconds, memory + system.drawn_particles * size * 2, 12_000)
-        return Cost(1e-9 * system.drawn_particles * nanoseconds + 3e-4, system.drawn_particles * size, 2500)
+    def draw(self, point: Point) -> Draw:
+        """The resistances play no part, so their axes compare the same networks."""
+        experiment = self.experiment(point)
+        return Draw(self.name, experiment.density, experiment.sides, is_cut=experiment.electrodes.has_bars)
 
-    def compute(self, span: Span) -> Payload:
-        system = System.of(span.point.labels)
-        samples, total = system.samples(span.seed), None
-        for start in span.trials[::_TRIALS_AT_ONCE]:
-            trials = range(start, min(start + _TRIALS_AT_ONCE, span.stop))
-            total = self.fold(total, span, tally(system, samples, trials))
-        assert total is not None
-        return total
+    def observable(self, point: Point, ensemble: Ensemble) -> Conductivity:
+        contacts = placement_of(ensemble.shape).rough_contacts(ensemble.density)
+        return Conductivity(ensemble, self.experiment(point), contacts)
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
-        system = System.of(point.labels)
-        trials = Trials.of(system, state)
-        result = _statistics(trials)
-        box, tails, cutoff = (check(trials, result) for check in (doubts.of_box, doubts.of_tails, doubts.of_cutoff))
-        result |= box.variables | tails.variables | cutoff.variables
-        sigma, error = result["sigma"], result["sigma_err"]
-        result["resistivity"] = 1 / sigma if sigma else math.inf
-        result["resistivity_err"] = error / sigma**2 if sigma else math.nan
-        result["is_heavy_tailed"] = bool(tails.caveat)
-        caveats = [cutoff.caveat, box.caveat or doubts.of_trial_count(trials) or tails.caveat]
-        if system.shape.core:
-            result |= equilibration.estimate(state, system.shape, system.drawn_particles)
-            result["core_fraction"] = system.density * Cores(system.shape).share
-            caveats.insert(0, result["doubt"])
-        if point != self.successor(point):
-            caveats.insert(0, OLD_BARS)
-            result["cutoff_bias"] = math.nan
-        return result | {"caveat": "; ".join(filter(None, caveats))}
+        found = super().estimate(point, state)
+        if point == self.successor(point):
+            return found
+        return Estimate(flags=(OLD_BARS,)) | found | Estimate({"cutoff_bias": math.nan})
 
     def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
-        """A point at which nothing conducts has no relative error to meet, and its caveat says so."""
+        """A point at which nothing conducts has no relative error to meet, and its flag says so."""
         (found,) = estimates
-        if found["is_heavy_tailed"]:  # its error cannot be believed yet
+        if found.has(Code.HEAVY_TAIL) or found.has(Code.RARE_BRIDGES):  # its error cannot be believed yet
             return math.inf
-        return float(found["sigma_err"] / found["sigma"]) if found["sigma"] else 0.0
+        sigma = found.values["sigma"]
+        return float(sigma.relative_error) if sigma.value else 0.0
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
-        # The trials that could be solved are no fair sample of a point whose others could not.
-        failed = {point: replace(entry, estimate=None) for point, entry in entries.items() if entry.status == FAILED}
-        table = Table(self.dims, {**entries, **failed})
-        table.coordinate(
-            "box", table.labels("box"), "side of the periodic box, or distance between the bars", LENGTH_UNIT
-        )
-        table.count_trials()
-        siemens, ohms = (
-            f"1/({RESISTANCE_UNIT}); in 3D, per particle length",
-            f"{RESISTANCE_UNIT}; in 3D, times particle length",
-        )
-        for name, long_name, units in (
-            ("sigma", "conductivity, averaged over directions; in 2D the sheet conductance", siemens),
-            ("sigma_along", "conductivity along x: the director, and from bar to bar", siemens),
-            ("sigma_across", "conductivity across x", siemens),
-            ("sigma_spread", "standard deviation of sigma between trials, or devices", siemens),
-            ("resistivity", "1/sigma; in 2D the sheet resistance, per square", ohms),
-            ("conducting", "share of trials that conduct in any direction; a device's yield", "1"),
-        ):
-            table.gather_measured(name, long_name, units=units)
-        table.gather("box_bias", "rough estimate of the part of sigma that the periodic box adds")
-        is_aligned = any(shape.order for shape in table.shapes)
-        if is_aligned:
-            for name in ("along", "across"):
-                table.gather(f"box_bias_{name}", f"the same for sigma_{name} of aligned particles; negative if too low")
-        if table.has_cores:
-            table.gather("core_fraction", "volume fraction of the hard cores")
-            table.gather("cutoff_bias", "part of sigma that is lost with the junctions beyond the shell; at least")
-        equilibration.tabulate(table)
-        table.gather_caveats()
-        hidden = [] if is_aligned else ["sigma_along", "sigma_across"]
-        hidden += ["sigma_spread"] * (not any(parse_electrodes(label).has_bars for label in table.labels("electrodes")))
-        shown = ["core_fraction"] * table.has_cores + [name for name in self.shown if name not in hidden]
-        table.attrs["shown"] = " ".join(shown)
+        table = super().tabulate(entries)
+        long_name = "side of the periodic box, or distance between the bars"
+        table.coordinate("box", table.labels("box"), long_name, LENGTH_UNIT)
+        hidden = set()
+        if not any(shape.order for shape in table.shapes):
+            hidden |= {"sigma_along", "sigma_across"}
+        if not any(parse_electrodes(label).has_bars for label in table.labels("electrodes")):
+            hidden.add("sigma_spread")
+        table.show(name for name in ("core_fraction", *self.shown) if name not in hidden)
         return table
+
+    def snapshot(self, point: Point, seed: int, trial: int) -> Snapshot:
+        """With its currents. A device has its corner at 0, and the contacts that lie inside it."""
+        experiment, sample = self.experiment(point), next(self.source(point, seed).samples(trial))
+        system, piece = sample.system, sample.piece
+        if not len(system.positions):
+            return snapshot_of(system, experiment.box, experiment.density, seed, trial)
+        if piece is None:
+            conduction = solve_periodic(system, experiment.resistances)
+        else:
+            conduction = solve_between_bars(system, experiment.resistances, piece, [0], experiment.electrodes.label)
+            contacts = np.pad(conduction.contacts.T, ((0, 1), (0, 0))).astype(np.uint32, order="C")
+            system = ListedSystem(system.shape, system.sides, system.positions - piece.low[0], system.poses, contacts)
+        return replace(snapshot_of(system, experiment.box, experiment.density, seed, trial), conduction=conduction)
 
     def describe(self, point: Point) -> str:
         return super().describe(point).removesuffix(", tunnelling_length 0")

@@ -1,1 +1,1 @@
-"""Who touches whom, and the clusters, for any particles."""
+"""Systems of particles, and who touches whom. Ask a `System`; which search serves it is private."""

@@ -11,24 +11,24 @@ from sweep.bodies.spines import spine_of, squared_distance
 from sweep.bodies.vectors import Vector, dot
 from sweep.native.compile import inlined, kernel
 from sweep.neighbors.forest import FIRST, IMAGE, SECOND, image_component
-from sweep.neighbors.system import Configuration
+from sweep.neighbors.system import System
 
 
-def spine_distances(configuration: Configuration) -> tuple[Array, Array]:
+def spine_distances(system: System) -> tuple[Array, Array]:
     """For each contact: the least distance between the spines, and the one at which the two bodies would just touch."""
-    distances, touching = np.empty((2, configuration.contacts.shape[1]))
+    distances, touching = np.empty((2, system.contacts.shape[1]))
     _measure(
-        configuration.positions, configuration.bodies, configuration.vectors, configuration.contacts,
-        configuration.widths, distances, touching,
+        system.positions, system.poses, system.vectors, system.contacts,
+        system.widths, distances, touching,
     )  # fmt: skip
-    return distances if configuration.junctions is None else configuration.junctions.distances, touching
+    return distances if system.junctions is None else system.junctions.distances, touching
 
 
-def core_gaps(configuration: Configuration) -> Array:
+def core_gaps(system: System) -> Array:
     """Between the surfaces of each contact's hard cores; negative where they overlap, and 0 at a joint."""
-    distances, touching = spine_distances(configuration)
-    gaps = distances - configuration.shape.core * touching
-    return gaps if configuration.joints is None else np.where(configuration.joints, 0.0, gaps)
+    distances, touching = spine_distances(system)
+    gaps = distances - system.shape.core * touching
+    return gaps if system.joints is None else np.where(system.joints, 0.0, gaps)
 
 
 @inlined

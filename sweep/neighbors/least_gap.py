@@ -14,55 +14,55 @@ _MOST_PAIRS = 6  # per body, that are listed at once
 _RESOLUTION = 1e-12
 
 
-def spanning(sample: OwnParticles, labels: Array, gap: float) -> Array:
+def spanning(particles: OwnParticles, labels: Array, gap: float) -> Array:
     """Clusters × directions: whether it comes within the gap of two open faces. `labels` are the pieces'."""
-    spans = np.zeros((labels.max(initial=-1) + 1, sample.dimension), bool)
-    for direction in np.flatnonzero(~sample.periodic[: sample.dimension]).tolist():
-        low, high = (labels[gaps <= gap] for gaps in sample.face_gaps(direction))
+    spans = np.zeros((labels.max(initial=-1) + 1, particles.dimension), bool)
+    for direction in np.flatnonzero(~particles.periodic[: particles.dimension]).tolist():
+        low, high = (labels[gaps <= gap] for gaps in particles.face_gaps(direction))
         spans[np.intersect1d(low, high), direction] = True
     return spans
 
 
-def _percolates(sample: OwnParticles, gap: float) -> bool:
-    labels, ways = sample.link(gap)
-    return bool(ways.any() if sample.periodic.any() else spanning(sample, labels, gap).any())
+def _percolates(particles: OwnParticles, gap: float) -> bool:
+    labels, ways = particles.link(gap)
+    return bool(ways.any() if particles.periodic.any() else spanning(particles, labels, gap).any())
 
 
-def least_gap(sample: OwnParticles) -> float:
+def least_gap(particles: OwnParticles) -> float:
     """0 if it percolates as it is. NaN if no gap that fits the box makes it do so."""
-    if not len(sample.cloud.centres):
+    if not len(particles.cloud.centres):
         return math.nan
-    if _percolates(sample, 0):
+    if _percolates(particles, 0):
         return 0.0
-    widest = sample.widest_gap
-    if not sample.periodic.any():
-        farthest = np.concatenate([np.maximum(*sample.face_gaps(way)) for way in range(sample.dimension)])
+    widest = particles.widest_gap
+    if not particles.periodic.any():
+        farthest = np.concatenate([np.maximum(*particles.face_gaps(way)) for way in range(particles.dimension)])
         widest = 1.01 * float(farthest.min())  # one body spans alone
     if not 0 < widest < math.inf:
         return math.nan
-    low, high = 0.0, min(0.15 * float(np.mean(sample.cloud.outer_radii())) or widest, widest)
-    while not _percolates(sample, high):
+    low, high = 0.0, min(0.15 * float(np.mean(particles.cloud.outer_radii())) or widest, widest)
+    while not _percolates(particles, high):
         if high == widest:
             return math.nan
         low, high = high, min(3 * high, widest)
     while high - low > _RESOLUTION * high:
-        bound, is_exact = _onset(sample, low, high)
+        bound, is_exact = _onset(particles, low, high)
         if is_exact:
             return min(bound, high)
         high = min(bound, high)
-        if not _percolates(sample, high - _RESOLUTION * high - 4 * float(np.median(sample.tolerances))):
+        if not _percolates(particles, high - _RESOLUTION * high - 4 * float(np.median(particles.tolerances))):
             break  # many contacts arise at this very gap, as on a lattice
         middle = (low + high) / 2
-        low, high = (low, middle) if _percolates(sample, middle) else (middle, high)
+        low, high = (low, middle) if _percolates(particles, middle) else (middle, high)
     return high
 
 
-def _onset(sample: OwnParticles, low: float, high: float) -> tuple[float, bool]:
+def _onset(particles: OwnParticles, low: float, high: float) -> tuple[float, bool]:
     """From the contacts that arise between the two gaps, in their order; and whether those were all of them.
 
     If there are too many to list, the first ones still give an upper bound.
     """
-    unfolded, count = sample.unfold(high), len(sample.cloud.centres)
+    unfolded, count = particles.unfold(high), len(particles.cloud.centres)
     narrow = unfolded._replace(cloud=unfolded.cloud._replace(skins=unfolded.cloud.skins - (high - low) / 2))
     parent, nodes = narrow.search().connect()
     forest.flatten(parent, len(parent))
@@ -76,22 +76,22 @@ def _onset(sample: OwnParticles, low: float, high: float) -> tuple[float, bool]:
     gaps = np.concatenate([np.zeros(ties.shape[1]), gaps_between(unfolded.body, unfolded.cloud, pairs) + high])
     contacts = np.concatenate([ties, np.pad(pairs, ((0, 1), (0, 0)))], axis=1)
     contacts[: forest.IMAGE] = groups[contacts[: forest.IMAGE]]
-    if sample.periodic.any():
-        onset = wrapping_onsets(contacts, gaps, len(groups), sample.dimension).min()
+    if particles.periodic.any():
+        onset = wrapping_onsets(contacts, gaps, len(groups), particles.dimension).min()
     else:
         onset = min(
-            _spanning_onset(sample, way, groups[:count], contacts, gaps, high) for way in range(sample.dimension)
+            _spanning_onset(particles, way, groups[:count], contacts, gaps, high) for way in range(particles.dimension)
         )
     # The tolerance is put back, so that the result is the true distance and surely makes the contact.
-    return float(onset) + 2 * float(np.median(sample.tolerances)) if onset > 0 else high, listed <= most
+    return float(onset) + 2 * float(np.median(particles.tolerances)) if onset > 0 else high, listed <= most
 
 
 def _spanning_onset(
-    sample: OwnParticles, direction: int, groups: Array, contacts: Array, gaps: Array, most: float
+    particles: OwnParticles, direction: int, groups: Array, contacts: Array, gaps: Array, most: float
 ) -> float:
     """The two faces are taken as one node, whose second face lies a period away."""
     all_contacts, all_gaps = [contacts], [gaps]
-    for image, to_face in enumerate(sample.face_gaps(direction)):
+    for image, to_face in enumerate(particles.face_gaps(direction)):
         near = np.flatnonzero(to_face <= most)
         all_contacts.append(
             np.array([groups[near], np.full(len(near), len(groups)), np.full(len(near), image)], np.uint32)

@@ -25,6 +25,8 @@ class Search:
     bytes: float
     is_screened: bool = False
     """A scan with the body's `may_touch`, whose hits are then tested in double precision, as a cell list's are."""
+    known: Array | None = None
+    """The contacts themselves, where nothing is left to search for."""
 
 
 @functools.lru_cache(maxsize=1024)
@@ -65,12 +67,9 @@ def _screening_time(shape: Shape, number_density: float, candidates: float) -> f
 class Linker:
     """Holds the forest and the deferred contacts of the last trial, in buffers that grow as needed."""
 
-    def __init__(self, shape: Shape, density: float) -> None:
-        search = choose_search(shape, density)
-        self._cell_list, self._scan = (
-            search.cell_list,
-            scan_kernel(shape.body, shape.sizes is not None, search.is_screened),
-        )
+    def __init__(self, shape: Shape, search: Search) -> None:
+        self._cell_list, self._known = search.cell_list, search.known
+        self._scan = scan_kernel(shape.body, shape.sizes is not None, search.is_screened)
         self._width = shape.width
         self._found = np.empty((2, 2 * BATCH + 16), np.uint32)
         self.deferred = np.empty((3, 4 * BATCH + 16), np.uint32)
@@ -81,13 +80,21 @@ class Linker:
         self.wrapping = np.empty(0, np.uint32)
         """The labels of the clusters that wrap, after `label`."""
 
+    @staticmethod
+    def at_density(shape: Shape, density: float) -> "Linker":
+        return Linker(shape, choose_search(shape, density))
+
+    @staticmethod
+    def of_known_contacts(shape: Shape, contacts: Array) -> "Linker":
+        return Linker(shape, Search(None, 0, 0, known=contacts))
+
     def link(self, particles: Particles, birth: Array = NO_BIRTHS) -> int:
         """Join what need not wait, and return the number of deferred contacts."""
         if particles.count + PADDING > len(self.parent):
             self.parent = np.empty(with_headroom(particles.count), np.uint32)
             self.scratch = np.empty_like(self.parent)
         while True:
-            search = self._link_by_cell_list if self._cell_list else self._link_by_scan
+            search = self._link_listed if self._cell_list or self._known is not None else self._link_by_scan
             waiting, self.contact_count = search(particles, birth)
             if waiting >= 0:
                 return waiting
@@ -126,10 +133,12 @@ class Linker:
             grid.span, grid.cell_width, grid.cell_height, self._width, self.parent, self._found, self.deferred,
         )  # fmt: skip
 
-    def _link_by_cell_list(self, particles: Particles, birth: Array) -> tuple[int, int]:
-        assert self._cell_list is not None
-        box = particles.grid.sides
-        found, _ = find_contacts(particles.shape, particles.positions(), particles.poses(), box, self._cell_list)
+    def _link_listed(self, particles: Particles, birth: Array) -> tuple[int, int]:
+        if self._cell_list:
+            sides = particles.grid.sides
+            found, _ = find_contacts(particles.shape, particles.positions(), particles.poses(), sides, self._cell_list)
+        else:
+            found = np.array(self._known)  # a copy, as joining overwrites it
         if found.shape[1] >= self.deferred.shape[1]:
             self.deferred = np.empty((3, with_headroom(found.shape[1])), np.uint32)
         forest.plant(self.parent, particles.count)

@@ -41,8 +41,8 @@ class _Pairs(NamedTuple):
         return _Pairs(*(column[rows] for column in self))
 
 
-def junctions_of(wires: Wires, sample: OwnParticles, gap: float) -> Junctions:
-    pairs = _touching_both_ways(wires, sample, gap)
+def junctions_of(wires: Wires, particles: OwnParticles, gap: float) -> Junctions:
+    pairs = _touching_both_ways(wires, particles, gap)
     meetings = _stretches(wires, pairs, gap)
     mirrored = np.roll(meetings, len(meetings) // 2)
     # A wire always touches itself on both sides of a joint, and that is no meeting.
@@ -77,12 +77,12 @@ def _joints(wires: Wires) -> Junctions:
     return Junctions(contacts, along, vertices, np.zeros(len(before)), np.ones(len(before), bool))
 
 
-def _touching_both_ways(wires: Wires, sample: OwnParticles, gap: float) -> _Pairs:
+def _touching_both_ways(wires: Wires, particles: OwnParticles, gap: float) -> _Pairs:
     """Every pair, and then every pair in reverse."""
-    contacts, vectors = sample.contacts(gap), sample.vectors
+    contacts, vectors = particles.contacts(gap), particles.vectors
     first, second = contacts[FIRST].astype(np.int64), contacts[SECOND].astype(np.int64)
     # The search wrapped each segment on its own.
-    unwrapped_by = np.rint((wires.centres - sample.cloud.centres) @ np.linalg.inv(vectors)).astype(np.int64)
+    unwrapped_by = np.rint((wires.centres - particles.cloud.centres) @ np.linalg.inv(vectors)).astype(np.int64)
     periods = unpack_images(contacts[IMAGE]) + unwrapped_by[first] - unwrapped_by[second]
     periods = np.concatenate([periods, -periods])
     return _Pairs(np.append(first, second), np.append(second, first), pack_images(periods), periods @ vectors)

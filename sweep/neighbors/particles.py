@@ -45,7 +45,7 @@ class Grid:
         span = min(max(int(mean_count / cells() / recipe.PARTICLES_PER_COLUMN), 1), recipe.MOST_COLUMNS_PER_REACH)
         return Grid(box, length, shape.dimension, across, along * span, span)
 
-    @property
+    @functools.cached_property
     def sides(self) -> Array:
         return np.array([self.length, self.box, self.box], float)
 

@@ -1,73 +1,153 @@
-"""Particles with their contacts, wherever they came from."""
+"""A system: particles in a box, wherever they came from. Contacts and clusters are found on demand."""
 
-from dataclasses import dataclass, replace
+import abc
+from functools import cached_property
 
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.neighbors.meetings import Junctions, junctions_of
-from sweep.neighbors.own_particles import OwnParticles
+from sweep.errors import InputError
+from sweep.neighbors.clusters import Clusters, clusters_from_contacts
+from sweep.neighbors.forest import IMAGE
+from sweep.neighbors.linker import Linker
+from sweep.neighbors.meetings import Junctions
+from sweep.neighbors.particles import Grid, Particles
+from sweep.neighbors.sorting import sort_into
 from sweep.neighbors.wires import Wires
 from sweep.shapes.shape import Shape
 
 
-@dataclass(frozen=True)
-class Configuration:
-    """Only a user's own particles have the fields after `thickness`."""
+class System(abc.ABC):
+    """Arrays have one row for each part. A part is a whole particle, unless `owners` says otherwise."""
 
     shape: Shape
-    positions: Array
-    """n × 3, inside the torus; but a polyline's segments stay together."""
-    bodies: Array
-    """n × 4: unit axis and length."""
     sides: Array
-    """The torus's three."""
-    contacts: Array
-    """3 × m; see `forest`."""
-    thickness: float = 1.0
-    """The multiple of their width at which the shells were taken to touch."""
+    """The box's three, in 2D too."""
+    origin: Array = np.zeros(3)
+    """The box's first corner."""
     tilted: Array | None = None
-    """The cell's vectors, if they do not lie along the axes."""
-    own_widths: Array | None = None
-    tolerances: Array | float = 0.0
-    """How far from a bar rounding may have left each particle that touches it."""
+    """The box's vectors as rows, if they do not lie along the axes."""
+    periodic: Array = np.ones(3, bool)
+    owners: Array | None = None
+    """The particle that each part belongs to, ascending."""
+    species: Array | None = None
+    """A label for each particle, if there are several kinds."""
+    births: Array | None = None
+    """The order in which the particles were placed, where that matters. Those that came at once share a number."""
+    thickness: float = 1.0
+    """The multiple of their width at which the shells are taken to touch."""
     gap: float = 0.0
     """Surfaces that are at most this far apart touch."""
-    joints: Array | None = None
-    """Which contacts lie within one polyline or molecule, and so have no resistance."""
-    wires: Wires | None = None
-    junctions: Junctions | None = None
-    """Of polylines, whose contacts are their joints and one for each meeting."""
+
+    @property
+    @abc.abstractmethod
+    def positions(self) -> Array:
+        """n × 3, inside the box; but one particle's parts stay together."""
+
+    @property
+    @abc.abstractmethod
+    def poses(self) -> Array:
+        """n × 4, or n × 7 with whole rotations; see `bodies.body`."""
+
+    @property
+    @abc.abstractmethod
+    def contacts(self) -> Array:
+        """3 × m; see `forest`."""
+
+    @property
+    def widths(self) -> Array:
+        """Each part's, over its length."""
+        return np.full(len(self.poses), self.shape.width)
+
+    @property
+    def tolerances(self) -> Array | float:
+        """How far from a bar rounding may have left each part that touches it."""
+        return 0.0
 
     @property
     def vectors(self) -> Array:
         return np.diag(self.sides) if self.tilted is None else self.tilted
 
     @property
-    def widths(self) -> Array:
-        """Each particle's, over its length."""
-        return np.full(len(self.bodies), self.shape.width) if self.own_widths is None else self.own_widths
+    def joints(self) -> Array | None:
+        """Which contacts lie within one particle or molecule, and so have no resistance."""
+        return None
+
+    @property
+    def wires(self) -> Wires | None:
+        """The particles as whole wires, if they are polylines."""
+        return None
+
+    @property
+    def junctions(self) -> Junctions | None:
+        """Of polylines, whose contacts are their joints and one for each meeting."""
+        return None
+
+    def clusters(self) -> Clusters:
+        return clusters_from_contacts(self.contacts, len(self.positions), self.shape.dimension)
+
+    def in_cells(self) -> "CellSystem":
+        """The particles in the order of the cells, for the fast measurements. They need a periodic square or cube."""
+        sides = self.sides[: self.shape.dimension]
+        is_torus = self.tilted is None and self.periodic[: len(sides)].all() and np.ptp(sides) == 0
+        if not is_torus or self.owners is not None:
+            raise InputError("this measurement needs particles of one part each, in a periodic square or cube.")
+        shape = self.shape
+        particles = Particles(shape, Grid.fitting(shape, float(sides[0]), len(self.positions)))
+        order = sort_into(particles, self.positions - self.origin, np.ones(3), self.poses)
+        contacts = self.contacts.copy()
+        contacts[:IMAGE] = np.argsort(order)[contacts[:IMAGE]]
+        return CellSystem(shape, particles, Linker.of_known_contacts(shape, contacts))
 
 
-def configure(sample: OwnParticles, gap: float) -> Configuration:
-    sample.check_gap(gap)
-    bodies, is_tilted = sample.bodies, sample.cell is not None and sample.cell.is_tilted
-    bare = Configuration(
-        bodies.shape,
-        bodies.centres,
-        bodies.poses(),
-        np.linalg.norm(sample.vectors, axis=1),
-        contacts=sample.links,
-        tilted=sample.vectors if is_tilted else None,
-        own_widths=bodies.relative_widths,
-        tolerances=2 * sample.tolerances,
-        gap=gap,
-    )
-    if bodies.owners is None:
-        contacts = np.concatenate([sample.links, sample.contacts(gap)], axis=1)
-        return replace(bare, contacts=contacts, joints=np.arange(contacts.shape[1]) < sample.links.shape[1])
-    wires = Wires.of(sample)
-    found = junctions_of(wires, sample, gap)
-    return replace(
-        bare, positions=wires.centres, contacts=found.contacts, joints=found.is_joint, wires=wires, junctions=found
-    )
+class ListedSystem(System):
+    """One whose contacts its maker has decided."""
+
+    def __init__(self, shape: Shape, sides: Array, positions: Array, poses: Array, contacts: Array) -> None:
+        self.shape, self.sides = shape, sides
+        self._positions, self._poses, self._contacts = positions, poses, contacts
+
+    @staticmethod
+    def part_of(system: System, is_kept: Array) -> "ListedSystem":
+        """Some particles of another system, with the contacts among them."""
+        contacts = np.ascontiguousarray(system.contacts[:, is_kept[system.contacts[:IMAGE]].all(axis=0)])
+        contacts[:IMAGE] = (np.cumsum(is_kept) - 1)[contacts[:IMAGE]]
+        part = ListedSystem(system.shape, system.sides, system.positions[is_kept], system.poses[is_kept], contacts)
+        part.births = None if system.births is None else system.births[is_kept]
+        return part
+
+    @property
+    def positions(self) -> Array:
+        return self._positions
+
+    @property
+    def poses(self) -> Array:
+        return self._poses
+
+    @property
+    def contacts(self) -> Array:
+        return self._contacts
+
+
+class CellSystem(System):
+    """Particles that lie in the order of their cells, in single precision, as simulations draw them."""
+
+    def __init__(self, shape: Shape, particles: Particles, linker: Linker) -> None:
+        self.shape, self.sides = shape, particles.grid.sides
+        self.particles, self.linker = particles, linker
+
+    @cached_property
+    def positions(self) -> Array:
+        return self.particles.positions()
+
+    @cached_property
+    def poses(self) -> Array:
+        return self.particles.poses()
+
+    @cached_property
+    def contacts(self) -> Array:
+        """Finding them overwrites the labels that the linker gave before."""
+        return self.linker.contacts(self.particles)
+
+    def in_cells(self) -> "CellSystem":
+        return self

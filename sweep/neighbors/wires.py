@@ -40,14 +40,14 @@ class Wires:
     """Distances that differ by less are equal. It is the same all along a wire."""
 
     @staticmethod
-    def of(sample: OwnParticles) -> "Wires":
-        bodies, owners = sample.bodies, sample.bodies.owners
+    def of(particles: OwnParticles) -> "Wires":
+        bodies, owners = particles.bodies, particles.bodies.owners
         assert owners is not None
         first, last = np.searchsorted(owners, owners), np.searchsorted(owners, owners, side="right") - 1
         lengths = bodies.spine_lengths
         contours = np.bincount(owners, lengths)[owners]
-        tolerances = np.maximum.reduceat(sample.tolerances, bodies.first_pieces)[owners] + TOLERANCE * contours
-        centres, axes = sample.centres_of_whole_particles(), _without_gaps(bodies.axes, lengths > 0, first, last)
+        tolerances = np.maximum.reduceat(particles.tolerances, bodies.first_pieces)[owners] + TOLERANCE * contours
+        centres, axes = particles.centres_of_whole_particles(), _without_gaps(bodies.axes, lengths > 0, first, last)
         to_end = axes * lengths[:, None] / 2
         opening = np.linalg.norm((centres + to_end)[last] - (centres - to_end)[first], axis=1)
         is_ring = (opening <= tolerances) & (last - first > 1)

@@ -1,1 +1,1 @@
-"""What is read from one configuration, wherever it came from."""
+"""What is read from a system of particles, and how its sums become estimates."""

@@ -35,14 +35,14 @@ class Backbone:
         return np.unique(np.concatenate([self.ends, *(component.particles for component in self.components)]))
 
 
-def _graph(contacts: Array, count: int) -> sparse.csr_array:
+def contact_graph(contacts: Array, count: int) -> sparse.csr_array:
     one_way = sparse.coo_array((np.ones(len(contacts)), contacts.T.astype(np.int32)), shape=(count, count))
     return (one_way + one_way.T).tocsr()
 
 
 def distant_pair(contacts: Array, count: int, member: int) -> tuple[int, int]:
     """Two particles of a member's cluster that are many contacts apart: the ends of two breadth-first searches."""
-    graph = _graph(contacts, count)
+    graph = contact_graph(contacts, count)
     first = int(csgraph.breadth_first_order(graph, member, return_predecessors=False)[-1])
     return first, int(csgraph.breadth_first_order(graph, first, return_predecessors=False)[-1])
 
@@ -50,7 +50,7 @@ def distant_pair(contacts: Array, count: int, member: int) -> tuple[int, int]:
 def find_backbone(contacts: Array, count: int, start: int, end: int) -> Backbone:
     if not (0 <= start < count and 0 <= end < count):
         raise InputError(f"particles are numbered from 0 to {count - 1}; {start} and {end} are not both among them.")
-    order, parent = csgraph.depth_first_order(_graph(contacts, count), start)
+    order, parent = csgraph.depth_first_order(contact_graph(contacts, count), start)
     visit = np.full(count, -1)
     visit[order] = np.arange(len(order))
     if visit[end] < 0:

@@ -24,12 +24,12 @@ from sweep.inputs.fields import named, non_negative
 from sweep.inputs.numbers import finite_array
 from sweep.inputs.particle_files.frame import Frame
 from sweep.inputs.particle_files.given import Given
-from sweep.neighbors.clusters import checked_particles
 from sweep.neighbors.forest import IMAGE
 from sweep.neighbors.gaps import core_gaps
 from sweep.neighbors.own_particles import OwnParticles
-from sweep.neighbors.system import Configuration, configure
-from sweep.observables.circuit.bars import Piece
+from sweep.neighbors.own_system import OwnSystem, checked_particles
+from sweep.neighbors.piece import Piece
+from sweep.neighbors.system import System
 from sweep.observables.circuit.conduction import Circuit, Resistances, circuit_between_bars, periodic_circuit
 from sweep.observables.circuit.network import ShortCircuitError
 
@@ -91,7 +91,7 @@ def conductance(
 class OwnNetwork(NamedTuple):
     """A user's particles, checked and ready to be solved."""
 
-    configuration: Configuration
+    system: System
     resistances: Resistances
     device: Piece | None
     """None if the electrodes are periodic."""
@@ -99,13 +99,13 @@ class OwnNetwork(NamedTuple):
 
     def solve(self) -> Conduction:
         if self.device is None:
-            return solve_periodic(self.configuration, self.resistances)
+            return solve_periodic(self.system, self.resistances)
         directions = range(len(self.device.low))
-        return solve_between_bars(self.configuration, self.resistances, self.device, directions, self.electrodes)
+        return solve_between_bars(self.system, self.resistances, self.device, directions, self.electrodes)
 
     def sigma_by_direction(self) -> Array:
         """Infinite where a path with no resistance crosses the sample. A torus then has NaN in the other directions."""
-        sigma = np.full(self.configuration.shape.dimension, np.nan)
+        sigma = np.full(self.system.shape.dimension, np.nan)
         if self.device is None:
             try:
                 return self.solve().sigma.diagonal()
@@ -113,7 +113,7 @@ class OwnNetwork(NamedTuple):
                 sigma[short.directions] = np.inf
                 return sigma
         for direction in range(len(sigma)):
-            circuit = circuit_between_bars(self.configuration, self.resistances, self.device, direction)[0]
+            circuit = circuit_between_bars(self.system, self.resistances, self.device, direction)[0]
             try:
                 sigma[direction] = circuit.conductivity_and_currents()[0].item()
             except ShortCircuitError:
@@ -151,10 +151,10 @@ def network_of(
         raise InputError("the box has no extent in some direction, so a conductivity has no volume. Give a whole box.")
     widest = sample.bodies.widths.max(initial=0) * (1 - body.core) + gap
     check_tunnelling(body, ohms.junction, ohms.tunnelling_length, widest)
-    configuration = configure(sample, gap)
-    if ohms.tunnelling_length and (count := (core_gaps(configuration) < -1e-3 * ohms.tunnelling_length).sum()):
+    system = OwnSystem(sample, gap)
+    if ohms.tunnelling_length and (count := (core_gaps(system) < -1e-3 * ohms.tunnelling_length).sum()):
         warnings.warn(f"{count} pairs of cores overlap; their gap is taken as 0. Check core and sizes.", stacklevel=3)
-    return OwnNetwork(configuration, ohms, _device(sample) if kind.has_bars else None, kind.label)
+    return OwnNetwork(system, ohms, _device(sample) if kind.has_bars else None, kind.label)
 
 
 def _device(sample: OwnParticles) -> Piece:
@@ -184,32 +184,30 @@ def _pairs(contacts: Array) -> Array:
     return contacts[:IMAGE].T.astype(np.int64)
 
 
-def solve_periodic(configuration: Configuration, resistances: Resistances) -> Conduction:
-    circuit = periodic_circuit(configuration, resistances)
+def solve_periodic(system: System, resistances: Resistances) -> Conduction:
+    circuit = periodic_circuit(system, resistances)
     sigma, currents = circuit.conductivity_and_currents()
-    dimension = configuration.shape.dimension
-    if configuration.tilted is not None:
-        vectors = configuration.tilted[:dimension, :dimension]
+    dimension = system.shape.dimension
+    if system.tilted is not None:
+        vectors = system.tilted[:dimension, :dimension]
         sigma, currents = vectors.T @ sigma @ vectors, currents @ vectors
-    through = _through_particles(circuit, currents, len(configuration.positions))
-    return Conduction(
-        sigma, _pairs(configuration.contacts), currents, through, PERIODIC, configuration.sides[:dimension]
-    )
+    through = _through_particles(circuit, currents, len(system.positions))
+    return Conduction(sigma, _pairs(system.contacts), currents, through, PERIODIC, system.sides[:dimension])
 
 
 def solve_between_bars(
-    configuration: Configuration, resistances: Resistances, piece: Piece, directions: Iterable[int], label: str
+    system: System, resistances: Resistances, piece: Piece, directions: Iterable[int], label: str
 ) -> Conduction:
     """The columns of the other directions are NaN."""
-    dimension, particles = configuration.shape.dimension, len(configuration.positions)
+    dimension, particles = system.shape.dimension, len(system.positions)
     solved = {}
     for direction in directions:
-        circuit, inside = circuit_between_bars(configuration, resistances, piece, direction)
+        circuit, inside = circuit_between_bars(system, resistances, piece, direction)
         solved[direction] = (circuit, *circuit.conductivity_and_currents())
     sigma, currents, through = (np.full((rows, dimension), np.nan) for rows in (dimension, len(inside), particles))
     for direction, (circuit, conductivity, flowing) in solved.items():
         sigma[direction, direction] = conductivity.item()
         currents[:, direction] = flowing[: len(inside), 0]
         through[:, direction] = _through_particles(circuit, flowing, particles)[:, 0]
-    contacts = _pairs(configuration.contacts[:, inside])
+    contacts = _pairs(system.contacts[:, inside])
     return Conduction(sigma, contacts, currents, through, label, piece.high - piece.low)

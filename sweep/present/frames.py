@@ -10,7 +10,8 @@ import xarray as xr
 from sweep.arrays import Array
 from sweep.present.grid import MISSING, Grid, plain, with_error
 from sweep.present.listing import csv_text
-from sweep.statistics.series import LEAST_INDEPENDENT, Mean, mean_of_series, ratio_of_series
+from sweep.statistics.constants import LEAST_INDEPENDENT_FRAMES
+from sweep.statistics.series import Mean, mean_of_series, ratio_of_series
 from sweep.statistics.tails import widen_few, widen_pairs
 from sweep.version import __version__
 
@@ -49,7 +50,7 @@ def means(rows: Sequence[Row]) -> dict[str, Mean]:
 def doubt_of_means(found: dict[str, Mean], rows: Sequence[Row]) -> str:
     fewest = min(mean.independent for mean in found.values())
     doubts = []
-    if fewest < LEAST_INDEPENDENT:
+    if fewest < LEAST_INDEPENDENT_FRAMES:
         doubts.append(
             f"the frames are worth only {fewest:.0f} independent one(s), so the errors of the means are rough, and "
             "often too small; use a longer run"

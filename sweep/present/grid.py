@@ -76,13 +76,17 @@ class Grid:
         )
 
 
+class Notice(str):
+    """A paragraph that a page sets off from the others."""
+
+
 def as_text(blocks: Sequence[Grid | str]) -> str:
     return "\n\n".join(block if isinstance(block, str) else block.text() for block in blocks)
 
 
 def as_html(blocks: Sequence[Grid | str]) -> str:
     def paragraph(text: str) -> str:
-        opening = '<p class="notice">' if text.startswith(("Warning", "Caveat")) else "<p>"
+        opening = '<p class="notice">' if isinstance(text, Notice) else "<p>"
         return opening + html.escape(text).replace("\n", "<br>") + "</p>"
 
     return "\n".join(paragraph(block) if isinstance(block, str) else block.html() for block in blocks)

@@ -9,14 +9,17 @@ from typing import Any
 
 import xarray as xr
 
+from sweep.analysis.flagged import details_of, flags_in
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
+from sweep.observables.clusters.verdict import BIASED_BY_BOX
 from sweep.present.grid import MISSING, Grid, plain, with_error
+from sweep.present.remarks import Footnotes
+from sweep.statistics.flags import Code, Flag, from_json
 from sweep.store import chunks
 from sweep.work import NOT_REQUESTED
 
 _MOST_ROWS = 5_000_000
-_MOST_NAMED = 6
 
 Columns = dict[str, list[Any]]
 
@@ -49,20 +52,29 @@ def choose_variables(
         having = [name for name in known if set(selected_dims) <= set(dataset[name].dims)]
         names = [min(having, key=lambda name: (dataset[name].ndim, name != "P", len(name)))] if having else names
     names = _with_doubts(dataset, names)
-    return [*names, "reason"] if "status" in names and (dataset["reason"] != "").any() else names
+    if "status" in names and (dataset["reason"] != "").any():
+        names.append("reason")
+    if not for_people and "caveat" in names and "flags" in dataset:
+        names.append("flags")
+    return names
 
 
 def _with_doubts(dataset: xr.Dataset, names: list[str]) -> list[str]:
     """A result is never listed without a flag that is raised against it."""
     dims = {dim for name in names if name in dataset.data_vars for dim in dataset[name].dims}
-    biased = {"S", "n_s", "S_finite", "strength", "xi"}
-    if "core" in dataset.coords and (dataset["core"] > 0).any():  # a fixed number of particles lowers these too
-        biased |= {"contacts", "P", "P_angle"}
-    flags = ["box_too_small", "caveat"] if biased & set(names) else ["caveat"]
-    applying = [flag for flag in flags if flag in dataset and set(dataset[flag].dims) <= dims]
-    raised = [flag for flag in applying if dataset[flag].values.astype(bool).any()]
+    doubts = ["caveat"]
+    if "box_too_small" in dataset and _is_biased_by_box(dataset, names):
+        doubts.insert(0, "box_too_small")
+    applying = [doubt for doubt in doubts if doubt in dataset and set(dataset[doubt].dims) <= dims]
+    raised = [doubt for doubt in applying if dataset[doubt].values.astype(bool).any()]
     outcomes = [root for name in names if (root := name.replace("density_c", "root")) in dataset]
     return list(dict.fromkeys([*names, *outcomes, *raised]))
+
+
+def _is_biased_by_box(dataset: xr.Dataset, names: Sequence[str]) -> bool:
+    if not set(BIASED_BY_BOX).isdisjoint(names):
+        return True
+    return any(flag.code == Code.BOX_TOO_SMALL and flag.holds_for(names) for flag in flags_in(dataset))
 
 
 def _columns(dataset: xr.Dataset, names: Sequence[str]) -> tuple[list[str], Columns]:
@@ -105,67 +117,77 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
     for name in names:
         by_dims.setdefault(dataset[name].dims, []).append(name)
     blocks: list[Grid | str] = []
-    notes: dict[str, int] = {}
+    footnotes = Footnotes()
     named: dict[str, str] = {}  # a label that all rows share stands once, above them
     for own in by_dims.values():
-        dims, columns = _columns(dataset, own)
-        cells = {dim: [label if isinstance(label, str) else f"{label:.12g}" for label in columns[dim]] for dim in dims}
-        for name in own:
-            errors = columns.get(f"{name}_err")
-            cells[name] = list(map(with_error, columns[name], errors)) if errors else list(map(plain, columns[name]))
-        if "residual" in cells:  # of a solve: only its size matters
-            cells["residual"] = [MISSING if math.isnan(value) else f"{value:.0e}" for value in columns["residual"]]
-        if "caveat" in cells and len(names) > 1:  # as footnotes, to keep the table narrow
-            cells["caveat"] = [
-                f"[{notes.setdefault(text, len(notes) + 1)}]" if text else "" for text in cells["caveat"]
-            ]
-        if "box_too_small" in cells and "percolating" in dataset:
-            causes = zip(cells["box_too_small"], _columns(dataset, ["percolating"])[1]["percolating"], strict=True)
-            cells["box_too_small"] = ["percolating" if percolating else flag for flag, percolating in causes]
-        for suffix in ("", "_shell"):
-            if {f"root{suffix}", f"density_c{suffix}"} <= cells.keys():
-                cells[f"density_c{suffix}"] = [
-                    root if value == MISSING and root else value
-                    for value, root in zip(cells[f"density_c{suffix}"], cells.pop(f"root{suffix}"), strict=True)
-                ]
-        cells = {
-            name: column
-            for name, column in cells.items()
-            if len(names) == 1 or any(cell not in ("", MISSING) for cell in column)
-        }
+        dims, cells = _cells(dataset, own)
+        if len(names) > 1:
+            if {"caveat", "box_too_small"} & set(own):
+                cells = _with_graded_flags(dataset, cells, len(dims), names, footnotes)
+            cells = {
+                name: column for name, column in cells.items() if any(cell not in ("", MISSING) for cell in column)
+            }
         if len(cells) > len(dims):
             same = {dim: cells.pop(dim)[0] for dim in dims if len(set(cells[dim])) == 1}
             if heading := ", ".join(f"{dim} {label}" for dim, label in same.items() if named.get(dim) != label):
                 blocks.append(heading)
             named |= same
             blocks.append(Grid(list(cells), list(zip(*cells.values(), strict=True))))
-    if notes:
-        blocks.append("\n".join(f"[{number}] {text}" for text, number in notes.items()))
-    if "box_too_small" in names and dataset["box_too_small"].any():
-        blocks += _box_warnings(dataset)
+    if text := footnotes.text():
+        blocks.append(text)
     if {"P", "P_angle"} & set(names) and "P_in_box" in dataset and _count(dataset["P"]) < _count(dataset["P_in_box"]):
         blocks.append("P is left out beyond r_unbiased, where periodic images raise it. P_in_box has those values.")
     return blocks or ["Nothing has been computed for this selection."]
+
+
+def _cells(dataset: xr.Dataset, names: Sequence[str]) -> tuple[list[str], Columns]:
+    """Like `_columns`, as text."""
+    dims, columns = _columns(dataset, names)
+    cells = {dim: [label if isinstance(label, str) else f"{label:.12g}" for label in columns[dim]] for dim in dims}
+    for name in names:
+        errors = columns.get(f"{name}_err")
+        cells[name] = list(map(with_error, columns[name], errors)) if errors else list(map(plain, columns[name]))
+    if "residual" in cells and "residual_err" not in columns:  # of a solve: only its size matters
+        cells["residual"] = [MISSING if math.isnan(value) else f"{value:.0e}" for value in columns["residual"]]
+    for suffix in ("", "_shell"):
+        if {f"root{suffix}", f"density_c{suffix}"} <= cells.keys():
+            cells[f"density_c{suffix}"] = [
+                root if value == MISSING and root else value
+                for value, root in zip(cells[f"density_c{suffix}"], cells.pop(f"root{suffix}"), strict=True)
+            ]
+    return dims, cells
+
+
+def _with_graded_flags(
+    dataset: xr.Dataset, cells: Columns, dims: int, names: Sequence[str], footnotes: Footnotes
+) -> Columns:
+    """Warnings become footnotes, which keeps the table narrow. Notes stand beside its first value."""
+    details = _columns(dataset.assign(flag_details=details_of(dataset)), ["flag_details"])[1]["flag_details"]
+    concerned = [*names, "S"] if "box_too_small" in names else names
+    rows = [
+        # A missed target stands under `reason`.
+        [flag for flag in from_json(text) if flag.holds_for(concerned) and flag.code != Code.MAX_TRIALS]
+        for text in details
+    ]
+    graded = cells | {"caveat": footnotes.marks(rows)}
+    if "box_too_small" in cells:
+        graded["box_too_small"] = list(map(_box_verdict, cells["box_too_small"], rows))
+    columns = list(graded.items())
+    first_value = next((k for k in range(dims, len(columns)) if f"{columns[k][0]}_err" in dataset), len(columns) - 1)
+    columns.insert(first_value + 1, ("note", footnotes.notes(rows)))
+    return dict(columns)
+
+
+def _box_verdict(answer: str, flags: Sequence[Flag]) -> str:
+    if any(flag.code in (Code.PERCOLATING, Code.NEAR_THRESHOLD) for flag in flags):
+        return "percolating"
+    return "slightly" if any(flag.code == Code.BOX_TOO_SMALL and flag.is_note for flag in flags) else answer
 
 
 def _count(array: xr.DataArray) -> int:
     chunk = chunks.block_shape(array.shape)
     regions = (chunks.region(block, chunk, array.shape) for block in chunks.all_blocks(array.shape, chunk))
     return sum(int(array.variable[region].count()) for region in regions)
-
-
-def _box_warnings(dataset: xr.Dataset) -> list[str]:
-    """Where the particles percolate, no box is large enough, and the caveat says so."""
-    flagged = as_records(dataset, [name for name in ("box_too_small", "percolating") if name in dataset])
-    rows = (row for row in flagged if row["box_too_small"] and not row.get("percolating"))
-    points = [f"{row['shape']} at {row['density']:g} in box {row['box']:g}" for row in rows]
-    more = f"; and {len(points) - _MOST_NAMED} more" if len(points) > _MOST_NAMED else ""
-    cause = "clusters meet their own images" + ", or too few cores are held at a fixed number" * ("g" in dataset)
-    text = (
-        f"The box is too small for {'; '.join(points[:_MOST_NAMED])}{more}.\n"
-        f"There, {cause}, which biases S by more than its error allows; see box_bias. Use a larger box."
-    )
-    return [text] if points else []
 
 
 def as_csv(dataset: xr.Dataset, names: Sequence[str]) -> str:

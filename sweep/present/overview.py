@@ -1,113 +1,102 @@
 """What a store holds, in one screen: a line for each method and shape, and whatever is flagged."""
 
+import functools
 import itertools
-import textwrap
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.select import shapes_of
-from sweep.present import stored
+from sweep.grid.base import Headline
+from sweep.methods import METHODS
+from sweep.present import remarks, stored
 from sweep.present.grid import Grid, with_error
-from sweep.work import DONE, FAILED, NOT_REQUESTED, PENDING
+from sweep.work import DONE, NOT_REQUESTED
 
 if TYPE_CHECKING:
     from sweep.analysis.renormalization import Renormalization
 
-_LONGEST_CAVEAT = 100
-
-
-def _value(data: xr.Dataset, name: str) -> str:
-    return with_error(float(data[name]), float(data.get(f"{name}_err", np.nan)))
-
-
-def _span(name: str) -> Callable[[xr.Dataset], str]:
-    """From the lowest density to the highest, at the last of any other labels that has the variable."""
-
-    def describe(data: xr.Dataset) -> str:
-        data = data[[own for own in (name, f"{name}_err") if own in data]]
-        where = []
-        for dim in (dim for dim in data[name].dims if dim != "density"):
-            if (having := stored.with_values(data, name, str(dim))) is None:
-                return ""
-            data = having.isel({dim: -1})
-            label = data[dim].item()
-            where += [f"{dim} {label if isinstance(label, str) else format(label, 'g')}"] * (having.sizes[dim] > 1)
-        if (line := stored.with_values(data, name)) is None:
-            return ""
-        ends = [line.isel(density=k) for k in sorted({0, line.sizes["density"] - 1})]
-        values = " to ".join(f"{_value(end, name)} at {float(end['density']):g}" for end in ends)
-        return f"{name} = {values}" + f" ({', '.join(where)})" * bool(where)
-
-    return describe
-
-
-def _threshold(data: xr.Dataset) -> str:
-    return f"ρ_c = {_value(data, 'density_c')}" if np.isfinite(data["density_c"]) else ""
-
-
-def _theory(data: xr.Dataset) -> str:
-    return _threshold(data) or _span("S")(data)
-
-
-def _virial(data: xr.Dataset) -> str:
-    roots = {name: data.sel(approximation=name) for name in ("pade", "second")}
-    return next((f"{text} ({name})" for name, root in roots.items() if (text := _threshold(root))), "")
-
-
-_HEADLINES: dict[str, Callable[[xr.Dataset], str]] = {
-    "threshold": _threshold,
-    "mc": _span("S"),
-    "conductance": _span("sigma"),
-    "closure": _span("K"),
-    "cpy": _theory,
-    "nncpt": _theory,
-    "virial": _virial,
-}
-
-
-def _rows(tree: xr.DataTree, group: str) -> Iterator[list[str]]:
-    for shape in (shape for shape in stored.shapes_in(tree) if shape in shapes_of(tree, group)):
-        data = tree[group].to_dataset().sel(shape=shape)
-        asked, done = int((data["status"] != NOT_REQUESTED).sum()), int((data["status"] == DONE).sum())
-        yield [group, shape, f"{done} of {asked}" if done < asked else str(asked), _HEADLINES[group](data)]
-
-
-def _fit_row(shape: str, fit: "Renormalization") -> list[str]:
-    a, b = (
-        f"{with_error(getattr(fit, name), getattr(fit, f'{name}_err'))} ± {getattr(fit, f'{name}_sys'):.2g}"
-        for name in "AB"
-    )
-    return ["fit", shape, str(fit.mapping.sizes["density"]), f"A = {a}, B = {b}"]
-
-
-def _flags(group: str, data: xr.Dataset) -> Iterator[str]:
-    """The commonest first. Each says how many results it concerns."""
-    found = Counter(filter(None, data["caveat"].values.ravel())) if "caveat" in data else Counter[str]()
-    if "box_too_small" in data:
-        found["the box is too small"] = int((data["box_too_small"] & ~stored.percolating(data)).sum())
-    found["stopped at max_trials"] = sum("max_trials" in reason for reason in data["reason"].values.ravel())
-    found["failed"], found["pending"] = (int((data["status"] == status).sum()) for status in (FAILED, PENDING))
-    for text, count in (+found).most_common():
-        yield f"{group}, {count} × {textwrap.shorten(text, _LONGEST_CAVEAT, placeholder=' …')}"
+Row: TypeAlias = list[str]
 
 
 def overview(
     tree: xr.DataTree, fits: Mapping[str, "Renormalization"], most_rows: int, most_flags: int
 ) -> list[Grid | str]:
-    groups = [group for group in _HEADLINES if group in tree.children]
-    sources = [_rows(tree, group) for group in groups] + [itertools.starmap(_fit_row, fits.items())] * bool(fits)
-    each, rows = max(most_rows // max(len(sources), 1), 1), []
-    for source, count in zip(sources, [*(tree[group].sizes["shape"] for group in groups), len(fits)], strict=False):
-        own = list(itertools.islice(source, each if count <= each else max(each - 1, 1)))
-        rows += own + [[own[0][0], f"and {count - len(own)} more", "", ""]] * (count > len(own))
-    by_group = [list(_flags(group, tree[group].to_dataset())) for group in groups]
+    groups = {name: tree[name].to_dataset() for name in METHODS if name in tree.children}
+    parts = len(groups) + 1 if fits else len(groups)
+    rows_each = max(most_rows // max(parts, 1), 1)
+
+    rows: list[Row] = []
+    for name, group in groups.items():
+        shapes = [shape for shape in stored.shapes_in(tree) if shape in group["shape"].values]
+        rows += _first_rows(name, shapes, functools.partial(_method_row, name, group), rows_each)
+    rows += _first_rows("fit", list(fits), lambda shape: _fit_row(shape, fits[shape]), rows_each)
+    return [Grid(["method", "shape", "points", "result"], rows), _flagged(groups, fits, most_flags)]
+
+
+def _first_rows(name: str, shapes: list[str], row_of: Callable[[str], Row], most: int) -> list[Row]:
+    if len(shapes) <= most:
+        return list(map(row_of, shapes))
+    listed = max(most - 1, 1)
+    return [*map(row_of, shapes[:listed]), [name, f"and {len(shapes) - listed} more", "", ""]]
+
+
+def _method_row(name: str, group: xr.Dataset, shape: str) -> Row:
+    data = group.sel(shape=shape)
+    asked, done = int((data["status"] != NOT_REQUESTED).sum()), int((data["status"] == DONE).sum())
+    headlines = METHODS[name].headlines or [Headline(data.attrs["shown"].split()[0])]
+    texts = (_headline_text(data, headline) for headline in headlines)
+    return [name, shape, f"{done} of {asked}" if done < asked else str(asked), next(filter(None, texts), "")]
+
+
+def _headline_text(data: xr.Dataset, headline: Headline) -> str:
+    """Empty if there is no value."""
+    name, symbol = headline.variable, headline.symbol or headline.variable
+    if data[name].dtype.kind != "f" or not set(data[name].dims) <= {*data["status"].dims, *dict(headline.at)}:
+        return ""
+    data = data[[own for own in (name, f"{name}_err") if own in data]].sel(dict(headline.at))
+    where = [label for _, label in headline.at]
+    for dim in (str(dim) for dim in data[name].dims if dim != "density"):  # the last label that has a value
+        if (having := stored.with_values(data, name, dim)) is None:
+            return ""
+        data = having.isel({dim: -1})
+        if having.sizes[dim] > 1:
+            label = data[dim].item()
+            where.append(f"{dim} {label if isinstance(label, str) else format(label, 'g')}")
+    values = _range_of(data, name) if "density" in data[name].dims else _value(data, name)
+    if not values:
+        return ""
+    return f"{symbol} = {values} ({', '.join(where)})" if where else f"{symbol} = {values}"
+
+
+def _value(data: xr.Dataset, name: str) -> str:
+    value = float(data[name])
+    return with_error(value, float(data.get(f"{name}_err", np.nan))) if np.isfinite(value) else ""
+
+
+def _range_of(data: xr.Dataset, name: str) -> str:
+    """From the lowest density to the highest."""
+    if (line := stored.with_values(data, name)) is None:
+        return ""
+    ends = [line.isel(density=k) for k in sorted({0, line.sizes["density"] - 1})]
+    return " to ".join(f"{_value(end, name)} at {float(end['density']):g}" for end in ends)
+
+
+def _fit_row(shape: str, fit: "Renormalization") -> Row:
+    a = f"{with_error(fit.A, fit.A_err)} ± {fit.A_sys:.2g}"
+    b = f"{with_error(fit.B, fit.B_err)} ± {fit.B_sys:.2g}"
+    return ["fit", shape, str(fit.mapping.sizes["density"]), f"A = {a}, B = {b}"]
+
+
+def _flagged(groups: Mapping[str, xr.Dataset], fits: Mapping[str, "Renormalization"], most: int) -> str:
+    """Each group's commonest warning first, then each group's second, and so on."""
+    by_group = [remarks.warning_lines(name, group) for name, group in groups.items()]
     by_group.append([f"fit of {shape}: {len(fit.warnings)} warning(s)" for shape, fit in fits.items() if fit.warnings])
-    flags = [flag for tier in itertools.zip_longest(*by_group) for flag in tier if flag]
-    if len(flags) > most_flags:
-        flags[most_flags - 1 :] = [f"and {len(flags) - most_flags + 1} more, which the tables show"]
-    flagged = "\n  ".join(["Flagged:", *flags]) if flags else "Nothing is flagged."
-    return [Grid(["method", "shape", "points", "result"], rows), flagged]
+    lines = [line for tier in itertools.zip_longest(*by_group) for line in tier if line]
+    if len(lines) > most:
+        lines[most - 1 :] = [f"and {len(lines) - most + 1} more, which the tables show"]
+    notes = remarks.note_line(groups)
+    if not lines:
+        return f"No warnings. {notes}" if notes else "Nothing is flagged."
+    return "\n".join(filter(None, ["\n  ".join(["Flagged:", *lines]), notes]))

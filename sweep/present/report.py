@@ -1,45 +1,38 @@
 """One self-contained page with whatever a store holds."""
 
 import contextlib
+import functools
 import html
 import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sweep.analysis.all_fits import default_fits
-from sweep.analysis.conductivity import curves
 from sweep.analysis.critical import exponents
-from sweep.analysis.prediction import Predictor
-from sweep.analysis.regenerate import regenerate
 from sweep.analysis.renormalization import Renormalization
-from sweep.errors import InputError, SweepError
+from sweep.analysis.select import shapes_of
+from sweep.errors import InputError
 from sweep.methods import METHODS
 from sweep.present import stored
-from sweep.present.figures import closure, conduction, critical, pairs, sizes, thresholds
-from sweep.present.figures.snapshot import snapshot_plot
-from sweep.present.figures.style import FORMATS, Plot
-from sweep.present.grid import MISSING, Grid, as_html, plain, with_error
+from sweep.present.figures.style import FORMATS
+from sweep.present.figures.subject import Subject, figure_named
+from sweep.present.grid import MISSING, Grid, Notice, as_html, plain, with_error
 from sweep.present.overview import overview
 from sweep.present.rendering import Job, Maker, render
 from sweep.present.summaries import exponent_blocks, fit_blocks, group_blocks
 from sweep.present.threshold_tables import threshold_tables
-from sweep.shapes.labels import parse_shape
-from sweep.sources.networks import System
 from sweep.store.files import filling, replacing
 from sweep.store.reading import DAMAGE
-from sweep.work import DONE, FAILED, PENDING, Point
+from sweep.work import DONE, FAILED, PENDING
 
 _SIGNATURE = '<meta name="generator" content="percolation-sweep">'
 _MOST_ROWS = 1000
 _MOST_IN_OVERVIEW = 40
-_MOST_SNAPSHOT_PARTICLES = 2e6
-_MOST_CURRENT_PARTICLES = 2e5
-_MOST_SECONDS = 30  # of a whole trial; a chain's first sample takes about a third
 _CSS = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
 
 
@@ -51,77 +44,27 @@ class _Section(NamedTuple):
     shape: str = ""
 
 
-def _snapshot(tree: xr.DataTree, shape: str) -> Plot | None:
-    mc = stored.simulations(tree, shape, "S")
-    if mc is None:
-        return None
-    density = stored.showcase_densities(mc, shape)[-1]
-    boxes = stored.with_values(tree["mc"].to_dataset().sel(shape=shape, density=density), "S", "box")
-    assert boxes is not None
-    box = float(boxes["box"][0])
-    seconds = METHODS["mc"].cost(Point("mc", (shape, box, density), (("r_max", 0),))).seconds_per_trial
-    if not 20 < parse_shape(shape).particles(density, box) < _MOST_SNAPSHOT_PARTICLES or seconds > _MOST_SECONDS:
-        return None
-    trial = regenerate(tree, "mc", {"shape": shape, "box": box, "density": density}, 0, None)
-    return snapshot_plot(trial, trial.backbone())
-
-
-def _current(tree: xr.DataTree, shape: str) -> Plot | None:
-    """At the lowest density at which nearly all trials conduct, in the first curve that is small enough to draw."""
-    group = stored.shape_data(tree, "conductance", shape)
-    for curve in () if group is None else curves(group):
-        point = curve.isel(density=int(np.minimum(curve["conducting"].values, 0.95).argmax()))
-        labels = {dim: point[dim].item() for dim in METHODS["conductance"].dims}
-        is_quick = (
-            METHODS["conductance"].cost(Point("conductance", (*labels.values(),))).seconds_per_trial < _MOST_SECONDS
-        )
-        if (
-            point["sigma"] > 0
-            and is_quick
-            and System.of(list(labels.values())).drawn_particles < _MOST_CURRENT_PARTICLES
-        ):
-            with contextlib.suppress(SweepError):  # its first trial may be one that failed
-                return conduction.current_plot(regenerate(tree, "conductance", labels, 0, None))
-    return None
-
-
 def _exponents(tree: xr.DataTree, shape: str) -> xr.Dataset | None:
     with contextlib.suppress(InputError):
         return exponents(tree, shape, None)
     return None
 
 
-def _predicted_sizes(predictor: Predictor | None) -> xr.Dataset | None:
-    with contextlib.suppress(InputError):  # a law that fits badly may leave the range of cPY
-        return predictor.size_curve() if predictor else None
-    return None
+def _makers(names: Iterable[str], argument: Any) -> list[Maker]:
+    """Several methods may name one figure."""
+    return [functools.partial(figure_named(name), argument) for name in dict.fromkeys(names)]
 
 
 def _shape_section(tree: xr.DataTree, shape: str, fit: Renormalization | str | None) -> _Section:
-    fitted, critical_fit = fit if isinstance(fit, Renormalization) else None, _exponents(tree, shape)
-    predictor = fitted._predictor if fitted else None
-    makers: list[Maker] = [
-        lambda: sizes.mean_size(tree, shape, _predicted_sizes(predictor)),
-        lambda: pairs.density_map(fitted) if fitted else None,
-        lambda: sizes.size_by_order(tree, shape),
-        lambda: sizes.size_distribution(tree, shape),
-        lambda: pairs.pair_distribution(tree, shape),
-        lambda: pairs.kernel(tree, shape),
-        lambda: _snapshot(tree, shape),
-        lambda: pairs.pair_connectedness(tree, shape, predictor),
-        lambda: pairs.pair_connectedness_by_angle(tree, shape),
-        lambda: closure.measured_closure(tree, shape),
-        lambda: thresholds.wrapping_curves(tree, shape),
-        lambda: critical.through_threshold(tree, shape),
-        lambda: None if critical_fit is None else critical.scaling_plot(tree, critical_fit),
-        lambda: conduction.against_density(tree, shape),
-        lambda: _current(tree, shape),
-    ]
-    tables = "" if critical_fit is None else f"<h3>Exponents</h3>{as_html(exponent_blocks(critical_fit))}"
+    subject = Subject(tree, shape, fit if isinstance(fit, Renormalization) else None, _exponents(tree, shape))
+    names = [figure for name, method in METHODS.items() if shape in shapes_of(tree, name) for figure in method.figures]
+    tables = ""
+    if subject.exponents is not None:
+        tables += f"<h3>Exponents</h3>{as_html(exponent_blocks(subject.exponents))}"
     if fit is not None:
-        blocks = fit_blocks(fitted) if fitted else [f"No density map: {fit}"]
+        blocks = fit_blocks(subject.fit) if subject.fit else [f"No density map: {fit}"]
         tables += f"<h3>Density renormalization</h3>{as_html(blocks)}"
-    return _Section(shape, makers=makers, after=tables, shape=shape)
+    return _Section(shape, makers=_makers(names, subject), after=tables, shape=shape)
 
 
 def _progress(tree: xr.DataTree) -> str:
@@ -150,7 +93,7 @@ def _fit_table(fits: dict[str, Renormalization]) -> str:
         ]
         for shape, fit in fits.items()
     ]
-    warnings = [f"Warning for {shape}: {warning}" for shape, fit in fits.items() for warning in fit.warnings]
+    warnings = [Notice(f"Warning for {shape}: {warning}") for shape, fit in fits.items() for warning in fit.warnings]
     header = ["shape", "A", "systematic", "B", "systematic", "ρ_c used", "rms residual"]
     return as_html([Grid(header, rows), *warnings])
 
@@ -179,10 +122,11 @@ def figure_folder(page: Path) -> Path:
 def _sections(tree: xr.DataTree) -> list[_Section]:
     fits = default_fits(tree, stored.shapes_in(tree))
     fitted = {shape: fit for shape, fit in fits.items() if isinstance(fit, Renormalization)}
+    comparisons = [name for group in METHODS if group in tree.children for name in METHODS[group].overview_figures]
     return [
         _Section("What the store holds", as_html(overview(tree, fitted, _MOST_IN_OVERVIEW, _MOST_IN_OVERVIEW))),
-        _Section("Thresholds", as_html(threshold_tables(tree)), [lambda: thresholds.against_parameters(tree)]),
-        _Section("Conductivity", makers=[lambda: conduction.against_loading(tree)]),
+        _Section("Thresholds", as_html(threshold_tables(tree))),
+        _Section("Shapes compared", makers=_makers(comparisons, tree)),
         _Section("A and B", _fit_table(fitted) if fitted else ""),
         *(_shape_section(tree, shape, fits.get(shape)) for shape in stored.shapes_in(tree)),
         _Section("Data", _data_tables(tree)),

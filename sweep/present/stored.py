@@ -3,9 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.flagged import has_warning
 from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
 from sweep.shapes.labels import parse_shape
+from sweep.statistics.flags import Code
 from sweep.work import DONE
 
 
@@ -62,14 +64,19 @@ def percolating(mc: xr.Dataset) -> xr.DataArray:
     return mc["percolating"] if "percolating" in mc else xr.zeros_like(mc["box_too_small"])
 
 
+def box_is_too_small(mc: xr.Dataset) -> Array:
+    """Whether the box biases S by more than a note's worth."""
+    return np.asarray(mc["box_too_small"].values & (percolating(mc).values | has_warning(mc, Code.BOX_TOO_SMALL)))
+
+
 def evenly_chosen(count: int, most: int) -> Array:
     """At most this many indices below `count`, with both ends among them."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
-def marked(label: str, data: xr.Dataset | None) -> str:
-    """A legend's entry, which says if a caveat holds for any of its points."""
-    return label + " (has a caveat)" * bool(data is not None and "caveat" in data and (data["caveat"] != "").any())
+def marked(label: str, data: xr.Dataset | None, variable: str | None = None) -> str:
+    """A legend's entry, which says if a warning holds for any of its points."""
+    return f"{label} (has a caveat)" if data is not None and has_warning(data, of=variable).any() else label
 
 
 def at_density(dataset: xr.Dataset | None, density: float) -> xr.Dataset | None:
@@ -80,7 +87,7 @@ def showcase_densities(dataset: xr.Dataset, shape: str) -> list[float]:
     """Two densities to show: the paper's if they are there, otherwise the middle and the top of the sound ones."""
     densities = dataset["density"].values
     if "box_too_small" in dataset:
-        small, doubtful = dataset["box_too_small"].values, dataset["caveat"].values != ""
+        small, doubtful = box_is_too_small(dataset), has_warning(dataset)
         densities = next((densities[keep] for keep in (~small & ~doubtful, ~small) if keep.any()), densities)
     if shape == "stick" and {2.5, 5.0} <= set(densities):
         return [2.5, 5.0]

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from sweep import references
-from sweep.present.grid import Grid, plain, with_error
+from sweep.present.grid import Grid, Notice, as_text, plain, with_error
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sweep.analysis.regenerate import Trial
     from sweep.analysis.renormalization import Renormalization
     from sweep.driver.forecast import Forecast
     from sweep.observables.backbone import Backbone
+    from sweep.observables.snapshot import Snapshot
 
 Blocks = list[Grid | str]
 _MOST_LISTED = 20
@@ -66,7 +66,7 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
                 [[name, f"{a:#.4g}", f"{b:#.4g}"] for name, (a, b) in fit.variants.items()],
             )
         )
-    return [*blocks, "\n".join(result), *(f"Warning: {warning}" for warning in fit.warnings)]
+    return [*blocks, "\n".join(result), *(Notice(f"Warning: {warning}") for warning in fit.warnings)]
 
 
 def fit_record(fit: "Renormalization") -> dict[str, Any]:
@@ -117,7 +117,7 @@ def exponent_blocks(result: "xr.Dataset") -> Blocks:
         Grid(["box", "largest_fraction", "S"], boxes),
         Grid(["exponent", "measured", known["source"]], rows),
         "The errors include corrections to scaling, and the distance from ρ_c.",
-        *(f"Warning: {warning}" for warning in record["warnings"]),
+        *(Notice(f"Warning: {warning}") for warning in record["warnings"]),
     ]
 
 
@@ -154,7 +154,7 @@ def forecast_blocks(forecasts: Sequence["Forecast"], driver_bytes: float, open_e
     return [Grid(header, [*(row(part.method, [part]) for part in forecasts), row("total", forecasts)]), note]
 
 
-def trial_record(trial: "Trial", backbone: "Backbone") -> dict[str, Any]:
+def trial_record(trial: "Snapshot", backbone: "Backbone") -> dict[str, Any]:
     return {
         **{name: getattr(trial, name) for name in ("shape", "box", "density", "seed", "trial")},
         "particles": len(trial.positions),
@@ -167,7 +167,7 @@ def trial_record(trial: "Trial", backbone: "Backbone") -> dict[str, Any]:
     } | ({"electrodes": flow.electrodes, "sigma": flow.sigma.tolist()} if (flow := trial.conduction) else {})
 
 
-def trial_blocks(trial: "Trial", backbone: "Backbone") -> Blocks:
+def trial_blocks(trial: "Snapshot", backbone: "Backbone") -> Blocks:
     record = trial_record(trial, backbone)
     heading = f"{trial.shape}, box {trial.box:g}, density {trial.density:g}, seed {trial.seed}, trial {trial.trial}"
     if flow := trial.conduction:
@@ -185,3 +185,7 @@ def trial_blocks(trial: "Trial", backbone: "Backbone") -> Blocks:
     )
     rows = [[str(component.size), str(component.loops)] for component in looped]
     return [text, Grid(["component size", "loops"], rows).shortened(_MOST_LISTED)] if rows else [text]
+
+
+def trial_text(trial: "Snapshot") -> str:
+    return as_text(trial_blocks(trial, trial.backbone())) if len(trial.positions) else "A trial with no particles."

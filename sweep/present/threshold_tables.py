@@ -1,12 +1,16 @@
 """Every method's threshold for every shape, beside the printed and published values."""
 
+import itertools
+
 import numpy as np
 import xarray as xr
 
 from sweep import references
+from sweep.analysis.flagged import flags_in
 from sweep.present import stored
-from sweep.present.grid import Grid, with_error
+from sweep.present.grid import Grid, Notice, with_error
 from sweep.shapes.labels import parse_shape
+from sweep.theory.nncpt import closures_of
 
 _NOT_RUN = "not run"
 _SHELL = "NNCPT, our shell closure"
@@ -23,10 +27,14 @@ _VIRIAL_ROWS = {
 }
 
 
+class _NoThreshold(str):
+    """The cell of a theory that has shown none so far. It alone gives its shape no row."""
+
+
 def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
     group = {"Monte Carlo": "threshold", "NNCPT": "nncpt", _SHELL: "nncpt", "cPY": "cpy"}.get(row, "virial")
     data = stored.shape_data(tree, group, shape)
-    if data is None or (row == _SHELL and not parse_shape(shape).core):
+    if data is None or (row == _SHELL and "shell" not in closures_of(parse_shape(shape))):
         return _NOT_RUN
     if row == _SHELL:
         data = data.assign(density_c=data["density_c_shell"], root=data["root_shell"])
@@ -37,7 +45,7 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
     if "root" in data and data["root"].item():
         return str(data["root"].item())
     if group == "cpy" and (solved := stored.with_values(data, "S")) is not None:
-        return f"none up to {float(solved['density'][-1]):g}"
+        return _NoThreshold(f"none up to {float(solved['density'][-1]):g}")
     return "no result yet"
 
 
@@ -45,7 +53,9 @@ def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
     shapes, methods = stored.shapes_in(tree), [*references.TABLE_I["stick"], _SHELL]
     cells = {shape: [_computed_threshold(tree, shape, row) for row in methods] for shape in shapes}
     shapes = [
-        shape for shape in shapes if any(cell != _NOT_RUN and not cell.startswith("none up") for cell in cells[shape])
+        shape
+        for shape in shapes
+        if any(cell != _NOT_RUN and not isinstance(cell, _NoThreshold) for cell in cells[shape])
     ]
     blocks: list[Grid | str] = []
     if paper := [shape for shape in shapes if shape in references.TABLE_I]:
@@ -81,9 +91,12 @@ def _other_terms(tree: xr.DataTree, shapes: list[str]) -> list[Grid]:
 
 
 def _caveats(tree: xr.DataTree, shapes: list[str]) -> list[str]:
-    return [
-        f"Caveat for {shape}, {method}: {caveat}."
-        for shape in shapes
-        for group, method in (("threshold", "Monte Carlo"), ("virial", "virial series"))
-        if (data := stored.shape_data(tree, group, shape)) is not None and (caveat := data["caveat"].item())
-    ]
+    paragraphs: list[str] = []
+    for shape, (group, method) in itertools.product(
+        shapes, [("threshold", "Monte Carlo"), ("virial", "virial series")]
+    ):
+        data = stored.shape_data(tree, group, shape)
+        for flag in [] if data is None else flags_in(data):
+            text = f"for {shape}, {method}: {flag.sentence}."
+            paragraphs.append(f"Note {text}" if flag.is_note else Notice(f"Caveat {text}"))
+    return paragraphs

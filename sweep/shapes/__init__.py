@@ -1,1 +1,1 @@
-"""Shapes, their contact tests, and their distributions of size and orientation."""
+"""Shapes: a body with its aspect, core and distributions of size and direction, under one label."""

@@ -1,7 +1,7 @@
 """Distributions of particle size and orientation, as piecewise-linear quantile functions."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,12 +15,18 @@ ALIGNMENTS = ("maier_saupe", "cone")
 class Quantiles:
     probability: Array
     value: Array
+    _moments: dict[int, float] = field(default_factory=dict, compare=False, repr=False)
 
     def __call__(self, uniform: Array) -> Array:
         return np.interp(uniform, self.probability, self.value)
 
     def moment(self, power: int) -> float:
         """The exact mean of value**power."""
+        if power not in self._moments:
+            self._moments[power] = self._integrate(power)
+        return self._moments[power]
+
+    def _integrate(self, power: int) -> float:
         low, high = self.value[:-1], self.value[1:]
         means = sum(low**k * high ** (power - k) for k in range(power + 1)) / (power + 1)
         # Rounded, so that the last bits of a platform's exp() cannot reach the random streams.

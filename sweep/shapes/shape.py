@@ -37,13 +37,17 @@ class Shape:
         return self.body.dimension
 
     @property
+    def chosen_parameters(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        values = ((field, getattr(self, field.name)) for field in _PARAMETER_FIELDS)
+        return {field.name: value for field, value in values if value != field.default}
+
+    @functools.cached_property
     def label(self) -> str:
-        """The canonical string: the kind, and the parameters that differ from their defaults."""
-        given = [(field.name, getattr(self, field.name), field.default) for field in _PARAMETER_FIELDS]
+        """The canonical string: the body's name, and the chosen parameters."""
         parts = [
             f"{name}={value if isinstance(value, str) else format(value, '.12g')}"
-            for name, value, default in given
-            if value != default
+            for name, value in self.chosen_parameters.items()
         ]
         return f"{self.name}({', '.join(parts)})" if parts else self.name
 
@@ -78,6 +82,10 @@ class Shape:
         """One size and no preferred direction: every particle has the same mean number of contacts."""
         return self.sizes is None and not self.order
 
+    @functools.cached_property
+    def without_core(self) -> "Shape":
+        return dataclasses.replace(self, core=0.0)
+
     def size_moment(self, power: int) -> float:
         return self.sizes.moment(power) if self.sizes else 1.0
 
@@ -106,6 +114,16 @@ class Shape:
     def sure_reach(self) -> float:
         """The distance between centres within which any two particles touch."""
         return self.width * (float(self.sizes.value[0]) if self.sizes else 1.0)
+
+    @property
+    def inner_layers(self) -> tuple[float, ...]:
+        """What a picture shows inside a particle, as multiples of its width."""
+        return (self.core,) if self.core else ()
+
+    @property
+    def widest_gap(self) -> float:
+        """Between the cores of two particles whose shells touch."""
+        return (1 - self.core) * self.width * self.reach
 
     @property
     def density_scale(self) -> float:

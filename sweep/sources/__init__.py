@@ -1,1 +1,18 @@
-"""Where configurations come from, and trials of them."""
+"""Where systems of particles come from. A new placement is registered by adding it to this table."""
+
+import functools
+
+from sweep.shapes.shape import Shape
+from sweep.sources.base import Placement
+from sweep.sources.chains.source import Equilibrium
+from sweep.sources.poisson.source import Poisson
+
+PLACEMENTS: dict[str, type[Placement]] = {
+    "poisson": Poisson,
+    "equilibrium": Equilibrium,
+}
+
+
+@functools.lru_cache(maxsize=4096)
+def placement_of(shape: Shape) -> Placement:
+    return PLACEMENTS["equilibrium" if shape.core else "poisson"](shape)

@@ -1,8 +1,4 @@
-"""How far a periodic box biases S and P(r), estimated from what the simulation in that box recorded.
-
-The constants describe measured biases: sticks, disks, squares, spheres and rods, also aligned and disperse, in boxes
-from two reaches up, against far larger ones. `scripts/calibrate` checks what comes of them.
-"""
+"""How far a periodic box biases S and P(r), estimated from what the simulation in that box recorded."""
 
 import math
 from dataclasses import dataclass
@@ -14,18 +10,8 @@ from sweep.arrays import Array
 from sweep.shapes.anisotropy import cubes_in_box
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.statistics.exponents import GAMMA
+from sweep.statistics import constants
 from sweep.theory.quadrature import gauss, shell
-
-TOLERATED_BIAS = 0.5  # of the reported error; the estimates below err on the high side
-_MOST_SIZE_BIAS = 0.02  # relative, however large the error
-_UNSEEN_WRAPS = 3  # a count is rarely further below its mean while it is small
-_UNSEEN_SIZE = 1.5  # over the largest cluster seen
-_BIAS_BY_ROOM = {2: (0.12, 3.2), 3: (0.25, 2.3)}  # a and b in a K^(-b)
-_XI_PER_SIZE_BIAS = 4.0  # the clusters that the box cuts off are the widest, so they count for more in ξ
-CRITICAL_WRAPPING = {2: (0.69, 0.35), 3: (0.46, 0.08)}  # in any direction, and in all
-_MEASURED = 3.0  # errors above zero
-_CLEAN = 0.38  # of the box; further out, the images themselves flatten P
 
 
 @dataclass(frozen=True)
@@ -54,7 +40,7 @@ def wrapping_clusters(shape: Shape, wraps: int, trials: int) -> float:
 
 def from_wrapping_share(share: float) -> float:
     """The part of S that the box cuts off, if the wrapping clusters hold this share of Σs²."""
-    return min(1.0, share * (0.6 + share))
+    return min(1.0, share * (constants.WRAPPING_SHARE_LOST + share))
 
 
 def size_bias(clusters: ClusterSizes, wraps: float, particles: float, dimension: int) -> float:
@@ -70,12 +56,12 @@ def size_bias(clusters: ClusterSizes, wraps: float, particles: float, dimension:
     def from_wraps(number: float) -> float:
         return from_wrapping_share(clusters.share_of_largest(number))
 
-    factor, power = _BIAS_BY_ROOM[dimension]
+    factor, power = constants.BIAS_BY_ROOM[dimension]
     # A small sample usually lacks the largest clusters, which would make the box look roomy.
-    unseen = _UNSEEN_SIZE * clusters.sizes[clusters.counts > 0][-1]
+    unseen = constants.UNSEEN_SIZE * clusters.sizes[clusters.counts > 0][-1]
     padded = ClusterSizes(np.append(clusters.sizes, unseen), np.append(clusters.counts, 1))
     room = particles * padded.moment(2) ** 3 / padded.moment(3) ** 2
-    return max(from_wraps(wraps), min(factor * room**-power, from_wraps(wraps + _UNSEEN_WRAPS)))
+    return max(from_wraps(wraps), min(factor * room**-power, from_wraps(wraps + constants.UNSEEN_WRAPS)))
 
 
 def fixed_number_bias(shape: Shape, size: float, particles: float) -> float:
@@ -84,24 +70,35 @@ def fixed_number_bias(shape: Shape, size: float, particles: float) -> float:
     An open volume's number would scatter, and that adds Var(N)/2 times the second derivative of Σs² by N. The
     compressibility is left out: thin shells' contacts grow faster with the density by about as much as it falls.
     """
-    gamma = GAMMA[2] if shape.dimension == 2 else 1 + (GAMMA[3] - 1) * shape.width**0.3  # slender rods: mean field
+    gamma = constants.GAMMA[shape.dimension]
+    if shape.dimension == 3:  # slender rods tend to mean field
+        gamma = 1 + (gamma - 1) * shape.width**constants.MEAN_FIELD_POWER
     nearness = max(size, 1) ** (1 / gamma) - 1
     curvature = gamma * nearness * (2 + (gamma + 1) * nearness)
     return float(min(1.0, curvature / (2 * particles * Cores(shape).effective_share)))
 
 
 def is_too_small(bias: float, relative_error: float) -> bool:
-    return bool(bias > np.fmin(TOLERATED_BIAS * relative_error, _MOST_SIZE_BIAS))
+    return bool(bias > np.fmin(constants.TOLERATED_BIAS * relative_error, constants.MOST_BOX_BIAS))
+
+
+def volumes_needed(cut_off: float, of_fixed_number: float) -> float:
+    """How many times larger a volume must be, so that these two biases of S become a quiet note.
+
+    The first falls faster than the volume grows, and the second just as fast.
+    """
+    margin, quiet = constants.ADVICE_MARGIN, constants.QUIET_BIAS
+    return float(max((margin * cut_off / quiet) ** constants.ADVICE_POWER, margin * of_fixed_number / quiet, margin))
 
 
 def least_xi_error(size_bias: float) -> float:
     """The relative error that covers what the box takes from ξ, where it takes this small part of S."""
-    return _XI_PER_SIZE_BIAS * size_bias / TOLERATED_BIAS
+    return constants.XI_PER_SIZE_BIAS * size_bias / constants.TOLERATED_BIAS
 
 
 def wraps_as_at_threshold(dimension: int, share: float, error: float, in_all: bool) -> bool:
     """Whether this share of trials that wrap, in any direction or in all, puts a point at or above the threshold."""
-    level = CRITICAL_WRAPPING[dimension][in_all]
+    level = constants.CRITICAL_WRAPPING[dimension][in_all]
     return bool(share >= level - np.fmin(2 * error, level / 4))
 
 
@@ -111,7 +108,8 @@ def percolates_firmly(shape: Shape, box: float, wrapping: float, largest_scatter
     The relative scatter of that cluster's share between trials goes as (ξ/L)^(d/2). At the threshold it is above 0.25.
     In a short, wide box it is the short side that must be large, though the width lowers the scatter.
     """
-    return wrapping == 1 and largest_scatter * math.sqrt(cubes_in_box(shape)) < 0.03 and box > 6 * shape.reach
+    is_steady = largest_scatter * math.sqrt(cubes_in_box(shape)) < constants.FIRM_SCATTER
+    return wrapping == 1 and is_steady and box > constants.FIRM_REACHES * shape.reach
 
 
 @dataclass(frozen=True)
@@ -132,7 +130,7 @@ class Profile:
 
 def unbiased_bins(profile: Profile, shape: Shape, box: float, density: float) -> int:
     """How many bins, from r = 0, the box leaves sound."""
-    biased = image_bias(profile, shape, box, density) > TOLERATED_BIAS * profile.errors
+    biased = image_bias(profile, shape, box, density) > constants.TOLERATED_BIAS * profile.errors
     return int(biased.argmax()) if biased.any() else len(biased)
 
 
@@ -143,7 +141,9 @@ def image_bias(profile: Profile, shape: Shape, box: float, density: float) -> Ar
     anyway gain nothing, hence the factor 1 - P.
     """
     r, dimension = profile.r, shape.dimension
-    measured = np.flatnonzero((profile.values > _MEASURED * profile.errors) & (r <= max(_CLEAN * box, r[0])))
+    measured = np.flatnonzero(
+        (profile.values > constants.MEASURED_P * profile.errors) & (r <= max(constants.CLEAN_RANGE * box, r[0]))
+    )
     if not len(measured):
         return np.zeros(len(r))
     last = measured[-1]
@@ -159,7 +159,8 @@ def image_bias(profile: Profile, shape: Shape, box: float, density: float) -> Ar
     beyond = level * np.exp(-decay * (image - r[last])) / image ** ((dimension - 1) / 2)
     # With alignment, connections run along the director and so straight at an image; otherwise most of them miss it.
     folding = (image / r) ** (dimension - 1)
-    images = 1.5 * np.minimum(folding, 2 * dimension) if shape.order else 0.7 * np.minimum(folding, 1.5)
+    share, most = (constants.IMAGES_OF_ALIGNED, 2 * dimension) if shape.order else constants.IMAGES_OF_ISOTROPIC
+    images = share * np.minimum(folding, most)
     return np.asarray(images * beyond * (1 - profile.values))
 
 

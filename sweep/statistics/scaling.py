@@ -15,20 +15,8 @@ from scipy import sparse
 from sweep import recipe
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
-from sweep.statistics.exponents import INVERSE_NU
+from sweep.statistics import constants
 from sweep.statistics.jackknife import leave_one_out, standard_error
-
-WRAPPING_AT_THRESHOLD = 0.521058289  # exact, for a given direction on a square torus, if isotropic
-_WRAPPING_IN_A_CUBE = 0.25780  # the same in 3D, ± 0.00006: Wang et al., Phys. Rev. E 87, 052107
-_SHIFT_EXPONENT = {2: 11 / 4, 3: 2.3}  # of what remains when the leading shift cancels: 1/ν + ω
-# Of the wrapping probability, times (box / reach)². Sticks, disks and both kinds of squares gave 0.02 to 0.12.
-_SHIFT_IN_THE_PLANE = 0.2
-_LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
-
-# What the fits leave out, as a × (box / typical reach)^(-b), by dimension and alignment. These envelop what boxes of
-# 2.5 to 16 reaches gave against known thresholds and exponents; `scripts/calibrate` checks what comes of them.
-_LEVEL_CORRECTION = {(2, False): (0.08, 4), (2, True): (0.28, 2.25), (3, False): (0.04, 2.15), (3, True): (0.2, 2)}
-_SLOPE_CORRECTION = {(2, False): (0.06, 2), (2, True): (0.3, 2), (3, False): (0.15, 1.2), (3, True): (0.3, 1.2)}
 
 
 def compact(batches: Array, values: Array, numbers: Array) -> tuple[sparse.csr_array, Array]:
@@ -95,7 +83,7 @@ class Extrapolation:
     @property
     def curves_cross(self) -> bool:
         """False if the level is only the nearest that is allowed."""
-        return self.level not in _LEVELS
+        return self.level not in constants.WRAPPING_LEVELS
 
     @property
     def error(self) -> float:
@@ -146,15 +134,17 @@ def _design(boxes: Sequence[float], errors: Array, exponents: list[float], shift
 def known_level(shape: Shape, is_informed: bool = False) -> float | None:
     """R_∞, where it is used. Rods and broad sizes in 3D approach it too slowly."""
     if shape.dimension == 2:
-        return None if shape.order else WRAPPING_AT_THRESHOLD
+        return None if shape.order else constants.WRAPPING_AT_THRESHOLD[2]
     is_round = not shape.body.oriented
-    return _WRAPPING_IN_A_CUBE if is_round and (shape.core or (is_informed and shape.is_uniform)) else None
+    return (
+        constants.WRAPPING_AT_THRESHOLD[3] if is_round and (shape.core or (is_informed and shape.is_uniform)) else None
+    )
 
 
 def _known_shift(shape: Shape, box: float) -> float:
     """A bound on how far a box's wrapping probability at the threshold lies from R_∞; infinite if none is known."""
     is_known = shape.dimension == 2 and shape.is_uniform and not shape.core
-    return _SHIFT_IN_THE_PLANE * (box / shape.reach) ** -2 if is_known else math.inf
+    return constants.SHIFT_IN_THE_PLANE * (box / shape.reach) ** -2 if is_known else math.inf
 
 
 def extrapolate(shape: Shape, curves: list[WrappingCurve], is_informed: bool) -> Extrapolation:
@@ -164,7 +154,7 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve], is_informed: bool) ->
     curves cross stands in for it, and the fit keeps that term. An informed fit, that of release 1.4 on, also knows
     R_∞ for spheres, and how small the remaining shift is in the plane.
     """
-    leading, next_shift = INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
+    leading, next_shift = constants.INVERSE_NU[shape.dimension], constants.SHIFT_EXPONENT[shape.dimension]
     if (known := known_level(shape, is_informed)) and (len(curves) > 1 or known_level(shape)):
         slope, _ = curves[0].slope(curves[0].density_at(known)[0])
         shift = _known_shift(shape, curves[0].box) / slope if is_informed else math.inf
@@ -176,7 +166,7 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve], is_informed: bool) ->
     def drift(level: float) -> float:
         return float(_extrapolate(curves, level, [leading])[1][1])
 
-    low, high = _LEVELS
+    low, high = constants.WRAPPING_LEVELS
     level = low if drift(low) >= 0 else high if drift(high) <= 0 else scipy.optimize.brentq(drift, low, high, xtol=1e-4)
     # Away from the crossing, the square of the leading shift outweighs the correction to scaling.
     second = next_shift if low < level < high else 2 * leading
@@ -185,7 +175,7 @@ def extrapolate(shape: Shape, curves: list[WrappingCurve], is_informed: bool) ->
 
 def expected_variance(shape: Shape, boxes: Sequence[float], trials: Sequence[int]) -> float:
     """Of an informed fit's threshold, in units of the smallest box's wrapping probability. It needs no results."""
-    leading, next_shift = INVERSE_NU[shape.dimension], _SHIFT_EXPONENT[shape.dimension]
+    leading, next_shift = constants.INVERSE_NU[shape.dimension], constants.SHIFT_EXPONENT[shape.dimension]
     errors = recipe.TRIAL_SCATTER * (np.array(boxes) / boxes[0]) ** -leading / np.sqrt(trials)
     exponents = [next_shift] if known_level(shape, is_informed=True) else [leading, next_shift]
     design, errors = _design(boxes, errors, exponents, _known_shift(shape, boxes[0]))
@@ -202,14 +192,20 @@ def combine(along: Extrapolation, across: Extrapolation) -> tuple[float, float]:
 
 def threshold_bias(shape: Shape, smallest: WrappingCurve) -> float:
     """The shift of ρ_c that terms beyond those of the fit may cause: one in wrapping probability, over the slope."""
-    factor, power = _LEVEL_CORRECTION[shape.dimension, bool(shape.order)]
+    factor, power = constants.LEVEL_CORRECTION[shape.dimension, bool(shape.order)]
     slope, _ = smallest.slope(smallest.density_at(0.5)[0])
     return float(factor * (smallest.box / shape.typical_reach) ** -power / slope)
 
 
+def box_for_bias(shape: Shape, box: float, share: float) -> float:
+    """The smallest box whose `threshold_bias` is this share of another's. The slope grows with the box too."""
+    _, power = constants.LEVEL_CORRECTION[shape.dimension, bool(shape.order)]
+    return float(box * share ** (-1 / (power + constants.INVERSE_NU[shape.dimension])))
+
+
 def _exponent_bias(shape: Shape, smallest_box: float, largest_box: float) -> float:
     """The same for 1/ν, from the relative shifts of the slopes."""
-    factor, power = _SLOPE_CORRECTION[shape.dimension, bool(shape.order)]
+    factor, power = constants.SLOPE_CORRECTION[shape.dimension, bool(shape.order)]
     small, large = ((box / shape.typical_reach) ** -power for box in (smallest_box, largest_box))
     return float(factor * (small - large) / math.log(largest_box / smallest_box))
 

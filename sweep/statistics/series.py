@@ -12,12 +12,11 @@ import numpy as np
 import scipy
 
 from sweep.arrays import Array
+from sweep.statistics import constants
 
-LEAST_INDEPENDENT = 20  # with fewer, the correlation time is itself too uncertain
 _BLOCKS = (2, 4, 8, 16, 32)
 _LEAST_BLOCK = 3  # values
-_FALSE_ALARMS = 0.002  # the chance that one test finds a correlation in independent values
-_SUSPICIOUS, _UNLIKELY = 0.05, 0.25  # chances below which the error is widened: by few blocks, and by many
+_SUSPICIOUS, _UNLIKELY = constants.FRAME_WIDENING_CHANCES
 
 
 class Mean(NamedTuple):
@@ -58,7 +57,7 @@ def _fast_factor(values: Array) -> _Factor:
     """Geyer's initial sequence, if neighbours are clearly correlated. Else that sum would be mostly noise."""
     count, correlations = len(values), _autocorrelations(values)
     first = max(float(correlations[1]) + 1 / count, 0)  # taking off the mean has lowered it by that
-    if first * math.sqrt(count) < -scipy.special.ndtri(_FALSE_ALARMS):
+    if first * math.sqrt(count) < -scipy.special.ndtri(constants.FRAME_FALSE_ALARMS):
         return _Factor(1 + 2 * first, False)
     pairs = np.minimum.accumulate(correlations[: count - count % 2].reshape(-1, 2).sum(axis=1))
     pairs = pairs[pairs > 0]
@@ -72,7 +71,7 @@ def _slow_factor(values: Array, fast: float) -> tuple[_Factor, bool]:
     means = [np.array([block.mean() for block in np.array_split(values, count)]) for count in blocks]
     seen = np.array([np.var(own, ddof=1) for own in means]) / blocks / (np.var(values, ddof=1) / len(values))
     chances = scipy.special.chdtrc(blocks - 1, (blocks - 1) * seen / fast)
-    is_clear = chances < _FALSE_ALARMS
+    is_clear = chances < constants.FRAME_FALSE_ALARMS
     if not is_clear.any():
         # Eight blocks or more scatter so little by chance that their verdict costs sound errors about 5%.
         counts = (chances < _SUSPICIOUS) | ((blocks >= 8) & (chances < _UNLIKELY))

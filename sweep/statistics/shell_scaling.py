@@ -14,10 +14,8 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
+from sweep.statistics import constants
 from sweep.statistics.scaling import WrappingCurve, compact
-
-_MODEL_ERROR = 0.25  # relative, of `Cores.contact_growth`
-_CURVATURE = 0.5  # of ln q in ln ρ, over m²: at most this
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def pooled_growth(shape: Shape, boxes: Sequence[Onsets], directions: Sequence[in
     """m and its error, from all boxes. The equation of state stands in for it only while the chains are very few."""
     model = Cores(shape).contact_growth(float(np.nanmean(boxes[0].densities)))
     measured = [found for box in boxes if (found := box.growth(directions))]
-    values, variances = np.transpose([(model, (_MODEL_ERROR * model) ** 2), *measured])
+    values, variances = np.transpose([(model, (constants.GROWTH_MODEL_ERROR * model) ** 2), *measured])
     return float(np.clip(np.average(values, weights=1 / variances), model / 3, 3 * model)), np.sum(
         1 / variances
     ) ** -0.5
@@ -69,4 +67,4 @@ def pooled_growth(shape: Shape, boxes: Sequence[Onsets], directions: Sequence[in
 def interpolation_bias(densities: Array, threshold: float, growth: float) -> float:
     """A bound on what the straight line through the two densities leaves out at the threshold."""
     low, high = np.log(np.where(np.isnan(densities), np.nanmean(densities), densities) / threshold)
-    return float(threshold * _CURVATURE * growth * abs(low * high) / 2)
+    return float(threshold * constants.ONSET_CURVATURE * growth * abs(low * high) / 2)

@@ -12,15 +12,10 @@ import scipy
 
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
+from sweep.statistics import constants
 from sweep.statistics.jackknife import standard_error
 
-LEAST_PARTS = 30  # trials or batches; with fewer, the error is itself uncertain by over 13%
-FEW_TRIALS = f"errors from under {LEAST_PARTS} trials are rough, and often too small; add trials"
-MOST_SKEWNESS = 0.25
-MOST_SIZE_ERROR = 0.03  # relative to S - 1; the skewness of Σs² is about six times this
 _SIZE_CLASSES = 128
-_PROBE = 3.0  # standard errors
-_NONLINEAR = 1.25
 
 
 def _relative_error(share: Array, error: Array) -> Array:
@@ -31,9 +26,9 @@ def _relative_error(share: Array, error: Array) -> Array:
 
 def widen_few(error: Array, parts: int) -> Array:
     """An error from few parts, widened until three of it cover what three of an exact one do."""
-    if not 1 < parts < LEAST_PARTS:
+    if not 1 < parts < constants.LEAST_PARTS:
         return error
-    return np.asarray(error * scipy.special.stdtrit(parts - 1, scipy.special.ndtr(_PROBE)) / _PROBE)
+    return np.asarray(error * scipy.special.stdtrit(parts - 1, scipy.special.ndtr(constants.PROBE)) / constants.PROBE)
 
 
 def widen_counts(share: Array, error: Array, attempts: Array) -> Array:
@@ -43,12 +38,12 @@ def widen_counts(share: Array, error: Array, attempts: Array) -> Array:
     """
     relative = _relative_error(share, error)
     with np.errstate(divide="ignore"):
-        return np.maximum(error * (1 + np.clip(relative - 0.1, 0, 1)), 1 / attempts)
+        return np.maximum(error * (1 + np.clip(relative - constants.MOST_COUNT_ERROR, 0, 1)), 1 / attempts)
 
 
 def widen_skewed(error: Array, relative: Array) -> Array:
     """The error of a sum that large clusters dominate. The larger it is beside the sum, the more are missing."""
-    return np.asarray(error * (1 + 4 * np.clip(relative - MOST_SIZE_ERROR, 0, 1)))
+    return np.asarray(error * (1 + constants.WIDENING_OF_SKEWED * np.clip(relative - constants.MOST_SIZE_ERROR, 0, 1)))
 
 
 def widen_pairs(share: Array, error: Array, pairs: Array) -> Array:
@@ -73,7 +68,7 @@ def _size_classes(shape: Shape) -> tuple[Array, Array]:
 
 def _draws_needed(second: float, third: float) -> float:
     """For a sum of terms with these moments about 0. The size distribution tells them even if no draw met its tail."""
-    return third**2 / second**3 / MOST_SKEWNESS**2
+    return third**2 / second**3 / constants.MOST_SKEWNESS**2
 
 
 def particles_needed(shape: Shape) -> float:
@@ -114,11 +109,13 @@ def propagate(function: Callable[[Array], Array], values: Array, replicates: Arr
         return result, np.where(np.isnan(result), np.nan, np.inf), np.ones(result.shape, bool)
     variances, axes = np.linalg.eigh((len(replicates) - 1) * np.cov(replicates.T, bias=True))
     directions = np.array([way for way in itertools.product((-1, 0, 1), repeat=len(values)) if any(way)], float)
-    steps = _PROBE * directions / np.linalg.norm(directions, axis=1, keepdims=True) * np.sqrt(np.abs(variances))
+    steps = (
+        constants.PROBE * directions / np.linalg.norm(directions, axis=1, keepdims=True) * np.sqrt(np.abs(variances))
+    )
     probes = np.array([function(values + axes @ step) for step in steps])
     appears_or_vanishes = (np.isnan(probes) != np.isnan(result)).any(axis=0)
     linear = standard_error(np.array([function(row) for row in replicates]))
-    widest = np.abs(probes - result).max(axis=0) / _PROBE
-    curved = widest > _NONLINEAR * linear + 1e-12 * np.abs(result)
+    widest = np.abs(probes - result).max(axis=0) / constants.PROBE
+    curved = widest > constants.MOST_CURVATURE * linear + 1e-12 * np.abs(result)
     errors = np.where(appears_or_vanishes | np.isnan(linear), math.inf, np.where(curved, widest, linear))
     return result, np.where(np.isnan(result), np.nan, errors), curved | appears_or_vanishes

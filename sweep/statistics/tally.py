@@ -3,6 +3,7 @@
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.statistics.estimates import Measured
 from sweep.work import Payload
 
 _SAFE = 2**62
@@ -39,10 +40,10 @@ def ratio_sums(numerator: Array, denominator: Array) -> Array:
     return np.concatenate([terms.sum(axis=0, keepdims=True) for terms in (a, b, a * a, a * b, b * b)])
 
 
-def ratio(sums: Array, trials: int) -> tuple[Array, Array]:
+def ratio(sums: Array, trials: int) -> Measured:
     """Σa/Σb and its standard error, from the scatter of whole trials about that ratio."""
     a, b, aa, ab, bb = sums.astype(float)
     with np.errstate(divide="ignore", invalid="ignore"):
         value = a / b
         scatter = np.maximum(aa - 2 * value * ab + value * value * bb, 0)
-        return value, np.sqrt(scatter * (trials / (trials - 1) if trials > 1 else np.nan)) / b
+        return Measured(value, np.sqrt(scatter * (trials / (trials - 1) if trials > 1 else np.nan)) / b)

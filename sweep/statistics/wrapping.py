@@ -1,90 +1,66 @@
 """Tallies of when trials first wrap, and the wrapping curves that follow from them."""
 
-import functools
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sweep.arrays import Array
-from sweep.grid.base import shape_of
-from sweep.grid.table import Estimate
 from sweep.shapes.shape import Shape
-from sweep.sources.chains import onsets
-from sweep.statistics import scaling, shell_scaling
+from sweep.statistics import scaling
+from sweep.statistics.estimates import Measured
 from sweep.statistics.jackknife import standard_error
-from sweep.work import Point, Span
+from sweep.statistics.scaling import WrappingCurve
 
 BATCHES = 128
 DIRECTIONS = ("all", "any", "x", "y", "z")
 CURVE_STEPS = 41
-DENSITY_UNIT = 2**80
 
 
-def histogram_of(values: Array, span: Span) -> sparse.csr_array:
-    """Of trial × sample × direction. Its rows are (direction, batch), and its columns the values."""
+def histogram_of(values: Array, trials: range) -> sparse.csr_array:
+    """Of whole numbers, trial × sample × direction. Its rows are (direction, batch), and its columns the values."""
     by_direction = np.concatenate([[values.max(axis=2), values.min(axis=2)], np.moveaxis(values, 2, 0)])
-    rows = BATCHES * np.arange(len(by_direction))[:, None, None] + np.arange(span.start, span.stop)[:, None] % BATCHES
+    batches = np.arange(trials.start, trials.stop)[:, None] % BATCHES
+    rows = BATCHES * np.arange(len(by_direction))[:, None, None] + batches
     places = (np.broadcast_to(rows, by_direction.shape).ravel(), by_direction.ravel())
     return sparse.csr_array((np.ones(by_direction.size, np.int64), places), shape=(BATCHES * len(DIRECTIONS), 2**32))
 
 
-def _indices(directions: Sequence[str]) -> list[int]:
-    return [DIRECTIONS.index(name) for name in directions]
-
-
-def curve_of_counts(point: Point, state: sparse.csr_array, directions: Sequence[str]) -> scaling.WrappingCurve:
-    """The mean of the named directions' curves, from the histogram of the particle counts at the first wrap."""
-    entries = state.tocoo()
+def curve_of_counts(shape: Shape, box: float, histogram: sparse.csr_array, directions: Sequence[int]) -> WrappingCurve:
+    """The mean of these directions' curves, from the histogram of the particle counts at the first wrap."""
+    entries = histogram.tocoo()
     direction, batch = np.divmod(entries.row, BATCHES)
-    keep = np.isin(direction, _indices(directions))
-    histogram, counts = scaling.compact(batch[keep], entries.col[keep], entries.data[keep])
-    box, trials = point.labels[1], round(histogram.sum() / len(directions))
-    return scaling.WrappingCurve(box, shape_of(point).particles(1, box), counts, histogram, trials)
+    keep = np.isin(direction, directions)
+    by_batch, counts = scaling.compact(batch[keep], entries.col[keep], entries.data[keep])
+    trials = round(by_batch.sum() / len(directions))
+    return WrappingCurve(box, shape.particles(1, box), counts, by_batch, trials)
 
 
-def curves_by_use(shape: Shape, curve_of: Callable[[Sequence[str]], scaling.WrappingCurve]) -> Estimate:
-    directions = DIRECTIONS[: 2 + shape.dimension]
-    families = {"main": ["x"], "across": directions[3:]} if shape.order else {"main": directions[2:]}
-    # A target error is checked far more often than the curves are shown, so these wait until they are.
-    sampled = functools.cache(lambda: _sample_curves({way: curve_of([way]) for way in directions}))
-    return {name: curve_of(ways) for name, ways in families.items()} | {"sampled": sampled}
+class BoxCurves:
+    """One box's wrapping curves. A target error is checked far more often than they are shown, so each is made late."""
 
+    def __init__(self, shape: Shape, curve_of: Callable[[Sequence[int]], WrappingCurve]) -> None:
+        """`curve_of` gives the mean curve of some directions, by their places in DIRECTIONS."""
+        self._is_aligned, self._curve_of = bool(shape.order), curve_of
+        self._axes = [DIRECTIONS.index(axis) for axis in "xyz"[: shape.dimension]]
 
-def onsets_of(point: Point, state: Mapping[str, Any]) -> shell_scaling.Onsets:
-    entries, chains = state["onsets"].tocoo(), state["checks"][:, :, 0, 0].sum(axis=1)
-    direction, batch = np.divmod(entries.row, BATCHES)
-    densities = [
-        total / count / DENSITY_UNIT if count else math.nan
-        for total, count in zip(state["densities"], chains, strict=True)
-    ]
-    return shell_scaling.Onsets(
-        point.labels[1], int(chains.sum()), np.array(densities), direction, batch, onsets.is_denser(batch),
-        (entries.col + 0.5) / onsets.ONSET_UNIT, entries.data,
-    )  # fmt: skip
+    @cached_property
+    def main(self) -> WrappingCurve:
+        """Along the director, or without one the mean over all axes."""
+        return self._curve_of(self._axes[:1] if self._is_aligned else self._axes)
 
+    @cached_property
+    def across(self) -> WrappingCurve:
+        return self._curve_of(self._axes[1:])
 
-def with_curves(shape: Shape, estimates: Sequence[Estimate], deviations: float = 0) -> list[Estimate]:
-    """With a core, a box's curves rest on a slope that all boxes measure. It may be moved by some of its errors."""
-    if not shape.core:
-        return list(estimates)
-    boxes = [estimate["onsets"] for estimate in estimates]
-    growth, error = shell_scaling.pooled_growth(shape, boxes, range(2, 2 + shape.dimension))
-    growth += deviations * error
-
-    def curves(box: shell_scaling.Onsets) -> Estimate:
-        return curves_by_use(shape, lambda directions: box.curve(shape, _indices(directions), growth))
-
-    return [{**estimate, **curves(estimate["onsets"]), "growth": growth} for estimate in estimates]
-
-
-def _sample_curves(curves: dict[str, scaling.WrappingCurve]) -> Estimate:
-    densities = np.linspace(curves["any"].density_at(0.002)[0], curves["all"].density_at(0.998)[0], CURVE_STEPS)
-    points = [[curve.probability(density) for density in densities] for curve in curves.values()]
-    return {
-        "wrapping_density": densities,
-        "wrapping": [[value for value, _ in row] for row in points],
-        "wrapping_err": [[standard_error(replicates) for _, replicates in row] for row in points],
-    }
+    @cached_property
+    def sampled(self) -> dict[str, Any]:
+        """`wrapping` by direction and step, and the `wrapping_density` of each step."""
+        in_all, in_any, *axes = (self._curve_of([way]) for way in range(2 + len(self._axes)))
+        densities = np.linspace(in_any.density_at(0.002)[0], in_all.density_at(0.998)[0], CURVE_STEPS)
+        points = [[curve.probability(density) for density in densities] for curve in (in_all, in_any, *axes)]
+        values = [[value for value, _ in row] for row in points]
+        errors = [[standard_error(replicates) for _, replicates in row] for row in points]
+        return {"wrapping_density": densities, "wrapping": Measured(values, errors)}

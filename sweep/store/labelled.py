@@ -3,11 +3,12 @@
 import functools
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep.grid.table import Entry, Table
 from sweep.methods import METHODS
 from sweep.native.threads import single_threaded_blas
+from sweep.statistics.flags import Code, Flag, advise_trials
 from sweep.store.folder import FORMAT
 from sweep.store.ledger import Ledger
 from sweep.version import __version__
@@ -17,6 +18,12 @@ _WORST_FIRST = (FAILED, PENDING, DONE)
 _UNASKED = "the record of its config is lost; run that again"
 
 
+class Standing(NamedTuple):
+    status: str
+    reason: str = ""
+    flags: tuple[Flag, ...] = ()
+
+
 class Judge:
     """Where points stand against the requests that hold for them."""
 
@@ -24,40 +31,49 @@ class Judge:
         self._ledger = ledger
         self._achieved_error = functools.cache(ledger.achieved_error)
 
-    def overall(self, point: Point) -> tuple[str, str]:
-        """The status, and the reason for it."""
+    def overall(self, point: Point) -> Standing:
+        method = METHODS[point.method]
+        if method.may_fail_when_joined and (estimate := self._ledger.estimate(point)) and estimate.failure:
+            return Standing(FAILED, estimate.failure)
         standings = [self.against(point, seed, request) for seed, request in self._ledger.asked.of(point)]
-        unasked = (PENDING, _UNASKED) if METHODS[point.method].counter else (DONE, "")
-        return min(standings, key=lambda pair: (_WORST_FIRST.index(pair[0]), not pair[1]), default=unasked)
+        unasked = Standing(PENDING, _UNASKED) if method.counter else Standing(DONE)
+        return min(standings, key=lambda own: (_WORST_FIRST.index(own.status), not own.reason), default=unasked)
 
-    def against(self, point: Point, seed: int, request: Request) -> tuple[str, str]:
+    def against(self, point: Point, seed: int, request: Request) -> Standing:
         ledger = self._ledger
         if not request.trials:
-            return DONE, "a request for more was withdrawn" if METHODS[point.method].counter else ""
+            return Standing(DONE, "a request for more was withdrawn" if METHODS[point.method].counter else "")
         gaps = ledger.gaps(point, seed, request.trials)
         if request.target_error is not None:
             error = self._achieved_error(request)
             enough = ledger.trials(point) >= METHODS[point.method].rungs(request)[0][request.points.index(point)]
             if error <= request.target_error and enough:
-                return DONE, ""
+                return Standing(DONE)
             if not gaps:
-                shortfall = f"an error of {error:.2g}, above the target of {request.target_error:g}"
-                if error == math.inf:
-                    shortfall = "an error that cannot be trusted yet"
-                return DONE, f"stopped at max_trials with {shortfall}"
+                return _stopped_short(error, request)
         for span, reason in reversed(ledger.failures.get(point, {}).items()):
             if span.seed == seed and any(gap.start < span.stop and span.start < gap.stop for gap in gaps):
-                return FAILED, reason
-        return (PENDING if gaps else DONE), ""
+                return Standing(FAILED, reason)
+        return Standing(PENDING if gaps else DONE)
+
+
+def _stopped_short(error: float, request: Request) -> Standing:
+    assert request.target_error is not None
+    shortfall = f"an error of {error:.2g}, above the target of {request.target_error:g}"
+    if error == math.inf:
+        shortfall = "an error that cannot be trusted yet"
+    reason = f"stopped at max_trials with {shortfall}"
+    needed = request.trials * (error / request.target_error) ** 2
+    return Standing(DONE, reason, (Flag(Code.MAX_TRIALS, reason, advise_trials(needed)),))
 
 
 def entries(ledger: Ledger) -> dict[Point, Entry]:
     result, judge = {}, Judge(ledger)
     for point in sorted(ledger.points()):
-        status, reason = judge.overall(point)
+        status, reason, flags = judge.overall(point)
         estimate = ledger.estimate(point, keep_state=status != DONE)
         densities = tuple(ledger.asked.densities.get(point, ()))
-        result[point] = Entry(status, reason, ledger.trials(point), estimate, densities)
+        result[point] = Entry(status, reason, ledger.trials(point), estimate, densities, flags)
     return result
 
 

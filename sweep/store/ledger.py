@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sweep.grid import payload
-from sweep.grid.table import Estimate
 from sweep.methods import METHODS
 from sweep.native.threads import single_threaded_blas
+from sweep.statistics.estimates import Estimate
 from sweep.store.log import Damage, Place, read_frames
 from sweep.store.runs import Asked, Run
 from sweep.work import NO_SEED, Point, Request, Span
@@ -161,7 +161,7 @@ class Ledger:
         """NaN if a point has too few trials to tell."""
         if any(self.trials(point) < 2 for point in request.points):
             return float("nan")
-        estimates = [self.estimate(point) or {} for point in request.points]
+        estimates = [self.estimate(point) or Estimate() for point in request.points]
         with single_threaded_blas():
             return METHODS[request.points[0].method].achieved_error(request.points, estimates)
 

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from sweep.grid.table import CAVEAT
-from sweep.methods.conductance import OLD_BARS
+from sweep.statistics.flags import OLD_BARS
 from sweep.work import NOT_REQUESTED
 
 _FIRST_GROUPS = ("mc", "cpy", "threshold", "virial")
@@ -26,7 +26,7 @@ def with_caveats(name: str, group: xr.Dataset, release: str | None, is_export: b
     unchecked = group["order_parameter"] > 0
     if name == "conductance":
         has_bars = group["electrodes"] != "periodic"
-        group = _marked(group, has_bars & (group["tunnelling_length"] > 0), OLD_BARS, even_if_marked=True)
+        group = _marked(group, has_bars & (group["tunnelling_length"] > 0), OLD_BARS.sentence, even_if_marked=True)
         could_be_bridged = (group["box"] < 2) | (group["size_sigma"] > 0) | (group["large_fraction"] > 0)
         unchecked = (unchecked & ~has_bars) | (has_bars & could_be_bridged)
     return _marked(group, unchecked, f"{origin}, which did not check aligned boxes or bridged bars; {remedy}")

@@ -45,7 +45,10 @@ def folder_status(store: Path, found: Survey) -> dict[str, Any]:
 def _entries(found: Survey) -> dict[Labels, Entry]:
     """Without estimates. A point with lost records is not done, whatever was asked of it."""
     ledger, judge = found.ledger, labelled.Judge(found.ledger)
-    entries = {point[:2]: Entry(*judge.overall(point), ledger.trials(point), None) for point in ledger.points()}
+    entries = {}
+    for point in ledger.points():
+        standing = judge.overall(point)
+        entries[point[:2]] = Entry(standing.status, standing.reason, ledger.trials(point), None)
     for key, held in found.loss.trials.items():
         entry = entries.get(key, Entry(PENDING, "", 0, None))
         kept = f"{held:,} trials" if METHODS[key[0]].counter else "its result"

@@ -35,12 +35,12 @@ def _replacements(ledger: Ledger) -> dict[int, dict[Request, None]]:
     """By seed: for each unfinished point, a request for no trials, beside those of its requests that are met."""
     judge, by_seed = Judge(ledger), dict[int, dict[Request, None]]()
     for point in ledger.points():
-        if judge.overall(point)[0] == DONE:
+        if judge.overall(point).status == DONE:
             continue
         unasked = [(seed, None) for seed in ledger.counted(point)] if not ledger.asked.of(point) else []
         for seed, request in (*ledger.asked.of(point), *unasked):
             own = by_seed.setdefault(seed, {})
-            if request and all(judge.against(other, seed, request)[0] == DONE for other in request.points):
+            if request and all(judge.against(other, seed, request).status == DONE for other in request.points):
                 own[request] = None
             else:
                 own |= dict.fromkeys(Request((other,), 0) for other in (request.points if request else [point]))

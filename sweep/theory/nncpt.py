@@ -19,6 +19,7 @@ from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.shapes.cores import Cores
 from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 from sweep.theory import projections
 from sweep.theory.nncpt_cores import hard_neighbors, shell_closure
 from sweep.theory.quadrature import (
@@ -61,6 +62,18 @@ DEFAULTS: dict[str, tuple[float, KernelFactor, KernelFactor]] = {  # largest t, 
     "disk": (1.0, _disk_neighbors, _area_closure),
     "sphere": (1.0, _sphere_neighbors, _volume_closure),
 }
+
+
+def closures_of(shape: Shape) -> tuple[str, ...]:
+    """Those that differ for this shape. Without a core, ours is the paper's."""
+    return ("paper", "shell") if shape.core else ("paper",)
+
+
+def origin_of(shape: Shape) -> str:
+    """Where the first of those comes from."""
+    if shape.dimension == 3:
+        return "our extension, not in the paper"
+    return "the paper's c, with the hard cores' ω⁺" if shape.core else "the paper"
 
 
 class NNCPT:

@@ -55,17 +55,3 @@ def _with_mean(probabilities: Array, means: Array) -> Array:
     room = probabilities * (1 - probabilities)
     shift = (means - probabilities.mean(axis=1)) / np.maximum(room.mean(axis=1), 1e-12)
     return np.asarray(probabilities + np.clip(shift, -1, 1)[:, None] * room)
-
-
-def truncation_bounds(shape: Shape, n_max: int, size: float) -> tuple[float, float]:
-    """Upper estimates of the relative error of S, and of the error of P(r, θ), that n_max leaves.
-
-    They envelop the differences from n_max 20 over all planar kinds, aspects and densities. Those of ln S grow in
-    proportion to ln S.
-    """
-    if not shape.body.oriented:
-        return 0.0, 0.0
-    slenderness = 1 - shape.width
-    misses_corners = shape.bounds.diameter > 1 and n_max < 4  # a square's first order above 0 is 4
-    size_rate = max(0.05 * slenderness / (n_max + 1) ** 2, 0.002 * misses_corners, 1e-5)
-    return size_rate * math.log(size), max(0.11 * slenderness / (n_max + 1), 0.004)

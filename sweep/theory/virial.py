@@ -9,6 +9,7 @@ import numpy as np
 
 from sweep.arrays import Array
 
+GRAPHS = ("bond", "path3", "triangle", "path4", "paw", "ring", "diamond", "complete")
 APPROXIMATIONS = ("second", "third", "fourth", "pade")
 
 

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from support import ROOT, assert_agrees, assert_honest_errors, assert_same_results, cli, write
+from support import ROOT, McTrials, assert_agrees, assert_honest_errors, assert_same_results, cli, write
 
 import sweep
-from sweep.neighbors.system import Configuration
-from sweep.observables.rings import members_in_ring, nearest_neighbors
+from sweep.neighbors.system import ListedSystem
+from sweep.observables.closure.rings import members_in_ring, nearest_neighbors
 from sweep.shapes.labels import parse_shape
-from sweep.sources.trial import Simulation
 
 
 def measure(seed=1, **section):
@@ -52,7 +51,7 @@ def test_cores_keep_neighbors_away():
 
 @pytest.mark.parametrize(("label", "density", "box"), [("stick", 5, 6.5), ("disk", 1, 6.1), ("sphere", 0.3, 6.5)])
 def test_against_brute_force(label, density, box):
-    simulation = Simulation(parse_shape(label), box, density, 3)
+    simulation = McTrials(parse_shape(label), box, density, 3)
     particles, linker = simulation.draw(0), simulation.linker
     positions, bodies, contacts = particles.positions(), particles.poses(), linker.contacts(particles)
     apart = (positions - positions[:, None] + box / 2) % box - box / 2
@@ -66,7 +65,7 @@ def test_against_brute_force(label, density, box):
         for i, j in np.argwhere(np.isfinite(t)):
             crossing = shapely.LineString(halves[i]).intersection(shapely.LineString(halves[j] + apart[i, j, :2]))
             t[i, j] = np.inf if crossing.is_empty else np.hypot(crossing.x, crossing.y)
-    configuration = Configuration(particles.shape, positions, bodies, particles.grid.sides, contacts)
+    configuration = ListedSystem(particles.shape, particles.grid.sides, positions, bodies, contacts)
     neighbors, found = nearest_neighbors(configuration)
     np.testing.assert_allclose(found, t.min(axis=1), atol=1e-5)
     assert (neighbors == t.argmin(axis=1))[np.isfinite(found)].all()

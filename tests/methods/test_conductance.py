@@ -15,7 +15,8 @@ from sweep.observables.circuit import kirchhoff
 from sweep.observables.circuit.junctions import locate
 from sweep.shapes.excluded import mean_contacts
 from sweep.shapes.labels import parse_shape
-from sweep.sources.samples import Samples
+from sweep.sources import placement_of
+from sweep.sources.base import Draw
 from sweep.statistics.moments import Moments, controlled_mean, fixed_point, product_sums
 
 SMALL = {"shape": "stick", "density": [7, 9, 11, 14], "box": 8, "trials": 40, "wire_resistance": [0, 1]}
@@ -115,14 +116,14 @@ def test_the_correction_has_no_bias_even_where_a_fit_to_the_same_trials_has():
 def test_a_piece_has_the_known_mean_numbers_of_particles_and_contacts(label, density):
     shape = parse_shape(label)
     sides = (30.0, 9.0) if shape.dimension == 2 else (7.0, 2.0, 2.0)
-    samples, counts = Samples(shape, density, sides, True, 1), []
+    samples, counts = placement_of(shape).source(Draw("conductance", density, sides, is_cut=True), 1), []
     for trial in range(300):
-        drawn = samples.draw(trial)
+        drawn = samples.system(trial)
         counts.append([samples.piece.holds(points).sum() for points in (drawn.positions, locate(drawn)[1])])
     expected = density / shape.measure * np.prod(sides) * np.array([1, mean_contacts(shape, density) / 2])
     assert_agrees(np.mean(counts, axis=0), np.std(counts, axis=0) / np.sqrt(len(counts)), expected)
-    cover = best_cell_list(shape, density / shape.measure, drawn.bodies[:, 3])
-    assert drawn.contacts.shape == find_contacts(shape, drawn.positions, drawn.bodies, drawn.sides, cover)[0].shape
+    cover = best_cell_list(shape, density / shape.measure, drawn.poses[:, 3])
+    assert drawn.contacts.shape == find_contacts(shape, drawn.positions, drawn.poses, drawn.sides, cover)[0].shape
 
 
 def test_alignment_splits_sigma():

@@ -11,9 +11,9 @@ import xarray as xr
 from support import ROOT, assert_agrees, assert_same_results, cli
 
 import sweep
-from sweep.methods.conductance import OLD_BARS
 from sweep.observables.circuit.bridges import bridges_of
-from sweep.sources.networks import System
+from sweep.observables.circuit.experiment import Experiment
+from sweep.statistics.flags import OLD_BARS
 from sweep.store.ledger import Ledger
 
 BRIDGED = {
@@ -81,7 +81,7 @@ def test_the_bridges_share_is_that_of_a_simulation_in_which_nothing_else_conduct
 ):
     labels = {"shape": shape, "electrodes": electrodes, "box": box, "density": density}
     labels |= {"junction_resistance": 1e9, "wire_resistance": wire, "tunnelling_length": 0.0}
-    bridges, found = bridges_of(System.of(list(labels.values()))), point(trials=3000, **labels)
+    bridges, found = bridges_of(Experiment.of(labels)), point(trials=3000, **labels)
     assert_agrees(found.sigma, found.sigma_err, bridges.mean, 0.03 * bridges.mean)
     assert_agrees(found.sigma_spread, found.sigma_spread_err, math.sqrt(bridges.variance), 0.03 * found.sigma_spread)
 
@@ -155,8 +155,8 @@ def test_points_of_the_old_rule_open_with_a_caveat_and_so_do_their_exports(old_s
     shutil.copytree(old_store, export := tmp_path / "export", ignore=shutil.ignore_patterns("sweep-records"))
     for tree in (sweep.open(old_store), sweep.open(export)):
         assert tunnelling_bars(tree).sigma == pytest.approx(tunnelling_bars(published).sigma.item())
-        assert OLD_BARS in tunnelling_bars(tree).caveat.item()
-        assert sum(OLD_BARS in caveat for caveat in tree["conductance"].caveat.values.flat) == 1
+        assert OLD_BARS.sentence in tunnelling_bars(tree).caveat.item()
+        assert sum(OLD_BARS.sentence in caveat for caveat in tree["conductance"].caveat.values.flat) == 1
 
 
 @pytest.mark.slow
@@ -180,4 +180,4 @@ def test_a_store_with_both_rules_opens_whole(tmp_path):
     assert_same_results(derived, sweep.open(store))
     published = xr.open_datatree(store).load()
     np.testing.assert_allclose(derived["conductance"].sigma, published["conductance"].sigma, rtol=1e-9)
-    assert OLD_BARS not in tunnelling_bars(derived).caveat.item()
+    assert OLD_BARS.sentence not in tunnelling_bars(derived).caveat.item()

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import assert_agrees, assert_honest_errors
+from support import McTrials, assert_agrees, assert_honest_errors
 
 import sweep
-from sweep.observables import pairs
+from sweep import recipe
+from sweep.observables.clusters import pairs
 from sweep.shapes.labels import parse_shape
-from sweep.sources.trial import Simulation
 from sweep.statistics import tally
 
 
@@ -56,9 +56,9 @@ def test_dilute_sticks_connect_as_the_sine_of_their_angle():
 
 @pytest.mark.parametrize(("label", "box"), [("stick", 9.0), ("stick", 2.5), ("spherocylinder(aspect=3)", 4.4)])
 def test_pair_counts_equal_brute_force_when_every_particle_is_an_origin(label, box, monkeypatch):
-    monkeypatch.setattr(pairs, "_WORK_PER_PARTICLE", 1e9)
+    monkeypatch.setattr(recipe, "PAIRS_PER_PARTICLE", 1e9)
     shape, bins = parse_shape(label), int(box / 2 / 0.25)
-    simulation = Simulation(shape, box, 0.8 * shape.density_scale, 1, bins, 0.25, 6)
+    simulation = McTrials(shape, box, 0.8 * shape.density_scale, 1, bins, 0.25, 6)
     counted = simulation.run(range(1)).pairs[0]
     particles = simulation.particles
     positions, axes, labels = particles.positions(), particles.poses()[:, :3], simulation.linker.label(particles)

@@ -6,12 +6,12 @@ import shutil
 import networkx as nx
 import numpy as np
 import pytest
-from support import ROOT, assert_agrees, assert_honest_errors, assert_same_results, cli
+from support import ROOT, McTrials, assert_agrees, assert_honest_errors, assert_same_results, cli
 
 import sweep
+from sweep.observables.clusters.counts import EXTENT_UNIT
 from sweep.shapes.excluded import mean_contacts
 from sweep.shapes.labels import parse_shape
-from sweep.sources.trial import EXTENT_UNIT, Simulation
 
 DISKS = 1.12808737
 
@@ -38,7 +38,7 @@ def walk_clusters(positions, contacts, box):
     [("stick", 5.6, 7.0), ("disk", 1.1, 9.0), ("sphere", 0.34, 6.0), ("spherocylinder(aspect=40)", 0.017, 2.4)],
 )
 def test_counts_equal_a_walk_through_each_cluster(label, density, box):
-    simulation = Simulation(parse_shape(label), box, density, 1)
+    simulation = McTrials(parse_shape(label), box, density, 1)
     wrapping = 0
     for trial in range(0, 60, 4):
         counts = simulation.run(range(trial, trial + 1))
@@ -49,7 +49,7 @@ def test_counts_equal_a_walk_through_each_cluster(label, density, box):
         assert counts.contacts[0] == len(contacts)
         assert counts.finite[0] == sum(map(len, finite))
         assert counts.finite_squares[0] == sum(len(cluster) ** 2 for cluster in finite)
-        assert counts.extents[0, 1] / EXTENT_UNIT == pytest.approx(extent, rel=1e-6, abs=1e-3)
+        assert counts.extent[0] / EXTENT_UNIT == pytest.approx(extent, rel=1e-6, abs=1e-3)
         wrapping += len(finite) < len(clusters)
     assert 0 < wrapping < 15
 
@@ -118,7 +118,7 @@ def test_old_trials_enter_no_new_mean(run, tmp_path):
     assert np.isnan([old.S_finite, old.strength, old.xi, old.contacts, old.contacts_err]).all()
     more = {"mc": {"shape": "stick", "density": 2, "box": 8, "trials": 70, "r_max": 2, "r_step": 0.5}}
     mixed = run(more, store)["mc"].to_dataset().squeeze().sel(density=2)
-    counts = Simulation(parse_shape("stick"), 8.0, 2.0, 1).run(range(30, 70))
+    counts = McTrials(parse_shape("stick"), 8.0, 2.0, 1).run(range(30, 70))
     assert (mixed.trials, mixed.S_finite_trials, mixed.xi_trials) == (70, 40, 40)
     assert mixed.contacts == 2 * counts.contacts.sum() / counts.particles.sum()
     assert_same_results(sweep.merge([store], tmp_path / "copy"), sweep.open(store))

@@ -10,15 +10,15 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from support import McTrials
 
 import sweep
 from sweep.bodies.pairs import touching
 from sweep.neighbors.cell_list import best_cell_list, find_contacts
 from sweep.neighbors.forest import NEVER
 from sweep.neighbors.linker import choose_search
-from sweep.observables.sizes import SIZE_EDGES
+from sweep.observables.clusters.sizes import SIZE_EDGES
 from sweep.shapes.labels import parse_shape
-from sweep.sources.trial import Simulation
 
 LABELS = [
     "stick", "disk", "aligned_square", "rectangle(aspect=4)", "ellipse(aspect=30)", "discorectangle(aspect=3)",
@@ -68,7 +68,7 @@ def test_simulated_trials_equal_brute_force(label):
     shape = parse_shape(label)
     roomy = (600 * shape.measure / shape.density_scale) ** (1 / shape.dimension)
     for box, density in ((2.01 * shape.reach, 1), (max(roomy, 2.2 * shape.reach), 1.1), (5.3 * shape.reach, 0.03)):
-        simulation = Simulation(shape, box, density * shape.density_scale, seed=1)
+        simulation = McTrials(shape, box, density * shape.density_scale, seed=1)
         for trial in range(2):
             counts = simulation.run(range(trial, trial + 1))
             particles = simulation.particles
@@ -85,7 +85,7 @@ def test_simulated_trials_equal_brute_force(label):
             )
             wraps = wraps_by_walking(pairs, images, shape.dimension)
             assert (simulation.linker.first_wrap != NEVER).tolist() == wraps.tolist()
-            assert counts.wraps[0].tolist() == [wraps.any(), wraps.all()]
+            assert [counts.wraps[0], counts.wraps_in_all[0]] == [wraps.any(), wraps.all()]
 
 
 @given(st.sampled_from(LABELS[:6] + LABELS[8:11]), st.integers(0, 250), st.integers(0, 2**32))
@@ -106,7 +106,7 @@ def test_users_particles_equal_brute_force(label, count, seed):
 @pytest.mark.parametrize(("label", "box", "density"), [("disk", 60.0, 1.12), ("sphere", 15.0, 0.34)])
 def test_labels_equal_freud(label, box, density):
     shape = parse_shape(label)
-    simulation = Simulation(shape, box, density, seed=1)
+    simulation = McTrials(shape, box, density, seed=1)
     positions = simulation.draw(0).positions()
     centred = (positions - box / 2) * [1, 1, shape.dimension == 3]
     cell = freud.Box.square(box) if label == "disk" else freud.Box.cube(box)
@@ -116,7 +116,7 @@ def test_labels_equal_freud(label, box, density):
 
 
 def test_stick_labels_equal_shapely():
-    box, simulation = 25.0, Simulation(parse_shape("stick"), 25.0, 5.5, seed=1)
+    box, simulation = 25.0, McTrials(parse_shape("stick"), 25.0, 5.5, seed=1)
     particles = simulation.draw(0)
     centres, axes = particles.positions()[:, :2], particles.poses()[:, :2]
     ends = np.stack([centres - axes / 2, centres + axes / 2], axis=1)
@@ -131,7 +131,7 @@ def test_stick_labels_equal_shapely():
 @pytest.mark.parametrize(("label", "box", "density"), [("stick", 5.0, 5.6), ("disk", 9.0, 1.13), ("sphere", 6.0, 0.34)])
 def test_wrapping_equals_perconet(label, box, density):
     shape, outcomes = parse_shape(label), set()
-    simulation = Simulation(shape, box, density, seed=1)
+    simulation = McTrials(shape, box, density, seed=1)
     for trial in range(30):
         simulation.run(range(trial, trial + 1))
         wraps = (simulation.linker.first_wrap != NEVER).tolist()
@@ -158,19 +158,19 @@ def test_a_ring_wraps_only_on_the_torus():
 
 def test_no_cell_can_overflow():
     assert len(sweep.find_clusters("disk", np.zeros((700, 2)), box=1e6).contacts) == 700 * 699 // 2
-    crowded = Simulation(parse_shape("disk"), 3.0, 120.0, seed=1).run(range(1))
+    crowded = McTrials(parse_shape("disk"), 3.0, 120.0, seed=1).run(range(1))
     assert crowded.largest[0] == crowded.particles[0] > 1000
 
 
 @pytest.mark.parametrize(
     "label", ["spherocylinder(aspect=1000)", "spherocylinder(aspect=80, size_sigma=0.15, order=0.6)"]
 )
-def test_the_screen_loses_no_contact_of_the_cover(label):
+def test_the_screen_loses_no_contact_of_the_cell_list(label):
     shape = parse_shape(label)
     density, box = 0.5 * shape.density_scale, 2.4 * shape.reach
     assert choose_search(shape, density).is_screened
     simulation, cover = (
-        Simulation(shape, box, density, seed=1),
+        McTrials(shape, box, density, seed=1),
         best_cell_list(shape, density / shape.measure, np.ones(1)),
     )
     particles = simulation.draw(0)
@@ -182,7 +182,7 @@ def test_the_screen_loses_no_contact_of_the_cover(label):
 def test_the_cover_of_parallel_rods_equals_brute_force():
     shape = parse_shape("spherocylinder(aspect=150, order=1)")
     assert choose_search(shape, 0.01).cell_list
-    simulation = Simulation(shape, 2.05, 0.01, seed=1)
+    simulation = McTrials(shape, 2.05, 0.01, seed=1)
     particles = simulation.draw(0)
     pairs, _ = brute_force(shape, particles.positions(), particles.poses(), 2.05)
     assert len(pairs) > 50
@@ -191,7 +191,7 @@ def test_the_cover_of_parallel_rods_equals_brute_force():
 
 def test_slender_rods_test_few_pairs():
     shape = parse_shape("spherocylinder(aspect=100)")
-    particles = Simulation(shape, 5.0, 0.006, seed=1).draw(0)
+    particles = McTrials(shape, 5.0, 0.006, seed=1).draw(0)
     cover = best_cell_list(shape, 0.006 / shape.measure, np.ones(1))
     _, tested = find_contacts(shape, particles.positions(), particles.poses(), np.full(3, 5.0), cover)
     in_rod_sized_cells = 13.5 * particles.count / 5**3

@@ -12,10 +12,10 @@ from support import ROOT
 
 import sweep
 from sweep.inputs.particle_files.given import Given
-from sweep.neighbors.clusters import checked_particles
-from sweep.neighbors.system import configure
+from sweep.neighbors.own_system import OwnSystem, checked_particles
+from sweep.neighbors.piece import Piece
 from sweep.observables.circuit import kirchhoff
-from sweep.observables.circuit.bars import Bar, Piece, taps
+from sweep.observables.circuit.bars import Bar, taps
 from sweep.observables.circuit.junctions import locate
 from sweep.shapes.labels import parse_shape
 
@@ -122,11 +122,10 @@ def test_every_shape_on_a_torus(label, count):
 )
 def test_the_particles_on_a_bar_are_those_whose_outline_crosses_it(label):
     shape, positions, orientations, sizes = random_bodies(label, 400, 6)
-    configuration = configure(checked_particles(Given(label, positions, orientations, 6, sizes)), 0)
-    outline = shape.body.outline(shape.width)
-    extents = np.abs(configuration.bodies[:, :2] * [1, -1] @ outline.T).max(axis=1) * sizes
+    system = OwnSystem(checked_particles(Given(label, positions, orientations, 6, sizes)), 0)
+    extents = shape.body.outline(*shape.body.forms_and_skins(system.poses, shape.width * sizes)).real.max(axis=1)
     clearance = np.abs(positions[:, 0] - 3) - extents
-    joined = taps(configuration, Piece(np.full(2, -9), np.full(2, 9)), Bar(0, 3.0, 1), tunnels=False)
+    joined = taps(system, Piece(np.full(2, -9), np.full(2, 9)), Bar(0, 3.0, 1), tunnels=False)
     found = np.isin(np.arange(400), joined.particles)
     assert found[clearance < 0].all()
     assert not found[clearance > 0.005].any()  # an outline is a polygon inside its body
@@ -136,13 +135,13 @@ def test_the_particles_on_a_bar_are_those_whose_outline_crosses_it(label):
 @pytest.mark.parametrize("junction", [0, 2])
 def test_capped_rods_conduct_along_their_axes_between_the_closest_points(label, junction):
     shape, positions, orientations, sizes = random_bodies(label, 50 if label[0] == "d" else 190, 3)
-    configuration = configure(checked_particles(Given(label, positions, orientations, 3, sizes)), 0)
-    axes, (i, j) = configuration.bodies[:, : shape.dimension], configuration.contacts[:2].astype(int)
+    system = OwnSystem(checked_particles(Given(label, positions, orientations, 3, sizes)), 0)
+    axes, (i, j) = system.poses[:, : shape.dimension], system.contacts[:2].astype(int)
     apart = (positions[j] - positions[i] + 1.5) % 3 - 1.5
     bounds = 0.375 * sizes[np.column_stack([i, j])]
     problems = zip(np.stack([axes[i], -axes[j]], axis=2), apart, bounds, strict=True)
     along = np.array([optimize.lsq_linear(matrix, d, (-half, half), "bvls").x for matrix, d, half in problems])
-    np.testing.assert_allclose(locate(configuration)[0], along, atol=1e-9)
+    np.testing.assert_allclose(locate(system)[0], along, atol=1e-9)
     ends = np.column_stack([np.c_[i, j].ravel(), along.ravel().round(11)])
     nodes, node_of = np.unique(ends, axis=0, return_inverse=True)
     rod, (p,) = nodes[:, 0].astype(int), np.nonzero(np.diff(nodes[:, 0]) == 0)

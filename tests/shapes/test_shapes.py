@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_agrees
+from support import McTrials, assert_agrees
 
 from sweep import InputError
 from sweep.shapes.labels import parse_shape
-from sweep.sources.trial import Simulation
 
 
 @pytest.mark.parametrize(
@@ -51,7 +50,7 @@ def test_bad_shapes_are_refused(typed, message):
 
 def drawn_bodies(label):
     shape = parse_shape(label)
-    return Simulation(shape, 20.0, 2e5 * shape.measure / 20**shape.dimension, seed=1).draw(0).poses()
+    return McTrials(shape, 20.0, 2e5 * shape.measure / 20**shape.dimension, seed=1).draw(0).poses()
 
 
 @pytest.mark.parametrize("alignment", ["maier_saupe", "cone"])

@@ -7,11 +7,12 @@ from support import assert_agrees, assert_honest_errors
 
 import sweep
 from sweep import recipe
+from sweep.neighbors.shells import ShellView
 from sweep.shapes.cores import Cores
 from sweep.shapes.labels import parse_shape
 from sweep.sources.chains import equilibration, rods
 from sweep.sources.chains.chain import ORDER_UNIT, Chain, History
-from sweep.sources.chains.viewer import Viewer
+from sweep.statistics.flags import caveat_of
 
 
 def point(seed=1, **section):
@@ -57,10 +58,10 @@ def test_no_cores_overlap_and_contacts_are_those_of_brute_force(label, density, 
     shape = parse_shape(label)
     system = (shape, density, (float(box),) * shape.dimension)
     for fluid in Chain(*system, 5, trial).samples(2):
-        sample = Viewer(*system).configuration(fluid)
+        sample = ShellView(*system).system(fluid.spines)
         assert abs(len(sample.positions) - shape.particles(density, box)) < 1
-        assert np.array_equal(np.sort(sample.bodies[:, 3]), np.sort(fluid.state.sizes))
-        i, j, needed = thicknesses(shape, sample.positions, sample.bodies[:, :3], sample.bodies[:, 3], box)
+        assert np.array_equal(np.sort(sample.poses[:, 3]), np.sort(fluid.state.sizes))
+        i, j, needed = thicknesses(shape, sample.positions, sample.poses[:, :3], sample.poses[:, 3], box)
         assert needed.min() >= shape.core
         found = {tuple(sorted(pair)) for pair in sample.contacts[:2].T.tolist()}
         sure, possible = ({*zip(i[needed < edge], j[needed < edge], strict=True)} for edge in (1 - 1e-4, 1 + 1e-4))
@@ -193,7 +194,7 @@ def test_drift_and_order_are_flagged(early, order, cause):
     values = random.normal((1000, order * ORDER_UNIT), 100, (32, 64, 2)).astype(int)
     values[:, :16, 0] += early
     state = equilibration.history_sums([History(own, k % 4 == 1, True) for k, own in enumerate(values)])
-    doubt = equilibration.doubt(state, parse_shape("discorectangle(aspect=6, core=0.5)"), 1000)
+    doubt = caveat_of(equilibration.estimate(state, parse_shape("discorectangle(aspect=6, core=0.5)"), 1000).flags)
     assert cause in doubt
     assert bool(doubt) == bool(cause)
 

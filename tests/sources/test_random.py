@@ -5,13 +5,12 @@ import sys
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_agrees
+from support import McTrials, assert_agrees
 
 from sweep.native.compile import kernel
 from sweep.native.random import philox
 from sweep.shapes.labels import parse_shape
 from sweep.sources.poisson.draw import poisson_table
-from sweep.sources.trial import Simulation
 
 
 @pytest.mark.parametrize(
@@ -44,7 +43,7 @@ def test_poisson_table(mean):
 
 
 def test_particle_numbers_are_poisson():
-    counts = Simulation(parse_shape("stick"), 7.3, 2.0, seed=1).run(range(20000)).particles
+    counts = McTrials(parse_shape("stick"), 7.3, 2.0, seed=1).run(range(20000)).particles
     mean = 2 * 7.3**2
     assert_agrees(counts.mean(), np.sqrt(mean / 20000), mean)
     assert_agrees(counts.var(), mean * np.sqrt(2 / 20000), mean)
@@ -53,7 +52,7 @@ def test_particle_numbers_are_poisson():
 @pytest.mark.parametrize(("label", "box", "density"), [("stick", 201.7, 5.0), ("spherocylinder(aspect=3)", 25.4, 0.9)])
 def test_particles_are_uniform_and_isotropic(label, box, density):
     shape = parse_shape(label)
-    particles = Simulation(shape, box, density, seed=1).draw(0)
+    particles = McTrials(shape, box, density, seed=1).draw(0)
     positions, axes = particles.positions()[:, : shape.dimension], particles.poses()[:, :3]
     counts = np.histogramdd(positions, 17, [(0, box)] * shape.dimension)[0].ravel()
     assert counts.sum() == particles.count
@@ -66,7 +65,7 @@ def test_particles_are_uniform_and_isotropic(label, box, density):
 
 def test_a_trial_depends_on_its_index_and_seed_alone():
     def squares(seed, trials):
-        return Simulation(parse_shape("disk"), 20, 1.0, seed).run(trials).squares.tolist()
+        return McTrials(parse_shape("disk"), 20, 1.0, seed).run(trials).squares.tolist()
 
     assert squares(1, range(5, 9)) == squares(1, range(9))[5:]
     assert not set(squares(1, range(9))) & set(squares(2, range(9)))

@@ -6,7 +6,8 @@ from scipy import signal
 from support import assert_agrees, assert_honest_errors, cli
 
 import sweep
-from sweep.statistics.series import LEAST_INDEPENDENT, mean_of_series
+from sweep.statistics.constants import LEAST_INDEPENDENT_FRAMES
+from sweep.statistics.series import mean_of_series
 
 
 def correlated(random, memory, runs, frames):
@@ -36,7 +37,7 @@ def test_a_weak_slow_mode_widens_the_error_or_is_flagged():
     random = np.random.default_rng(1)
     found = list(map(mean_of_series, random.normal(size=(400, 4000)) + 0.22 * correlated(random, 0.99, 400, 4000)))
     z = np.array(
-        [mean.value / mean.error for mean in found if not mean.drifts and mean.independent > LEAST_INDEPENDENT]
+        [mean.value / mean.error for mean in found if not mean.drifts and mean.independent > LEAST_INDEPENDENT_FRAMES]
     )
     assert len(z) > 100
     assert_agrees(z.std(), 1 / np.sqrt(2 * len(z)), 1)

@@ -13,7 +13,7 @@ from sweep.config import load_config
 from sweep.methods import METHODS
 from sweep.shapes.labels import parse_shape
 from sweep.statistics import finite_box
-from sweep.theory.truncation import truncation_bounds
+from sweep.statistics.cpy_bias import truncation_bounds
 
 
 def compute(method, seed=1, **section):

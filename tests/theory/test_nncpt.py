@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support import assert_agrees
+from support import McTrials, assert_agrees
 
 import sweep
 from sweep.shapes.labels import parse_shape
-from sweep.sources.trial import Simulation
 from sweep.theory import projections
 
 
@@ -61,7 +60,7 @@ def test_own_closure_and_distribution():
     ("label", "box", "density"), [("stick", 25.0, 3.0), ("disk", 50.0, 0.6), ("sphere", 14.0, 0.2)]
 )
 def test_the_neighbor_distribution_equals_simulation(label, box, density):
-    simulation, fractions = Simulation(parse_shape(label), box, density, seed=1), []
+    simulation, fractions = McTrials(parse_shape(label), box, density, seed=1), []
     edges = np.linspace(0, 0.5 if label == "stick" else 1, 6)
     for trial in range(60):
         particles = simulation.draw(trial)

@@ -9,29 +9,11 @@ from sweep.bodies.body import LENGTH
 from sweep.bodies.spines import nearest_to_plane
 from sweep.neighbors.forest import IMAGE
 from sweep.neighbors.meetings import groups_of, join_places, nearest_in_groups
-from sweep.neighbors.system import Configuration
+from sweep.neighbors.piece import Piece
+from sweep.neighbors.system import System
 from sweep.neighbors.wires import Places, Wires
 
 _STRAIGHT = 1e-7  # radians; a smaller bend is rounding
-
-
-class Piece(NamedTuple):
-    """A cuboid that is cut from a configuration, by its corners."""
-
-    low: Array
-    high: Array
-    slack: float = 0.0
-    is_cut: bool = True
-    """If not, the corners only place the bars, and all that lies outside conducts too."""
-
-    def holds(self, points: Array, but_along: int | None = None) -> Array:
-        inside = np.ones(len(points), bool)
-        if not self.is_cut:
-            return inside
-        for direction in set(range(len(self.low))) - {but_along}:
-            low, high = self.low[direction] - self.slack, self.high[direction] + self.slack
-            inside &= (low <= points[:, direction]) & (points[:, direction] <= high)
-        return inside
 
 
 class Bar(NamedTuple):
@@ -53,11 +35,11 @@ class Taps(NamedTuple):
     """From the hard core to the bar; 0 if the core reaches it, or lies behind it."""
 
 
-def contacts_inside(configuration: Configuration, piece: Piece, points: Array) -> Array:
+def contacts_inside(system: System, piece: Piece, points: Array) -> Array:
     """Which contacts belong to the device, given their points."""
-    is_inside = piece.holds(points) & (configuration.contacts[IMAGE] == 0)
-    if (wires := configuration.wires) is not None and piece.is_cut:
-        is_inside[configuration.joints] = ~_turns_back_outside(wires, piece)
+    is_inside = piece.holds(points) & (system.contacts[IMAGE] == 0)
+    if (wires := system.wires) is not None and piece.is_cut:
+        is_inside[system.joints] = ~_turns_back_outside(wires, piece)
     return np.flatnonzero(is_inside)
 
 
@@ -78,32 +60,32 @@ def _turns_back_outside(wires: Wires, piece: Piece) -> Array:
     return np.asarray(is_farthest & (distances > wires.widths[before] + wires.tolerances[before] + piece.slack))
 
 
-def taps(configuration: Configuration, piece: Piece, bar: Bar, tunnels: bool) -> Taps:
+def taps(system: System, piece: Piece, bar: Bar, tunnels: bool) -> Taps:
     """A particle joins a bar that it touches. If it `tunnels`, it does so across any gap that a junction could span."""
-    core = configuration.shape.core
-    radius = core + 2 * (configuration.thickness - core) if tunnels else 1.0
-    if configuration.wires is None:
-        (particles, along), points = _straight_taps(configuration, bar, radius)
+    core = system.shape.core
+    radius = core + 2 * (system.thickness - core) if tunnels else 1.0
+    if system.wires is None:
+        (particles, along), points = _straight_taps(system, bar, radius)
     else:
-        particles, along = _wire_taps(configuration.wires, bar, radius, configuration.gap)
-        points = configuration.wires.points(Places(particles, along))
-    core_radii = core * configuration.widths[particles] * configuration.bodies[particles, LENGTH] / 2
+        particles, along = _wire_taps(system.wires, bar, radius, system.gap)
+        points = system.wires.points(Places(particles, along))
+    core_radii = core * system.widths[particles] * system.poses[particles, LENGTH] / 2
     gaps = bar.inward * (points[:, bar.direction] - bar.level) - core_radii
-    gaps[gaps <= np.broadcast_to(configuration.tolerances, len(configuration.bodies))[particles]] = 0
+    gaps[gaps <= np.broadcast_to(system.tolerances, len(system.poses))[particles]] = 0
     is_on_bar = piece.holds(points, but_along=bar.direction)
     return Taps(particles[is_on_bar], along[is_on_bar], gaps[is_on_bar])
 
 
-def _straight_taps(configuration: Configuration, bar: Bar, radius: float) -> tuple[Places, Array]:
+def _straight_taps(system: System, bar: Bar, radius: float) -> tuple[Places, Array]:
     """Also their points. `radius` is a multiple of the particles' own skins."""
-    body, normal = configuration.shape.body, np.eye(3)[bar.direction]
-    heights, lengths = configuration.positions[:, bar.direction] - bar.level, configuration.bodies[:, LENGTH]
-    beyond, widths = np.abs(heights) - (configuration.tolerances + configuration.gap), configuration.widths
+    body, normal = system.shape.body, np.eye(3)[bar.direction]
+    heights, lengths = system.positions[:, bar.direction] - bar.level, system.poses[:, LENGTH]
+    beyond, widths = np.abs(heights) - (system.tolerances + system.gap), system.widths
     near = np.flatnonzero(beyond <= lengths * (1 + radius * widths) / 2)
-    forms, skins = body.forms_and_skins(configuration.bodies[near], widths[near] * lengths[near])
+    forms, skins = body.forms_and_skins(system.poses[near], widths[near] * lengths[near])
     touching = near[beyond[near] <= body.extent(forms, normal) + radius * skins]
-    along, offsets = body.tap(configuration.bodies[touching], widths[touching], normal, heights[touching])
-    return Places(touching, along), configuration.positions[touching] + offsets
+    along, offsets = body.tap(system.poses[touching], widths[touching], normal, heights[touching])
+    return Places(touching, along), system.positions[touching] + offsets
 
 
 def _wire_taps(wires: Wires, bar: Bar, radius: float, gap: float) -> Places:

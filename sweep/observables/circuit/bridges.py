@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.observables.circuit.experiment import Experiment
 from sweep.shapes.shape import Shape
-from sweep.sources.networks import System
 
 _SIZE_CLASSES = 256
 _X = np.array([1.0, 0, 0])
@@ -29,12 +29,12 @@ class Bridges(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def bridges_of(system: System) -> Bridges:
+def bridges_of(experiment: Experiment) -> Bridges:
     """None counts where cores tunnel: a particle that just misses a bar then conducts nearly as well."""
-    shape, ohms, length = system.shape, system.resistances, system.box
-    if not system.electrodes.has_bars or length >= shape.reach or ohms.tunnelling_length:
+    shape, ohms, length = experiment.shape, experiment.resistances, experiment.box
+    if not experiment.electrodes.has_bars or length >= shape.reach or ohms.tunnelling_length:
         return Bridges()
-    sizes, size_weights = _long_sizes(system)
+    sizes, size_weights = _long_sizes(experiment)
     poses, widths = _unit_poses(shape), np.full(len(_TILT_EDGES) - 1, shape.width)
     forms, skins = shape.body.forms_and_skins(poses, widths)
     # A bridge's centre may lie anywhere that lets it reach both bars, and meet them within the device's width.
@@ -44,18 +44,18 @@ def bridges_of(system: System) -> Bridges:
         along, offsets = shape.body.tap(poses, widths, _X, np.full(len(poses), length / size / 2))
         path[row] = 2 * size * np.abs(along)
         drift[row] = 2 * size * np.abs(offsets[:, 1]) * (1 if shape.dimension == 2 else 2 / math.pi)
-    section = np.maximum(system.sides[1] - drift, 0) ** (shape.dimension - 1)
-    counts = system.density / shape.measure * leeway * section * np.outer(size_weights, np.diff(_TILT_EDGES))
-    sigmas = length / math.prod(system.sides[1:]) / (2 * ohms.bar + ohms.wire * path)
+    section = np.maximum(experiment.sides[1] - drift, 0) ** (shape.dimension - 1)
+    counts = experiment.density / shape.measure * leeway * section * np.outer(size_weights, np.diff(_TILT_EDGES))
+    sigmas = length / math.prod(experiment.sides[1:]) / (2 * ohms.bar + ohms.wire * path)
     return Bridges(*(float(np.sum(counts * sigmas**power)) for power in (1, 2, 3)))
 
 
-def _long_sizes(system: System) -> tuple[Array, Array]:
+def _long_sizes(experiment: Experiment) -> tuple[Array, Array]:
     """Classes of the sizes that could bridge, and their probabilities."""
-    shape = system.shape
+    shape = experiment.shape
     if shape.sizes is None:
         return np.ones(1), np.ones(1)
-    first = max(int(np.searchsorted(shape.sizes.value, system.box / shape.bounds.diameter)) - 1, 0)
+    first = max(int(np.searchsorted(shape.sizes.value, experiment.box / shape.bounds.diameter)) - 1, 0)
     knots = np.unique(np.linspace(first, len(shape.sizes.value) - 1, _SIZE_CLASSES + 1).astype(int))
     edges = shape.sizes.value[knots]
     return (edges[1:] + edges[:-1]) / 2, np.diff(shape.sizes.probability[knots])

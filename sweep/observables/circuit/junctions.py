@@ -11,18 +11,18 @@ from sweep.bodies.rows import pose_reader
 from sweep.native.compile import kernel
 from sweep.neighbors.forest import FIRST, SECOND
 from sweep.neighbors.gaps import separation
-from sweep.neighbors.system import Configuration
+from sweep.neighbors.system import System
 
 
-def locate(configuration: Configuration) -> tuple[Array, Array]:
+def locate(system: System) -> tuple[Array, Array]:
     """Each contact's distances along the two axes from the centres, m × 2; and its point, m × 3, beside the first."""
-    if configuration.junctions is not None:
-        return configuration.junctions.along, configuration.junctions.points
-    count = configuration.contacts.shape[1]
+    if system.junctions is not None:
+        return system.junctions.along, system.junctions.points
+    count = system.contacts.shape[1]
     along, points = np.empty((count, 2)), np.empty((count, 3))
-    _junction_kernel(configuration.shape.body)(
-        configuration.positions, configuration.bodies, configuration.vectors, configuration.contacts,
-        configuration.widths, along, points,
+    _junction_kernel(system.shape.body)(
+        system.positions, system.poses, system.vectors, system.contacts,
+        system.widths, along, points,
     )  # fmt: skip
     return along, points
 

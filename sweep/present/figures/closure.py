@@ -3,24 +3,25 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, density_label
+from sweep.present.figures.subject import Subject
 from sweep.shapes.labels import parse_shape
-from sweep.theory.nncpt import DEFAULTS, NNCPT
+from sweep.theory.nncpt import DEFAULTS, NNCPT, closures_of
 
 _MOST_CURVES = 3
 
 
-def measured_closure(tree: xr.DataTree, shape: str) -> Plot | None:
+def measured_closure(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     data = stored.simulations(tree, shape, "omega", "closure")
     if data is None:
         return None
     body, densities = parse_shape(shape), data["density"].values
     theories = {"NNCPT": (NNCPT(shape), "-")}
-    if body.core:
+    if "shell" in closures_of(body):
         theories["our shell closure"] = NNCPT(shape, closure="shell"), "--"
     t = np.linspace(body.core + 1e-9, DEFAULTS[body.name][0], 200)
     half_step = float(data["t"][0])

@@ -13,12 +13,14 @@ from matplotlib.patches import Rectangle
 
 from sweep import references
 from sweep.analysis.conductivity import curves, local_exponents
-from sweep.analysis.regenerate import Trial
+from sweep.analysis.flagged import has_warning
 from sweep.arrays import Array
 from sweep.inputs.electrical import PERIODIC
+from sweep.observables.snapshot import Snapshot
 from sweep.present import stored
 from sweep.present.figures.snapshot import add_bodies, outlines
 from sweep.present.figures.style import COLORS, PAGE, Plot, density_label
+from sweep.present.figures.subject import Subject
 from sweep.shapes.cores import Cores
 from sweep.shapes.labels import parse_shape
 
@@ -45,7 +47,8 @@ def _threshold(tree: xr.DataTree, shape: str) -> tuple[float, float, str] | None
     return float(measured["density_c"]), float(measured["density_c_err"]), stored.marked("this store", measured)
 
 
-def against_density(tree: xr.DataTree, shape: str) -> list[Plot]:
+def against_density(subject: Subject) -> list[Plot]:
+    tree, shape = subject.tree, subject.shape
     group = stored.shape_data(tree, "conductance", shape)
     lines = [] if group is None else list(curves(group))
     return [
@@ -57,7 +60,9 @@ def against_density(tree: xr.DataTree, shape: str) -> list[Plot]:
 def against_loading(tree: xr.DataTree) -> Plot | None:
     """All shapes with a core in one figure, if their curves are few enough to tell apart."""
     group = tree["conductance"].to_dataset() if "conductance" in tree.children else xr.Dataset()
-    lines = [curve for curve in curves(group) if curve["core"] > 0] if "core_fraction" in group else []
+    lines = (
+        [curve for curve in curves(group) if curve["core_fraction"].notnull().any()] if "core_fraction" in group else []
+    )
     lines = sorted((curve for curve in lines if curve["sigma"].any()), key=lambda curve: float(curve["aspect"]))
     if not 0 < len(lines) <= _CURVES_PER_FIGURE:
         return None
@@ -97,7 +102,7 @@ def _draw_points(axes: Any, points: tuple[Array, Array, Array], doubtful: Array,
 
 
 def _draw_curve(axes: Any, x: Array, curve: xr.Dataset, look: dict[str, Any]) -> None:
-    _draw_points(axes, (x, curve["sigma"].values, curve["sigma_err"].values), curve["caveat"].values != "", look)
+    _draw_points(axes, (x, curve["sigma"].values, curve["sigma_err"].values), has_warning(curve), look)
 
 
 def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, float, str] | None, first: int) -> Plot:
@@ -118,7 +123,7 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
                 own, distances = above[k], above[k]["density"].values - threshold[0]
                 _draw_curve(panels[1], distances, own, look)
                 exponents = local_exponents(distances, threshold[1], own["sigma"].values, own["sigma_err"].values)
-                doubtful = own["caveat"].values != ""
+                doubtful = has_warning(own)
                 _draw_points(panels[2], exponents, doubtful[1:] | doubtful[:-1], look)
         panels[0].set(xlabel=density_label(shape), ylabel=r"$\sigma$", ylim=(0, None))
         if has_exponents:
@@ -142,7 +147,7 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
     return Plot(name, caption.strip(), (PAGE if has_exponents else PAGE / 2, 2.6 + 0.14 * legend_rows), draw)
 
 
-def current_plot(trial: Trial) -> Plot:
+def current_plot(trial: Snapshot) -> Plot:
     assert trial.conduction is not None
     shape, conduction = parse_shape(trial.shape), trial.conduction
     conducting = np.flatnonzero(conduction.sigma.diagonal() > 0)
@@ -152,7 +157,7 @@ def current_plot(trial: Trial) -> Plot:
     live = np.flatnonzero(currents > strongest * 10**-_DECADES)
     live = live[np.argsort(currents[live])]
     idle = np.setdiff1d(np.arange(len(currents)), live)
-    line = float(np.clip(36 / max(length, height), 0.15, 1.5)) * (0.3 if shape.width > 0.05 else 1)
+    line = float(np.clip(36 / max(length, height), 0.15, 1.5)) * (0.3 if shape.bounds.across > 0.05 else 1)
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()

@@ -8,14 +8,19 @@ from matplotlib.figure import Figure
 
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label
+from sweep.present.figures.subject import Subject
 from sweep.present.grid import with_error
 from sweep.shapes.labels import parse_shape
-from sweep.statistics.exponents import INVERSE_NU
+from sweep.statistics import constants
 
 _WINDOW = 0.15  # around the threshold, relative
 
 
-def scaling_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
+def scaling_plot(subject: Subject) -> Plot | None:
+    return None if subject.exponents is None else exponents_plot(subject.tree, subject.exponents)
+
+
+def exponents_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
     """The power laws, and the collapses that the fitted exponents give."""
     shape, density_c = parse_shape(exponents.attrs["shape"]), exponents.attrs["density_c"]
     mc = tree["mc"].to_dataset().sel(shape=shape.label, box=exponents["box"])
@@ -31,14 +36,14 @@ def scaling_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
             look: dict[str, Any] = POINTS | {"color": COLORS[k % len(COLORS)], "marker": "os^vD"[k % 5], "fmt": " "}
             nearest = points.sel(density=density_c, method="nearest")
             _collapse_sizes(panels[1], nearest, shape.dimension, exponents, look | {"label": f"$L$ = {box:g}"})
-            distance = (points["density"] / density_c - 1) * box ** INVERSE_NU[shape.dimension]
+            distance = (points["density"] / density_c - 1) * box ** constants.INVERSE_NU[shape.dimension]
             if has_range:
                 _collapse_curves(panels[2:], points, distance, exponents, look)
         panels[1].legend()
         add_warnings(figure, warnings)
 
     caption = "Finite-size scaling at the threshold, and the collapses with the fitted exponents."
-    caption += f" 1/ν is the published {INVERSE_NU[shape.dimension]:g}." * has_range
+    caption += f" 1/ν is the published {constants.INVERSE_NU[shape.dimension]:g}." * has_range
     return Plot("scaling", caption, (PAGE, (4.8 if has_range else 2.6) + 0.15 * len(warnings)), draw)
 
 
@@ -87,7 +92,8 @@ def _collapse_sizes(axes: Any, point: xr.Dataset, dimension: int, exponents: xr.
     axes.set(xlabel="$s / L^D$", ylabel=r"$s^\tau n_s$", xscale="log", yscale="log")
 
 
-def through_threshold(tree: xr.DataTree, shape: str) -> Plot | None:
+def through_threshold(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     mc = stored.with_values(stored.shape_data(tree, "mc", shape), "strength", "box")
     if mc is None or not stored.percolating(mc).any() or mc["strength"].count("density").max() < 3:
         return None

@@ -7,10 +7,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sweep.analysis.prediction import Predictor
 from sweep.analysis.renormalization import Renormalization
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
+from sweep.present.figures.subject import Subject
 from sweep.present.grid import with_error
 from sweep.shapes.labels import parse_shape
 
@@ -48,7 +48,8 @@ def _near_and_far(
     near.legend()
 
 
-def pair_connectedness(tree: xr.DataTree, shape: str, predictor: Predictor | None = None) -> Plot | None:
+def pair_connectedness(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     mc, cpy = stored.simulations(tree, shape, "P"), stored.theory(tree, shape, "P")
     nncpt = stored.with_values(stored.shape_data(tree, "nncpt", shape), "P")
     leading = next((data for data in (mc, cpy, nncpt) if data is not None), None)
@@ -56,6 +57,7 @@ def pair_connectedness(tree: xr.DataTree, shape: str, predictor: Predictor | Non
         return None
     shared = np.isin(leading["density"], cpy["density"] if cpy is not None else [])
     densities = stored.showcase_densities(leading.isel(density=shared) if shared.any() else leading, shape)
+    predictor = subject.predictor
     curves = {density: predictor.pair_curve(density) for density in densities} if predictor else {}
     predicted = {density: curve for density, curve in curves.items() if curve is not None}
 
@@ -66,7 +68,7 @@ def pair_connectedness(tree: xr.DataTree, shape: str, predictor: Predictor | Non
             if density in predicted:
                 lines["renormalized cPY"] = predicted[density]
             point = stored.at_density(mc, density)
-            _near_and_far(near, far, point, lines, "P", stored.marked("Monte Carlo", point))
+            _near_and_far(near, far, point, lines, "P", stored.marked("Monte Carlo", point, "P"))
             near.set(title=f"{density_label(shape)} = {density:g}", ylabel="$P(r)$")
             far.set(ylabel="$P(r)$")
 
@@ -98,7 +100,8 @@ def predicted_pairs(prediction: xr.Dataset) -> Plot:
     return Plot("prediction", "Predicted pair connectedness, with its error.", (PAGE, 2.6 + 0.15 * len(warnings)), draw)
 
 
-def pair_connectedness_by_angle(tree: xr.DataTree, shape: str) -> Plot | None:
+def pair_connectedness_by_angle(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     mc = stored.simulations(tree, shape, "P_angle")
     if mc is None:
         return None
@@ -126,8 +129,9 @@ def pair_connectedness_by_angle(tree: xr.DataTree, shape: str) -> Plot | None:
     return Plot("pair-connectedness-by-angle", caption, (PAGE, 2.5), draw)
 
 
-def pair_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
-    mc = stored.simulations(tree, shape, "g") if parse_shape(shape).core else None
+def pair_distribution(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
+    mc = stored.simulations(tree, shape, "g")
     if mc is None:
         return None
     cpy, densities = stored.theory(tree, shape, "g"), stored.showcase_densities(mc, shape)
@@ -136,7 +140,7 @@ def pair_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
         axes = figure.subplots()
         for density, color in zip(densities, COLORS, strict=False):
             point = mc.sel(density=density, r=slice(_NEAR))
-            label = stored.marked(f"{density:g}", point)
+            label = stored.marked(f"{density:g}", point, "g")
             look: dict[str, Any] = POINTS | {"color": color}
             axes.errorbar(point["r"], point["g"], point["g_err"], label=label, **look)
             if (theory := stored.at_density(cpy, density)) is not None:
@@ -146,6 +150,10 @@ def pair_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
 
     caption = "Pair distribution of the centres, in bins." + " Lines are Percus-Yevick theory." * (cpy is not None)
     return Plot("pair-distribution", caption, (COLUMN, 2.7), draw)
+
+
+def fitted_map(subject: Subject) -> Plot | None:
+    return density_map(subject.fit) if subject.fit else None
 
 
 def density_map(fit: Renormalization) -> Plot:
@@ -183,7 +191,8 @@ def density_map(fit: Renormalization) -> Plot:
     )
 
 
-def kernel(tree: xr.DataTree, shape: str) -> Plot | None:
+def kernel(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     nncpt = stored.with_values(stored.shape_data(tree, "nncpt", shape), "kernel")
     if nncpt is None:
         return None

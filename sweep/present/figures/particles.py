@@ -32,7 +32,7 @@ def particles_plot(sample: OwnParticles, labels: Array, title: str) -> Plot:
     ]
     for cluster, color in reversed(list(zip(coloured, (_LARGEST, COLORS[0], *COLORS[2:]), strict=False))):
         layers.append((np.flatnonzero(pieces == cluster), color, f"{sizes[cluster]:,} particles"))
-    is_line = not sample.bodies.widths.any()
+    is_line = not sample.bodies.shape.bounds.across
     weight = float(np.clip(30 / max(len(pieces), 1) ** 0.5, 0.15, 1)) * (1 if is_line else 0.4)
 
     def draw(figure: Figure) -> None:

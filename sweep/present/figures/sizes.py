@@ -1,5 +1,6 @@
 """Figures of cluster sizes. Each function returns None if the store lacks its data."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,14 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from sweep.analysis.flagged import has_warning, warnings_in, worst
+from sweep.analysis.prediction import Predictor
+from sweep.errors import InputError
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, add_warnings, density_label
+from sweep.present.figures.subject import Subject
 from sweep.shapes.labels import parse_shape
+from sweep.theory.nncpt import closures_of
 
 _VIRIAL_LINES = {
     "second": ("second virial", ":"),
@@ -19,17 +25,18 @@ _VIRIAL_LINES = {
 }
 
 
-def mean_size(tree: xr.DataTree, shape: str, predicted: xr.Dataset | None = None) -> Plot | None:
+def mean_size(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     mc, cpy = stored.simulations(tree, shape, "S"), stored.theory(tree, shape, "S")
     nncpt, virial = (stored.with_values(stored.shape_data(tree, group, shape), "S") for group in ("nncpt", "virial"))
     if all(data is None for data in (mc, cpy, nncpt, virial)):
         return None
-    has_core = bool(parse_shape(shape).core)
-    caveats = [
-        f"{name}: {caveat}."
-        for name, data in (("cPY", cpy), ("virial series", None if has_core else virial))
-        if data is not None and (caveat := data["caveat"].values.flat[-1])
-    ]
+    predicted, closures = _predicted_sizes(subject.predictor), closures_of(parse_shape(shape))
+    has_shell_closure = nncpt is not None and "shell" in closures
+    caveats = []
+    for name, data in (("cPY", cpy), ("virial series", virial)):
+        if data is not None and (doubts := warnings_in(data)):
+            caveats.append(f"{name}: {worst(doubts).sentence}.")
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -48,7 +55,7 @@ def mean_size(tree: xr.DataTree, shape: str, predicted: xr.Dataset | None = None
             axes.plot(density, size, color="black", linewidth=0.7, label="renormalized cPY")
             axes.fill_between(density, size - error, size + error, color="black", alpha=0.2, linewidth=0)
         if nncpt is not None:
-            label = "NNCPT" if nncpt["origin"].item().startswith("the paper") else "NNCPT (our extension)"
+            label = "NNCPT" if parse_shape(shape).dimension == 2 else "NNCPT (our extension)"
             axes.plot(
                 nncpt["density"],
                 nncpt["S"],
@@ -56,7 +63,7 @@ def mean_size(tree: xr.DataTree, shape: str, predicted: xr.Dataset | None = None
                 color=COLORS[1],
                 label=label,
             )
-            if has_core:
+            if has_shell_closure:
                 axes.plot(nncpt["density"], nncpt["S_shell"], "--", color=COLORS[1], label="NNCPT, our shell closure")
         if virial is not None:
             _draw_virial(axes, virial)
@@ -69,7 +76,7 @@ def mean_size(tree: xr.DataTree, shape: str, predicted: xr.Dataset | None = None
         axes.set_ylim(0.1 if virial is not None else 0.8, 2 * max(map(np.max, sizes), default=50))
         figure.legend(
             loc="outside upper center",
-            ncols=2 if has_core or predicted is not None else 3,
+            ncols=2 if has_shell_closure or predicted is not None else 3,
             columnspacing=1,
             handlelength=1.8,
             fontsize=6.5,
@@ -77,6 +84,12 @@ def mean_size(tree: xr.DataTree, shape: str, predicted: xr.Dataset | None = None
         add_warnings(figure, caveats)
 
     return Plot("size", "Mean cluster size by every method in the store.", (COLUMN, 3.1 + 0.25 * len(caveats)), draw)
+
+
+def _predicted_sizes(predictor: Predictor | None) -> xr.Dataset | None:
+    with contextlib.suppress(InputError):  # a law that fits badly may leave the range of cPY
+        return predictor.size_curve() if predictor else None
+    return None
 
 
 def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
@@ -91,7 +104,7 @@ def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
 
 
 def _draw_simulations(axes: Any, mc: xr.Dataset) -> None:
-    too_small, doubtful = mc["box_too_small"].values, mc["caveat"].values != ""
+    too_small, doubtful = stored.box_is_too_small(mc), has_warning(mc)
     percolating = stored.percolating(mc).values
     for chosen, label, face in (
         (~too_small & ~doubtful, "Monte Carlo", "black"),
@@ -106,7 +119,8 @@ def _draw_simulations(axes: Any, mc: xr.Dataset) -> None:
             )
 
 
-def size_by_order(tree: xr.DataTree, shape: str) -> Plot | None:
+def size_by_order(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     cpy = stored.with_values(stored.shape_data(tree, "cpy", shape), "S", "n_max")
     if cpy is None or cpy.sizes["n_max"] < 2:
         return None
@@ -133,7 +147,8 @@ def size_by_order(tree: xr.DataTree, shape: str) -> Plot | None:
     return Plot("size-by-order", "Mean cluster size in cPY, by the order of the expansion.", (COLUMN, 3.1), draw)
 
 
-def size_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
+def size_distribution(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     mc = stored.simulations(tree, shape, "n_s")
     if mc is None:
         return None
@@ -148,7 +163,7 @@ def size_distribution(tree: xr.DataTree, shape: str) -> Plot | None:
             style: dict[str, Any] = POINTS | {"color": color, "markersize": 1.8}
             label = f"{float(point['density']):g}"
             cause = "percolating" if stored.percolating(point) else "box too small"
-            label = f"{label} ({cause})" if point["box_too_small"] else stored.marked(label, point)
+            label = f"{label} ({cause})" if stored.box_is_too_small(point) else stored.marked(label, point)
             axes.errorbar(centres, point["n_s"], point["n_s_err"], label=label, **style)
         axes.set(xlabel="cluster size $s$", ylabel="clusters per particle $n_s$", xscale="log", yscale="log")
         axes.set_ylim(float(mc["n_s"].isel(density=shown).where(lambda values: values > 0).min()) / 5, 2)

@@ -7,10 +7,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from sweep.analysis.regenerate import Trial
 from sweep.arrays import Array
 from sweep.bodies.body import LENGTH, Body
 from sweep.observables.backbone import Backbone
+from sweep.observables.snapshot import Snapshot, poses_of
 from sweep.present.figures.style import COLORS, PAGE, Plot
 from sweep.shapes.labels import parse_shape
 
@@ -18,7 +18,7 @@ _MOST_DRAWN = 200_000
 _PER_PATH = 256
 
 
-def _centred(trial: Trial, members: Array) -> Array:
+def _centred(trial: Snapshot, members: Array) -> Array:
     """Positions in the x-y plane, shifted around the torus so that the members' widest gap lies at the edge."""
     points = trial.positions[:, :2].copy()
     for axis in range(2):
@@ -34,9 +34,9 @@ def polygons(body: Body, centres: Array, poses: Array, widths: Array) -> Array:
     return np.asarray(np.stack([corners.real, corners.imag], axis=-1) + centres[:, None, :2])
 
 
-def outlines(trial: Trial, points: Array, members: Array, thickness: float = 1.0) -> Array:
+def outlines(trial: Snapshot, points: Array, members: Array, thickness: float = 1.0) -> Array:
     """The members' polygons around these centres, with their skins at a multiple of their thickness."""
-    shape, poses = parse_shape(trial.shape), trial._poses[members]
+    shape, poses = parse_shape(trial.shape), poses_of(trial)[members]
     widths = thickness * shape.width * poses[:, LENGTH]
     poses[:, LENGTH] *= 1 + (thickness - 1) * shape.width
     return polygons(shape.body, points[members], poses, widths)
@@ -52,7 +52,7 @@ def add_bodies(axes: Any, polygons: Array, **look: Any) -> None:
     axes.add_collection(PathCollection(paths, **look), autolim=False)
 
 
-def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
+def snapshot_plot(trial: Snapshot, backbone: Backbone) -> Plot:
     shape = parse_shape(trial.shape)
     cluster = np.flatnonzero(trial.clusters.labels == trial.clusters.labels[backbone.ends[0]])
     points = _centred(trial, cluster)
@@ -61,14 +61,17 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
     corner = np.clip((low + high - side) / 2, 0, trial.box - side)
     in_view = np.flatnonzero((np.abs(points - corner - side / 2) < side / 2 + shape.reach).all(axis=1))
 
+    inner_layers = shape.inner_layers if shape.dimension == 2 else ()  # a projection would hide them
+
     def paint(axes: Any, members: Array, color: str, weight: float) -> None:
-        width = weight * float(np.clip(24 / side, 0.15, 1)) * (0.3 if shape.width > 0.05 else 1)
+        width = weight * float(np.clip(24 / side, 0.15, 1)) * (0.3 if shape.bounds.across > 0.05 else 1)
         look: dict[str, Any] = {"rasterized": len(members) > 2000}
-        fill = (color, 0.35 if shape.core else 0.6) if shape.width else "none"
         bodies = outlines(trial, points, members)
+        is_line = bodies.shape[1] == 2
+        fill = "none" if is_line else (color, 0.35 if inner_layers else 0.6)
         add_bodies(axes, bodies, facecolors=[fill], edgecolors=color, linewidths=width, **look)
-        if shape.core and shape.dimension == 2:
-            add_bodies(axes, outlines(trial, points, members, shape.core), color=color, linewidths=0, **look)
+        for thickness in inner_layers:
+            add_bodies(axes, outlines(trial, points, members, thickness), color=color, linewidths=0, **look)
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)
@@ -99,6 +102,8 @@ def snapshot_plot(trial: Trial, backbone: Backbone) -> Plot:
     caption = (
         f"Trial {trial.trial} at density {trial.density:g} in box {trial.box:g}{view}. "
         f"Left: the {which}, in red. Right: the backbone between the two circled particles. Each colour is a "
-        "non-nodal component with loops; single links are black." + " Cores are solid." * bool(shape.core and not view)
+        "non-nodal component with loops; single links are black."
     )
+    if inner_layers:
+        caption += " Cores are solid."
     return Plot("snapshot", caption, (PAGE, 3.85), draw)

@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from sweep.analysis.flagged import warnings_in
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
+from sweep.present.figures.subject import Subject
 from sweep.shapes.labels import parse_shape
 
 _AXES = {
@@ -22,12 +24,13 @@ _AXES = {
 }
 
 
-def wrapping_curves(tree: xr.DataTree, shape: str) -> Plot | None:
+def wrapping_curves(subject: Subject) -> Plot | None:
+    tree, shape = subject.tree, subject.shape
     data = stored.with_values(stored.shape_data(tree, "threshold", shape), "density_c_box", "box")
     if data is None:
         return None
     aligned = bool(parse_shape(shape).order)
-    caveats = [f"{caveat}." for caveat in [data["caveat"].item()] if caveat]
+    caveats = [f"{flag.sentence}." for flag in warnings_in(data)]
 
     def draw(figure: Figure) -> None:
         curves, scaling = figure.subplots(1, 2)
@@ -99,7 +102,7 @@ def _parameter_plot(data: xr.Dataset, parameter: str, lines: dict[str, list[tupl
                 label=name,
             )
         doubtful = [
-            member for members in lines.values() for member in members if data["caveat"].sel(shape=member[1]) != ""
+            member for members in lines.values() for member in members if warnings_in(data.sel(shape=member[1]))
         ]
         if doubtful:
             values, labels = zip(*doubtful, strict=True)

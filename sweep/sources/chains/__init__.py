@@ -1,1 +1,1 @@
-"""Equilibrium configurations of particles with hard cores, by Metropolis chains."""
+"""Hard cores in equilibrium, from Markov chains."""

@@ -12,15 +12,19 @@ import numpy as np
 import scipy
 
 from sweep.arrays import Array
-from sweep.grid.table import Table
 from sweep.shapes.shape import Shape
 from sweep.sources.chains.chain import ORDER_UNIT, History
-from sweep.statistics import tally
+from sweep.statistics import constants, tally
+from sweep.statistics.estimates import Estimate, Variable, with_error_bar
+from sweep.statistics.flags import Code, Flag
 from sweep.work import Payload
 
 _CHAINS, _TOTAL, _TOTAL_SQUARED, _DRIFT, _DRIFT_SQUARED = range(5)
-_FALSE_ALARMS = 1e-3  # of all of a point's tests together
-_MOST_SUSCEPTIBILITY = 40  # particles × order²; 1 for independent directions, 2 to 3 at usual thresholds
+
+VARIABLES = (
+    with_error_bar("nematic_order", "order about each sample's own director; about 1/√N if there is none"),
+    Variable("equilibrated", "the chains are enough to be checked, and have passed", missing=False),
+)
 
 
 def history_sums(histories: Sequence[History], strata: Sequence[int] | None = None) -> Payload:
@@ -39,8 +43,8 @@ def history_sums(histories: Sequence[History], strata: Sequence[int] | None = No
     }
 
 
-def chains_in(state: Payload) -> int:
-    return int(state["checks"][:, :, _CHAINS, 0].sum())
+def chains_by_stratum(state: Payload) -> Array:
+    return np.asarray(state["checks"][:, :, _CHAINS, 0].sum(axis=1))
 
 
 def _scatter(sums: Array, first: int) -> Array:
@@ -69,36 +73,28 @@ def _chances(checks: Array) -> tuple[list[float], list[float]]:
     return drifts, differences
 
 
-def doubt(state: Payload, shape: Shape, particles: float) -> str:
-    """Why the point may not be in equilibrium; empty if nothing speaks against it."""
+def _cause(state: Payload, shape: Shape, particles: float) -> str:
+    """What shows that the point is not in equilibrium; empty if nothing speaks against it."""
     drifts, differences = _chances(state["checks"])
-    least = _FALSE_ALARMS / max(len(drifts) + len(differences), 1)
+    least = constants.CHAIN_FALSE_ALARMS / max(len(drifts) + len(differences), 1)
     order = state["order"][0, 0] / state["order"][1, 0]
-    if shape.body.oriented and particles * order * order > _MOST_SUSCEPTIBILITY:
-        cause = "the rods have begun to align"
-    elif state["unsettled"][0]:
-        cause = "the cores move too slowly for the burn-in"
-    elif min(differences, default=1) < least:
-        cause = "chains from a lattice and from a random start disagree"
-    elif min(drifts, default=1) < least:
-        cause = "early and late samples disagree"
-    else:
-        return ""
-    return f"not equilibrated: {cause}, so the results may be biased; use a lower density or a smaller core"
+    if shape.body.oriented and particles * order * order > constants.MOST_SUSCEPTIBILITY:
+        return "the rods have begun to align"
+    if state["unsettled"][0]:
+        return "the cores move too slowly for the burn-in"
+    if min(differences, default=1) < least:
+        return "chains from a lattice and from a random start disagree"
+    if min(drifts, default=1) < least:
+        return "early and late samples disagree"
+    return ""
 
 
-def estimate(state: Payload, shape: Shape, particles: float) -> dict[str, Any]:
-    """`equilibrated`, the nematic order of rods, and under `doubt` the caveat."""
-    result: dict[str, Any] = {"doubt": doubt(state, shape, particles)}
-    result["equilibrated"] = not result["doubt"] and bool(state["checks"][:, :, _CHAINS, 0].sum(axis=0).min() > 1)
+def estimate(state: Payload, shape: Shape, particles: float) -> Estimate:
+    cause, by_start = _cause(state, shape, particles), state["checks"][:, :, _CHAINS, 0].sum(axis=0)
+    values: dict[str, Any] = {"equilibrated": not cause and bool(by_start.min() > 1)}
     if shape.body.oriented:
-        result["nematic_order"], result["nematic_order_err"] = tally.ratio(state["order"][:, 0], chains_in(state))
-    return result
-
-
-def tabulate(table: Table) -> None:
-    """Only a group with a core has these variables. Ideal particles are always in equilibrium."""
-    if table.has_cores:
-        table.gather_measured("nematic_order", "order about each sample's own director; about 1/√N if there is none")
-        passed = [bool(estimate and estimate.get("equilibrated", True)) for estimate in table.estimates]
-        table.per_point("equilibrated", passed, "the chains are enough to be checked, and have passed", False)
+        values["nematic_order"] = tally.ratio(state["order"][:, 0], int(by_start.sum()))
+    if not cause:
+        return Estimate(values)
+    problem = f"not equilibrated: {cause}, so the results may be biased"
+    return Estimate(values, (Flag(Code.NOT_EQUILIBRATED, problem, "use a lower density or a smaller core"),))

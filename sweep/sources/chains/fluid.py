@@ -7,10 +7,11 @@ import numpy as np
 
 from sweep import recipe
 from sweep.arrays import Array
+from sweep.neighbors.shells import Spines
 from sweep.shapes.shape import Shape
 from sweep.sources.chains import balls, rods
 from sweep.sources.chains.moves import SHIFT, SLIDE, STAY, Offers, Sweeps, sweep_kernel
-from sweep.sources.chains.state import Index, State
+from sweep.sources.chains.state import PERIOD, Index, State
 
 
 class Fluid:
@@ -29,6 +30,10 @@ class Fluid:
         self._index: Index = (balls.BallIndex if fits_lanes else rods.RodIndex)(shape, sides, self.count)
         self._index.rebuild(self.state, False)
         self._sweep = sweep_kernel(self._index.attempt, shape.dimension, shape.body.oriented)
+
+    @property
+    def spines(self) -> Spines:
+        return Spines(self.state.place, self.state.sides / PERIOD, self.state.bodies)
 
     def sweep(self, kinds: Sequence[int] | Array, is_growing: bool = False) -> Array:
         """One sweep of each of these kinds. Returns the share of the moves that was accepted, by kind."""

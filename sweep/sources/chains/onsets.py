@@ -16,15 +16,13 @@ from sweep.errors import SweepError
 from sweep.native.random import stream_key
 from sweep.neighbors.coverage import covered_probes
 from sweep.neighbors.gaps import spine_distances
-from sweep.neighbors.linker import choose_search
 from sweep.neighbors.onset import wrapping_onsets
-from sweep.neighbors.system import Configuration
+from sweep.neighbors.shells import ShellView
+from sweep.neighbors.system import System
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
 from sweep.sources.chains.chain import Chain, History
-from sweep.sources.chains.cost import chain_cost
 from sweep.sources.chains.fluid import Fluid
-from sweep.sources.chains.viewer import Viewer
 
 SAMPLES = recipe.CHAIN_SAMPLES["threshold"]
 ONSET_UNIT = 4096  # onsets are recorded as whole parts of this
@@ -49,7 +47,7 @@ class _Gauge:
         scatter = 2.5 * max(shape.particles(density, box) * self._cores.effective_share, 1) ** -0.375
         self._margin = min(scatter + 2 * recipe.HALF_BRACKET, 0.5)
         self._likely_above = self._thickness(1 - self._margin)
-        self._rungs: dict[int, tuple[float, Viewer]] = {}
+        self._rungs: dict[int, tuple[float, ShellView]] = {}
 
     def _thickness(self, onset: float) -> float:
         cores = self._cores
@@ -63,9 +61,9 @@ class _Gauge:
         """By direction. A sample that no shell within its box makes wrap gets the onset of the thickest."""
         if rung not in self._rungs:
             thickness = min(self._thickness(1 + self._margin * 3**rung), self._thickest)
-            self._rungs[rung] = thickness, Viewer(*self._system, thickness)
-        thickness, viewer = self._rungs[rung]
-        sample = viewer.configuration(fluid)
+            self._rungs[rung] = thickness, ShellView(*self._system, thickness)
+        thickness, view = self._rungs[rung]
+        sample = view.system(fluid.spines)
         keys = np.divide(*spine_distances(sample))
         found = wrapping_onsets(sample.contacts, keys, fluid.count, fluid.shape.dimension, self._likely_above)
         if np.isinf(found).any() and thickness < self._thickest and rung < 4:
@@ -79,14 +77,6 @@ def pilot_box(shape: Shape) -> float:
         recipe.BRACKET_PILOT_PARTICLES / shape.particles(cores.rough_threshold, 1) / math.sqrt(cores.effective_share)
     )
     return float(f"{max(volume ** (1 / shape.dimension), 2.2 * shape.reach):.2g}")
-
-
-def cost(shape: Shape, box: float) -> tuple[float, float]:
-    """A trial's seconds and bytes."""
-    density = Cores(shape).rough_threshold
-    search, particles = choose_search(shape, density), shape.particles(density, box)
-    seconds, memory = chain_cost(shape, density, particles, SAMPLES, 200 + 1.3 * search.nanoseconds)
-    return seconds, memory + 2 * particles * search.bytes
 
 
 def pilot_chains(shape: Shape) -> int:
@@ -121,7 +111,7 @@ class OnsetTrials:
         self._shape, self._sides = shape, (float(box),) * shape.dimension
         self._key = stream_key(seed, "threshold", shape.label, float(box))
         self._gauge = _Gauge(shape, self.densities[1], float(box))
-        self._viewer = Viewer(shape, self.densities[1], self._sides)
+        self._view = ShellView(shape, self.densities[1], self._sides)
 
     def density_of(self, trial: int) -> float:
         return self.densities[int(is_denser(trial))]
@@ -129,8 +119,8 @@ class OnsetTrials:
     def _chain(self, trial: int) -> Chain:
         return Chain(self._shape, self.density_of(trial), self._sides, self._key, trial)
 
-    def first_sample(self, trial: int) -> Configuration:
-        return self._viewer.configuration(self._chain(trial).fluid)
+    def first_sample(self, trial: int) -> System:
+        return self._view.system(self._chain(trial).fluid.spines)
 
     def run(self, trials: range) -> tuple[Array, Array, list[History]]:
         """Onsets in ONSET_UNIT, trial × sample × direction; each trial's `_structure`; and histories of the onsets."""
@@ -141,12 +131,12 @@ class OnsetTrials:
             for sample, fluid in enumerate(chain.samples(SAMPLES)):
                 own[sample] = ONSET_UNIT * self._gauge.onsets(fluid)
                 if sample % recipe.STRUCTURE_EVERY == 0:
-                    structure += _structure(self._viewer.configuration(fluid), generator)
+                    structure += _structure(self._view.system(fluid.spines), generator)
             histories.append(chain.history(own.sum(axis=1, keepdims=True)))
         return onsets, structures, histories
 
 
-def _structure(sample: Configuration, generator: np.random.Generator) -> Array:
+def _structure(sample: System, generator: np.random.Generator) -> Array:
     """Two ratios, as rows: contacts over particles, and covered probes over all."""
     count = len(sample.positions)
     return np.array([(2 * sample.contacts.shape[1], count), (covered_probes(sample, count, generator), count)])

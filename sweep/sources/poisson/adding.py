@@ -19,6 +19,7 @@ from sweep.native.compile import kernel, unsigned, whole
 from sweep.neighbors import forest
 from sweep.neighbors.linker import Linker
 from sweep.neighbors.particles import Grid, Particles, with_headroom
+from sweep.neighbors.system import CellSystem, ListedSystem, System
 from sweep.shapes.shape import Shape
 from sweep.sources.poisson.draw import PoissonProcess
 
@@ -71,7 +72,7 @@ class WrappingTrials:
         self._grid = Grid.fitting(shape, box, mean_count)
         self._shape = shape
         self._process = PoissonProcess(Particles(shape, self._grid), mean_count, key)
-        self.linker = Linker(shape, window.high)
+        self.linker = Linker.at_density(shape, window.high)
         self._ordered = np.empty_like(self.linker.deferred)
         self._birth = self._order = np.empty(0, np.uint32)
 
@@ -87,11 +88,13 @@ class WrappingTrials:
             self._run_trial(trial, counts[row])
         return counts
 
-    def at_first_wrap(self, trial: int) -> tuple[Particles, Array]:
-        """A trial's particles, and which of them are born when a cluster first wraps."""
+    def at_first_wrap(self, trial: int) -> System:
+        """The particles that are born when a cluster first wraps."""
         counts = np.empty(self._shape.dimension, np.int64)
         particles, birth, early = self._run_trial(trial, counts)
-        return particles, birth[: particles.count] <= counts.min() - early
+        drawn = CellSystem(self._shape, particles, self.linker)
+        drawn.births = birth[: particles.count]
+        return ListedSystem.part_of(drawn, drawn.births <= counts.min() - early)
 
     def _run_trial(self, trial: int, counts: Array) -> tuple[Particles, Array, int]:
         self._process.draw(trial)

@@ -19,8 +19,8 @@ from sweep.native.random import stream_key
 from sweep.neighbors.particles import Grid, Particles, X, Y, Z, packed_pose_reader
 from sweep.shapes.shape import Shape
 from sweep.sources.poisson.draw import draw_unsorted
+from sweep.theory.virial import GRAPHS
 
-GRAPHS = ("bond", "path3", "triangle", "path4", "paw", "ring", "diamond", "complete")
 SAMPLES_PER_TRIAL = 1000
 # Where each graph's terms begin in one flat array. Constant offsets let the compiler vectorize.
 _BOND, _PATH3, _TRIANGLE, _PATH4, _PAW, _RING, _DIAMOND, _COMPLETE = range(0, 8 * SAMPLES_PER_TRIAL, SAMPLES_PER_TRIAL)

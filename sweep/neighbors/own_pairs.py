@@ -12,7 +12,7 @@ from sweep.neighbors.own_particles import OwnParticles
 _PAIRS_PER_PARTICLE, _LEAST_PAIRS = 10, 1_000_000  # in each level
 
 
-def count_pairs(sample: OwnParticles, labels: Array, bins: int, step: float) -> Array:
+def count_pairs(particles: OwnParticles, labels: Array, bins: int, step: float) -> Array:
     """Connected pairs, and all pairs, in each bin of the distance between centres: 2 × bins.
 
     As in the simulations, each level has a third of the radius of the one before, and as many origins as it can afford.
@@ -20,7 +20,7 @@ def count_pairs(sample: OwnParticles, labels: Array, bins: int, step: float) -> 
     counts, count = np.zeros((2, bins), np.int64), len(labels)
     if count < 2:
         return counts
-    centres, owners = _with_images(sample, bins * step)
+    centres, owners = _with_images(particles, bins * step)
     tree, random = scipy.spatial.cKDTree(centres), np.random.default_rng(0)
     level = bins
     while level:
@@ -37,9 +37,9 @@ def count_pairs(sample: OwnParticles, labels: Array, bins: int, step: float) -> 
     return counts
 
 
-def _with_images(sample: OwnParticles, radius: float) -> tuple[Array, Array]:
+def _with_images(particles: OwnParticles, radius: float) -> tuple[Array, Array]:
     """The centres, then those of their images that lie within a radius of the cell; and whose each is."""
-    centres, cell = sample.cloud.centres, sample.cell
+    centres, cell = particles.cloud.centres, particles.cell
     if cell is None:
         return centres, np.arange(len(centres))
     fractions, margins = (centres - cell.origin) @ np.linalg.inv(cell.vectors), radius / cell.heights

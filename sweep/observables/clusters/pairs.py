@@ -6,6 +6,7 @@ to the trial's. Within a bin every pair is equally likely to be counted, so the 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from sweep.neighbors.particles import Particles
 from sweep.neighbors.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
 
 _BUFFER = 1024
+
+
+class PairBins(NamedTuple):
+    """The numbers of bins of the distance and of the angle. The distances must lie within half the box."""
+
+    distances: int = 0
+    r_step: float = 1.0
+    angles: int = 1
 
 
 def pair_levels(bins: int, r_step: float) -> list[int]:
@@ -53,8 +62,9 @@ def ideal_pairs(dimension: int, number_density: float, bins: int, r_step: float)
 class PairCounter:
     """Counts into arrays of shape (r bin, angle bin, 2): pairs in different clusters, and in the same one."""
 
-    def __init__(self, dimension: int, number_density: float, bins: int, r_step: float, angles: int) -> None:
-        self._r_step = r_step
+    def __init__(self, dimension: int, number_density: float, pair_bins: PairBins) -> None:
+        bins, r_step, angles = pair_bins
+        self._r_step = float(r_step)
         self._cosines = np.cos(np.arange(1, angles) * np.pi / 2 / angles).astype(np.float32)
         self._counts = np.zeros((bins + 1, angles, 2), np.int64)
         self._slots = np.zeros(_BUFFER + WIDE, np.uint32)

@@ -13,19 +13,19 @@ from sweep.neighbors.forest import FIRST, SECOND
 from sweep.neighbors.gaps import separation
 from sweep.neighbors.particles import Particles
 from sweep.neighbors.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
-from sweep.neighbors.system import Configuration
+from sweep.neighbors.system import System
 
 
-def nearest_neighbors(configuration: Configuration) -> tuple[Array, Array]:
+def nearest_neighbors(system: System) -> tuple[Array, Array]:
     """For each particle, the nearest one that it touches, and t; infinite if it touches none.
 
     t is the distance between centres, or for a stick that from its centre to the crossing.
     """
-    count = len(configuration.positions)
+    count = len(system.positions)
     neighbors, distances = np.zeros(count, np.uint32), np.full(count, np.inf)
     _find_nearest(
-        configuration.positions, configuration.bodies, configuration.vectors, configuration.contacts,
-        configuration.shape.body.oriented, neighbors, distances,
+        system.positions, system.poses, system.vectors, system.contacts,
+        system.shape.body.oriented, neighbors, distances,
     )  # fmt: skip
     return neighbors, distances
 

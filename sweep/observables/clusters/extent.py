@@ -7,7 +7,7 @@ from sweep.native.compile import kernel, unsigned, whole
 from sweep.native.scratch import scratch
 from sweep.neighbors.forest import image_component
 from sweep.neighbors.particles import COLUMN, Particles, X, Y, Z
-from sweep.observables.sizes import count_members
+from sweep.observables.clusters.sizes import count_members
 
 _MEMBERS, _SQUARES = 3, 4  # the columns of a cluster's moments, after the sums of x, y and z
 _IGNORED = 0  # the row of those that takes single particles and wrapping clusters

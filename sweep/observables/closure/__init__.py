@@ -1,0 +1,1 @@
+"""The two factors of NNCPT's kernel: what [closure] measures."""

@@ -1,0 +1,1 @@
+"""Cluster sizes, wrapping and pair connectedness: what [mc] measures."""

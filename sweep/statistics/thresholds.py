@@ -1,0 +1,78 @@
+"""One shape's threshold from the wrapping curves of its boxes, and the doubts about it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from sweep.shapes.shape import Shape
+from sweep.statistics import constants, scaling
+from sweep.statistics.estimates import Estimate, Measured
+from sweep.statistics.flags import Code, Flag, few_trials, percent, rounded_up
+from sweep.statistics.scaling import Extrapolation, WrappingCurve
+from sweep.statistics.wrapping import BoxCurves
+
+
+class Threshold(NamedTuple):
+    estimate: Estimate
+    """`density_c` and what else there is one of for each shape."""
+    by_box: Measured
+    """The density at which each box's curve reaches the level."""
+
+
+def find_threshold(
+    shape: Shape, boxes: Sequence[BoxCurves], is_informed: bool, least_trials: int, model_error: float = 0.0
+) -> Threshold:
+    """From ascending boxes. `model_error` is that of whatever turned the trials into curves."""
+    curves = [box.main for box in boxes]
+    main = scaling.extrapolate(shape, curves, is_informed)
+    fits, values = [main], dict[str, Any]()
+    density_c = Measured(main.value, math.hypot(main.error, model_error))
+    if shape.order:
+        across = scaling.extrapolate(shape, [box.across for box in boxes], is_informed)
+        fits.append(across)
+        density_c = Measured(*scaling.combine(main, across))
+        values["density_c_along"] = Measured(main.value, main.error)
+        values["density_c_across"] = Measured(across.value, across.error)
+    values |= {
+        "density_c": density_c,
+        "nu": Measured(*scaling.correlation_exponent(shape, curves, main.box_values, is_informed)),
+        "level": main.level,
+        "chi_square": max(fit.chi_square for fit in fits),
+    }
+    flags = few_boxes(shape, len(boxes)) or tuple(_doubts(shape, curves, fits, density_c, least_trials))
+    return Threshold(Estimate(values, flags), Measured(main.box_values, main.box_errors))
+
+
+def few_boxes(shape: Shape, count: int) -> tuple[Flag, ...]:
+    has_known_level = scaling.known_level(shape) is not None
+    if count == 1 and has_known_level:
+        return (Flag(Code.FEW_BOXES, "one box: the error leaves out the finite-size shift", "add a larger one"),)
+    if count == 1:
+        return (Flag(Code.FEW_BOXES, "one box gives no threshold in 3D or with alignment", "add two more"),)
+    if count == 2 and not has_known_level:
+        return (Flag(Code.FEW_BOXES, "two boxes: the error leaves out corrections to scaling", "add a third"),)
+    return ()
+
+
+def _doubts(
+    shape: Shape, curves: list[WrappingCurve], fits: list[Extrapolation], density_c: Measured, least_trials: int
+) -> Iterator[Flag]:
+    if min(curve.trials for curve in curves) < least_trials:
+        yield few_trials(least_trials, " in a box")
+        return  # the other checks need errors that hold
+    smallest = curves[0].box
+    doubled = f"use boxes from {rounded_up(2 * smallest):g} up"
+    if not all(fit.curves_cross for fit in fits):
+        problem = "the boxes' curves do not cross, so nu is biased and density_c may be"
+        yield Flag(Code.NO_CROSSING, problem, doubled)
+    bias, tolerated = scaling.threshold_bias(shape, curves[0]), constants.TOLERATED_BIAS * density_c.error
+    if bias > tolerated > 0:
+        size = bias / density_c.value
+        problem = f"box {smallest:g} is too small for this precision, so density_c may be off by up to {percent(size)}"
+        enough = scaling.box_for_bias(shape, smallest, tolerated / bias / constants.ADVICE_MARGIN)
+        yield Flag(Code.BOX_TOO_SMALL, problem, f"boxes from {rounded_up(enough):g} up would do", size, is_bound=True)
+    along, across = fits[0], fits[-1]
+    if abs(along.value - across.value) > constants.PROBE * math.hypot(along.error, across.error):
+        size = abs(along.value - across.value) / density_c.value
+        problem = f"density_c differs along and across the director by {percent(size)}, so the boxes bias it"
+        yield Flag(Code.DIRECTIONS_DIFFER, problem, doubled, size, is_bound=True)

@@ -1,0 +1,24 @@
+"""The shapes that cPY can be solved for."""
+
+from sweep.bodies import BODIES
+from sweep.bodies.body import Orientation
+from sweep.errors import InputError
+from sweep.shapes.shape import Shape
+
+_SUPPORTED = [
+    body.name
+    for body in BODIES.values()
+    if body.orientation is Orientation.ROUND or (body.oriented and body.dimension == 2)
+]
+
+
+def has_theory(shape: Shape) -> bool:
+    return shape.name in _SUPPORTED and shape.is_uniform and not (shape.core and shape.body.oriented)
+
+
+def check_theory(shape: Shape) -> None:
+    if not has_theory(shape):
+        raise InputError(
+            f"cPY has no theory for {shape.label}. It supports these, isotropic and of one size: "
+            f"{', '.join(_SUPPORTED)}. With a core, only disk and sphere."
+        )
