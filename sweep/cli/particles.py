@@ -45,7 +45,9 @@ def clusters(
         str | None, _text("WHAT", "Of bonds, molecules and bodies, those that join particles; or all.")
     ] = None,
     topology: Annotated[str | None, _text("FILE", "The same particles, with their types, molecules and bonds.")] = None,
-    axis: Annotated[str | None, _text("x|y|z", "The body's long axis, which quaternions turn.")] = None,
+    axis: Annotated[
+        str | None, _text("x|y|z", "The body's long axis, or a platelet's normal, which quaternions turn.")
+    ] = None,
     box: Annotated[
         str | None, _text("NUMBERS", "Sides, six numbers, or vectors in a row. [default: the file's]")
     ] = None,

@@ -86,7 +86,7 @@ def _turned(quaternions: Array, order: str | None, axis: str | None) -> Array:
     if str(order).lower() not in ("wxyz", "xyzw") or str(axis).lower() not in ("x", "y", "z"):
         raise InputError(
             "quaternions need their order, as quaternion='wxyz' (HOOMD, LAMMPS) or 'xyzw' (OVITO, SciPy), and the "
-            "body's own long axis, as axis='x', 'y' or 'z'."
+            "body's own long axis or normal, as axis='x', 'y' or 'z'."
         )
     norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
     if (np.abs(norms - 1) > _OFF_UNIT).any():

@@ -87,11 +87,12 @@ def pairs_among(pairs: Array, rows: Array) -> Array:
     return np.asarray(places[pairs][(places[pairs] >= 0).all(axis=1)])
 
 
-def long_axes(frame: Frame, dimension: int) -> str:
-    """Those of the bodies' own axes that are the longest of some ellipsoid. In 2D, z means nothing."""
+def special_axes(frame: Frame, dimension: int, is_flat: bool = False) -> str:
+    """Those of the bodies' own axes that are the longest of some ellipsoid; for a flat body, the shortest."""
     if not frame._hints.forms:
         return ""
-    forms = np.column_stack([frame.columns[name] for name in frame._hints.forms[:dimension]])
+    forms = np.column_stack([frame.columns[name] for name in frame._hints.forms[:dimension]])  # in 2D, z means nothing
     forms = forms[np.ptp(forms, axis=1) > 0]  # round ones, and atoms without a form, do not count
-    is_longest = (forms == forms.max(axis=1, keepdims=True)).any(axis=0)
-    return "".join(way for way, flag in zip("xyz", is_longest, strict=False) if flag)
+    extremes = forms.min(axis=1, keepdims=True) if is_flat else forms.max(axis=1, keepdims=True)
+    is_special = (forms == extremes).any(axis=0)
+    return "".join(way for way, flag in zip("xyz", is_special, strict=False) if flag)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import Orientation
+from sweep.bodies.body import Body, Orientation
 from sweep.errors import InputError
 from sweep.inputs.cell import Periodic
 from sweep.inputs.fields import named, number
-from sweep.inputs.particle_files.frame import Frame, long_axes
+from sweep.inputs.particle_files.frame import Frame, special_axes
 from sweep.inputs.particle_files.named_columns import as_numbers
 from sweep.inputs.particle_files.roles import find_column, role_of
 from sweep.inputs.particle_files.units import conversion
@@ -45,16 +45,15 @@ def from_frame(given: Given) -> tuple[Given, list[str]]:
     """What `given` leaves open comes from its frame. Also returns, in phrases, what came from where."""
     frame: Frame = given.positions
     name, parameters = split_label(given.shape, "shape", "'stick' or 'rectangle(aspect=4)'")
-    kind, reading = find_body(name), [frame.reading["positions"]]
+    body, reading = find_body(name), [frame.reading["positions"]]
     given = given._replace(positions=frame.positions, links=frame.links)
     if isinstance(frame.positions, np.ndarray) and frame.positions.ndim == 2:
-        if kind.oriented and given.orientations is None:
-            given = _with_orientations(given, frame, kind.dimension, reading)
-        is_round = kind.orientation is Orientation.ROUND
-        given = given._replace(sizes=_measure(frame, "size", given.sizes, is_round or frame.has_lengths, reading))
+        if body.oriented and given.orientations is None:
+            given = _with_orientations(given, frame, body, reading)
+        given = given._replace(sizes=_sizes(given, frame, body, reading))
     if given.axis is not None and given.quaternion is None:
         raise InputError("--axis is for the quaternions of a shape that has an axis, and none are used. Leave it out.")
-    if given.widths is not None or (kind.width is None and "aspect" not in map(normalize_word, parameters)):
+    if given.widths is not None or (body.width is None and "aspect" not in map(normalize_word, parameters)):
         given = given._replace(widths=_measure(frame, "width", given.widths, True, reading))
     if given.box is None and frame.box is not None:
         periodic = frame.periodic if given.periodic is None else given.periodic
@@ -91,7 +90,7 @@ def _account_for_the_rest(frame: Frame, words: str) -> list[str]:
     return [f"not used: {', '.join(names)}{'; see --join' if could_join else ''}"] if names else []
 
 
-def _with_orientations(given: Given, frame: Frame, dimension: int, reading: list[str]) -> Given:
+def _with_orientations(given: Given, frame: Frame, body: Body, reading: list[str]) -> Given:
     orientations = frame.orientations
     if orientations is not None:
         reading.append(frame.reading["orientations"])
@@ -106,31 +105,45 @@ def _with_orientations(given: Given, frame: Frame, dimension: int, reading: list
         raise InputError(f"{given.shape} needs orientations, but {cause}. Its columns are {', '.join(frame.columns)}.")
     given = given._replace(orientations=orientations)
     if orientations.shape[1:] == (4,):
-        given = given._replace(quaternion=given.quaternion or "wxyz", axis=_axis(given, frame, dimension, reading))
+        given = given._replace(quaternion=given.quaternion or "wxyz", axis=_axis(given, frame, body, reading))
+    elif body.is_flat:
+        reading.append(f"these are the {body.name}s' normals")
     if "orientations" in frame._hints.cautions:
         _warn(frame._hints.cautions["orientations"])
     return given
 
 
-def _axis(given: Given, frame: Frame, dimension: int, reading: list[str]) -> str:
-    """The body's long one, which the quaternions turn."""
-    found, forms = long_axes(frame, dimension) or frame.axis or "", frame._hints.forms
+def _axis(given: Given, frame: Frame, body: Body, reading: list[str]) -> str:
+    """The body's own, which the quaternions turn: its long one, or a flat body's short one."""
+    dimension, forms, which = body.dimension, frame._hints.forms, "short" if body.is_flat else "long"
     if given.axis is not None:
-        reading.append(f"the long axis is the body's {given.axis}")
+        reading.append(f"the {which} axis is the body's {given.axis}")
         return given.axis
+    found = special_axes(frame, dimension, body.is_flat)
+    if not found and not body.is_flat:
+        found = frame.axis or ""
     if len(found) > 1:
         raise InputError(
-            f"the file's ellipsoids are longest along their own {' and '.join(found)}. Keep those of one kind with "
+            f"the file's ellipsoids are {which}est along their own {' and '.join(found)}. Keep those of one kind with "
             "--types, or add --axis."
         )
     if found and found in "xyz"[:dimension]:
         sources = ", ".join(map(_described, forms[:dimension]))
-        reading.append(f"the long axis is the body's {found}" + (f", by {sources}" if sources else ""))
+        reading.append(f"the {which} axis is the body's {found}" + (f", by {sources}" if sources else ""))
         return found
     if dimension == 3:
-        raise InputError("the file does not say which of the body's axes is the long one. Add --axis x, y or z.")
+        raise InputError(f"the file does not say which of the body's axes is the {which} one. Add --axis x, y or z.")
     reading.append("the long axis is the body's x, as is usual in 2D; see --axis")
     return "x"
+
+
+def _sizes(given: Given, frame: Frame, body: Body, reading: list[str]) -> Any:
+    """A diameter is the size of a round or a flat body, and of no other."""
+    has_diameters = any(role_of(name) in ("diameter", "radius") for name in frame.columns)
+    if body.is_flat and given.sizes is None and frame.has_lengths and has_diameters:
+        raise InputError(f"the file has both lengths and diameters. Name the {body.name}s' diameters with --size.")
+    may_use_own = frame.has_lengths or body.is_flat or body.orientation is Orientation.ROUND
+    return _measure(frame, "size", given.sizes, may_use_own, reading)
 
 
 def _measure(frame: Frame, what: str, wanted: Any, may_use_own: bool, reading: list[str]) -> Any:

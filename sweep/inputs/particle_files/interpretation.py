@@ -8,7 +8,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.inputs.particle_files import angles
-from sweep.inputs.particle_files.frame import Frame, Hints, long_axes
+from sweep.inputs.particle_files.frame import Frame, Hints, special_axes
 from sweep.inputs.particle_files.joining import ALL, links_of
 from sweep.inputs.particle_files.named_columns import NamedColumns, as_numbers
 from sweep.inputs.particle_files.polylines import chained, rows_by_label
@@ -55,7 +55,7 @@ def interpret(raw: RawFrame, options: Options) -> Frame:
         table.reading["links"] = f"particles joined by {' and '.join(joined)}"
     unused_bonds = 0 if raw.bonds is None or {"bonds", ALL} & set(options.join) else len(raw.bonds)
     hints = dataclasses.replace(frame._hints, doubts=(*doubts, *idle), unused_bonds=unused_bonds)
-    if len(axis := long_axes(frame, 2 if raw.is_flat else 3)) == 1:
+    if len(axis := special_axes(frame, 2 if raw.is_flat else 3)) == 1:
         table.reading["axis"] = (
             f"the long axis is the body's {axis}, as {table.describe(f'shape{axis}')} is the largest"
         )
