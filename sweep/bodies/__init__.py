@@ -1,6 +1,6 @@
 """One file per family of bodies, with all its geometry. A new body is registered by adding it to this table."""
 
-from sweep.bodies import ball, capsule, ellipse, rectangle, stick
+from sweep.bodies import ball, capsule, ellipse, platelet, rectangle, stick
 
 BODIES = {
     body.name: body
@@ -14,5 +14,6 @@ BODIES = {
         capsule.DISCORECTANGLE,
         ball.SPHERE,
         capsule.SPHEROCYLINDER,
+        platelet.PLATELET,
     )
 }
