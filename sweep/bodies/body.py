@@ -79,7 +79,7 @@ class Body:
     excluded: Callable[[float], float]
     """(width) → the mean area or volume in which two unit particles touch, less their own two. They are isotropic."""
     excluded_at: Callable[[float, Array, Array], Array] | None
-    """(width, |sine|, |cosine|) → the same with their axes at an angle. None if there is no axis to turn."""
+    """(width, |sine|, |cosine|) → the same with their axes at an angle. None if it cannot be aligned."""
 
     touch: Callable[[Vector, Vector, Vector, float], Any]
     """(d, pose, pose, width) → whether they touch. It has no branch and uses only what `native.lanes` offers."""

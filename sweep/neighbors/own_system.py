@@ -108,7 +108,7 @@ def find_clusters(
     gap: particles whose surfaces are at most this far apart count as touching.
     periodic: the box's periodic directions, as flags or as letters such as "xy"; by default all.
     origin: the box's first corner, 0 by default. It places the open faces.
-    quaternion, axis: their order, "wxyz" or "xyzw", and the body's own long axis (a platelet's normal), "x", "y" or "z".
+    quaternion, axis: their order, "wxyz" or "xyzw", and the body's own long axis or normal, "x", "y" or "z".
     """
     given = Given(shape, positions, orientations, box, sizes, widths, periodic, origin, quaternion, axis)
     return OwnSystem(checked_particles(given.resolved()), named("gap", non_negative, gap)).clusters()

@@ -85,7 +85,7 @@ def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
         del values["size_ratio"], values["large_fraction"]
     if values.get("size_sigma") and "size_ratio" in values:
         raise InputError("sizes are log-normal (size_sigma) or a mixture (size_ratio), not both. Remove one.")
-    if values.get("order") and not body.oriented:
+    if values.get("order") and body.excluded_at is None:
         raise InputError(f"{body.name} has no axis to align. Remove order.")
     if values.get("order", 0) > 0.9999 and body.width == 0:
         raise InputError(f"parallel {body.name}s never touch. Use an order of at most 0.9999.")
