@@ -39,6 +39,7 @@ _SHAPE_PARAMETERS = {
     "large_fraction": "number fraction of the large size",
     "order": "nematic order parameter",
     "alignment": "angular distribution",
+    "placement": "how the particles are placed",
 }
 _RELEASED_FIRST = ("kind", "aspect", "size_sigma", "size_cut", "size_ratio", "large_fraction", "order", "alignment")
 """Every group has these coordinates. It has a later one only if some shape sets it."""

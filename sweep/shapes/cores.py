@@ -134,7 +134,7 @@ class Cores:
         shape = self.shape
         length = 1 + (thickness - 1) * shape.width
         aspect = shape.aspect and length / (thickness * shape.width)
-        return dataclasses.replace(shape, aspect=aspect, core=0.0), length
+        return dataclasses.replace(shape.without_core, aspect=aspect), length
 
     def thickest(self, box: float) -> float:
         """The largest thickness at which particles still meet only one image of each other."""

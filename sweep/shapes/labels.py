@@ -12,6 +12,7 @@ from sweep.errors import InputError, suggest
 from sweep.shapes import distributions
 from sweep.shapes.shape import PARAMETERS, Shape
 
+_WORDS = {"alignment": distributions.ALIGNMENTS, "placement": ("equilibrium", "independent")}
 _LIMITS = {
     "aspect": (1, 1000),
     "core": (0, 1),
@@ -38,10 +39,10 @@ def find_body(name: str) -> Body:
 def _check_parameter(name: str, value: Any) -> float | str:
     if name not in PARAMETERS:
         raise InputError(f"unknown shape parameter '{name}'. {suggest(name, PARAMETERS)}")
-    if name == "alignment":
+    if name in _WORDS:
         word = normalize_word(str(value))
-        if word not in distributions.ALIGNMENTS:
-            raise InputError(f"unknown alignment '{value}'. {suggest(word, distributions.ALIGNMENTS)}")
+        if word not in _WORDS[name]:
+            raise InputError(f"unknown {name} '{value}'. {suggest(word, _WORDS[name])}")
         return word
     low, high = _LIMITS[name]
     try:
@@ -59,8 +60,11 @@ def _check_core(body: Body, values: Mapping[str, Any]) -> None:
         raise InputError(f"{body.name} cannot have a core. These can: {takers}.")
     if values["core"] == 1:
         raise InputError("core must be below 1: particles that are all core never touch.")
-    if values.get("order"):
-        raise InputError("order cannot go with a core, as hard rods choose their own orientations. Remove one of them.")
+    if values.get("order") and "placement" not in values:
+        raise InputError(
+            "order cannot go with a core, as hard rods choose their own orientations. Remove one of them, or let the "
+            "cores overlap with placement=independent."
+        )
 
 
 def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
@@ -89,6 +93,8 @@ def make_shape(name: str, parameters: Mapping[str, Any]) -> Shape:
         raise InputError(f"{body.name} has no axis to align. Remove order.")
     if values.get("order", 0) > 0.9999 and body.width == 0:
         raise InputError(f"parallel {body.name}s never touch. Use an order of at most 0.9999.")
+    if values.get("placement") == "equilibrium" or not values.get("core"):  # without a core, the two are the same
+        values.pop("placement", None)
     if values.get("core"):
         _check_core(body, values)
     return Shape(body.name, **values)

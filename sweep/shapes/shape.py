@@ -1,4 +1,4 @@
-"""A shape: a kind of body with its aspect, core, dispersity and alignment. Lengths are in mean particle lengths."""
+"""A shape: a kind of body with its aspect, core, dispersity, alignment and placement. Its mean length is 1."""
 
 import dataclasses
 import functools
@@ -27,6 +27,8 @@ class Shape:
     large_fraction: float = 0.0
     order: float = 0.0
     alignment: str = distributions.ALIGNMENTS[0]
+    placement: str = ""
+    """Empty for the usual one: independent without a core, and in equilibrium with one."""
 
     @property
     def body(self) -> Body:
@@ -58,6 +60,7 @@ class Shape:
         return {
             "kind": self.name,
             **values,
+            "placement": self.placement or ("equilibrium" if self.core else "independent"),
             "aspect": self.aspect or (1 / self.width if self.width else math.inf),
         }
 
@@ -84,7 +87,7 @@ class Shape:
 
     @functools.cached_property
     def without_core(self) -> "Shape":
-        return dataclasses.replace(self, core=0.0)
+        return dataclasses.replace(self, core=0.0, placement="")
 
     def size_moment(self, power: int) -> float:
         return self.sizes.moment(power) if self.sizes else 1.0

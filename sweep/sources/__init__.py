@@ -15,4 +15,5 @@ PLACEMENTS: dict[str, type[Placement]] = {
 
 @functools.lru_cache(maxsize=4096)
 def placement_of(shape: Shape) -> Placement:
-    return PLACEMENTS["equilibrium" if shape.core else "poisson"](shape)
+    usual = "equilibrium" if shape.core else "poisson"
+    return PLACEMENTS[shape.placement or usual](shape)

@@ -22,13 +22,15 @@ from sweep.neighbors.piece import Piece
 from sweep.neighbors.system import System
 from sweep.shapes.shape import Shape
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
-from sweep.statistics.estimates import Estimate, Variable
+from sweep.statistics.estimates import Estimate, Variable, with_error_bar
 from sweep.statistics.rungs import Rung
 from sweep.statistics.thresholds import Threshold
 from sweep.statistics.wrapping import BoxCurves
 from sweep.work import NO_SEED, Cost, Payload
 
 MOST_PARTICLES = 10**9
+CORE_FRACTION = Variable("core_fraction", "volume fraction of the hard cores")
+CORE_FRACTION_C = with_error_bar("core_fraction_c", "volume fraction of the hard cores at the threshold")
 
 
 class Draw(NamedTuple):

@@ -13,10 +13,20 @@ _SUPPORTED = [
 
 
 def has_theory(shape: Shape) -> bool:
-    return shape.name in _SUPPORTED and shape.is_uniform and not (shape.core and shape.body.oriented)
+    has_hard_rods = shape.core and shape.body.oriented
+    return shape.name in _SUPPORTED and shape.is_uniform and not has_hard_rods and not shape.placement
+
+
+def check_placement(shape: Shape, theory: str) -> None:
+    if shape.placement:
+        raise InputError(
+            f"{theory} takes no placement, so not {shape.label}. Cores that may overlap change no cluster: for those, "
+            f"use {shape.without_core.label}."
+        )
 
 
 def check_theory(shape: Shape) -> None:
+    check_placement(shape, "cPY")
     if not has_theory(shape):
         raise InputError(
             f"cPY has no theory for {shape.label}. It supports these, isotropic and of one size: "

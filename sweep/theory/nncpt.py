@@ -21,6 +21,7 @@ from sweep.shapes.cores import Cores
 from sweep.shapes.labels import parse_shape
 from sweep.shapes.shape import Shape
 from sweep.theory import projections
+from sweep.theory.cpy_shapes import check_placement
 from sweep.theory.nncpt_cores import hard_neighbors, shell_closure
 from sweep.theory.quadrature import (
     forward_transform,
@@ -93,6 +94,7 @@ class NNCPT:
         neighbor_distribution: KernelFactor | None = None,
     ) -> None:
         self._shape = body = parse_shape(shape)
+        check_placement(body, "NNCPT")
         if body.name not in DEFAULTS or not body.is_uniform:
             raise InputError(
                 f"NNCPT has no theory for {body.label}. It supports {', '.join(DEFAULTS)}; round ones also with a core."

@@ -9,16 +9,14 @@ from sweep import recipe
 from sweep.neighbors.shells import ShellView
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.sources.base import Draw, Placement, SimulatedSource, ThresholdSearch, affordable_box
+from sweep.sources.base import CORE_FRACTION, Draw, Placement, SimulatedSource, ThresholdSearch, affordable_box
 from sweep.sources.chains import equilibration
 from sweep.sources.chains.chain import Chain, History
 from sweep.sources.chains.cost import MOST_IN_CHAIN, chain_cost
 from sweep.sources.chains.threshold import SwellingSearch
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
-from sweep.statistics.estimates import Estimate, Variable
+from sweep.statistics.estimates import Estimate
 from sweep.work import NO_SEED, Cost, Payload
-
-CORE_FRACTION = Variable("core_fraction", "volume fraction of the hard cores")
 
 
 class ChainSource(SimulatedSource):

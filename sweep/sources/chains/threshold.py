@@ -14,12 +14,12 @@ from sweep.neighbors.linker import choose_search
 from sweep.neighbors.system import System
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.sources.base import ThresholdSearch, affordable_box
+from sweep.sources.base import CORE_FRACTION_C, ThresholdSearch, affordable_box
 from sweep.sources.chains import equilibration, onsets
 from sweep.sources.chains.cost import chain_cost
 from sweep.sources.chains.structure import Structure, structure_sums
 from sweep.statistics import constants, scaling, wrapping
-from sweep.statistics.estimates import Estimate, Measured, with_error_bar
+from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag, percent
 from sweep.statistics.rungs import Rung, even_rungs
 from sweep.statistics.shell_scaling import Onsets, interpolation_bias, pooled_growth
@@ -39,7 +39,7 @@ class _Box(NamedTuple):
 class SwellingSearch(ThresholdSearch):
     by_trial = "onsets"
     variables = equilibration.VARIABLES
-    shape_variables = (with_error_bar("core_fraction_c", "volume fraction of the hard cores at the threshold"),)
+    shape_variables = (CORE_FRACTION_C,)
 
     def __init__(self, shape: Shape) -> None:
         self.shape, self._cores = shape, Cores(shape)
