@@ -5,11 +5,13 @@ import functools
 from sweep.shapes.shape import Shape
 from sweep.sources.base import Placement
 from sweep.sources.chains.source import Equilibrium
+from sweep.sources.independent import Independent
 from sweep.sources.poisson.source import Poisson
 
 PLACEMENTS: dict[str, type[Placement]] = {
     "poisson": Poisson,
     "equilibrium": Equilibrium,
+    "independent": Independent,
 }
 
 
