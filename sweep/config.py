@@ -5,15 +5,20 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sweep.errors import InputError, suggest
+from sweep.inputs import config_files
+from sweep.inputs.config_files import ConfigFiles
 from sweep.inputs.fields import MOST_POINTS, TOP_KEYS, TopLevel
+from sweep.inputs.functions import find_function
 from sweep.inputs.paths import local_path
 from sweep.inputs.text import normalize_keys, parse_toml, read_toml
 from sweep.methods import METHODS
+from sweep.shapes.labels import normalize_word
 from sweep.work import Point, Request, Sweep
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -24,12 +29,13 @@ _MOST_CELLS = 2e8
 def load_config(config: ConfigSource) -> Sweep:
     """Read and check a TOML file or a dict of the same form."""
     if isinstance(config, Mapping):
-        return _build(config, None)
+        return _build(config, None, Path.cwd())
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {type(config).__name__}.")
-    tables, text = read_toml(local_path(config))
+    path = local_path(config)
+    tables, text = read_toml(path)
     try:
-        return _build(tables, text)
+        return _build(tables, text, path.absolute().parent)
     except InputError as error:
         raise InputError(f"{config}: {error}") from None
 
@@ -37,13 +43,15 @@ def load_config(config: ConfigSource) -> Sweep:
 def load_recorded(text: str) -> Sweep:
     """A config from the text that a store keeps of it: TOML, or the JSON of a dict."""
     try:
-        return _build(json.loads(text) if text.startswith("{") else parse_toml(text), text)
+        return _build(json.loads(text) if text.startswith("{") else parse_toml(text), text, None)
     except ValueError as error:
         raise InputError(f"a stored config cannot be read: {error}") from None
 
 
-def _build(given: Mapping[str, Any], text: str | None) -> Sweep:
+def _build(given: Mapping[str, Any], text: str | None, folder: Path | None) -> Sweep:
+    """`folder` is where the files lie that it names."""
     tables = normalize_keys(given)
+    files = ConfigFiles(folder, tables.pop(config_files.SECTION, ()))
     for key in (key for key in tables if key not in METHODS and key not in TOP_KEYS):
         owner = next((name for name, method in METHODS.items() if key in method.section.model_fields), None)
         hint = f"It belongs in a section such as [{owner}]." if owner else suggest(key, [*METHODS, *TOP_KEYS])
@@ -58,7 +66,7 @@ def _build(given: Mapping[str, Any], text: str | None) -> Sweep:
             try:
                 if not isinstance(table, Mapping):
                     raise InputError("must be a section with keys.")
-                section = method.section.read(table)
+                section = method.section.read(table, files)
                 points += section.grid_size()
                 if points > MOST_POINTS:
                     raise InputError(
@@ -72,9 +80,18 @@ def _build(given: Mapping[str, Any], text: str | None) -> Sweep:
     if not requests:
         raise InputError(f"nothing to compute. Add a section: {', '.join(f'[{name}]' for name in METHODS)}.")
     check_compatible((point for request in requests for point in request.points), "Use one value in all sections.")
-    if text is None:
-        text = json.dumps(given, default=lambda value: np.asarray(value).tolist())
+    files.check_all_used()
+    text = _as_json(given, files) if text is None else text + files.as_toml()
     return Sweep(top.seed, _without_repeats(requests), text, top.task_seconds)
+
+
+def _as_json(given: Mapping[str, Any], files: ConfigFiles) -> str:
+    def plain(value: Any) -> Any:
+        return find_function(value, files).reference if callable(value) else np.asarray(value).tolist()
+
+    tables = {key: value for key, value in given.items() if normalize_word(str(key)) != config_files.SECTION}
+    copies = {config_files.SECTION: files.records()} if files.records() else {}
+    return json.dumps(tables | copies, default=plain)
 
 
 def _without_repeats(requests: list[Request]) -> tuple[Request, ...]:
@@ -97,7 +114,7 @@ def _without_repeats(requests: list[Request]) -> tuple[Request, ...]:
 def check_compatible(points: Iterable[Point], advice: str) -> None:
     """Refuse points that would mix unlike data in one group, or make a group too large to hold."""
     by_labels: dict[tuple[str, tuple[Any, ...]], Point] = {}
-    shared: dict[tuple[str, str], float] = {}
+    shared: dict[tuple[str, str], Any] = {}
     for point in points:
         method = METHODS[point.method]
         point = method.successor(point)
@@ -106,6 +123,11 @@ def check_compatible(points: Iterable[Point], advice: str) -> None:
             expected = (
                 shared.setdefault((point.method, key), value) if key in method.shared_settings else earlier.get(key)
             )
+            if value != expected and isinstance(value, str):
+                raise InputError(
+                    f"[{point.method}] {key}: {value} differs from {expected}, and their trials cannot be mixed. "
+                    f"{advice}"
+                )
             if value != expected:
                 raise InputError(
                     f"[{point.method}] {key} = {value:g} cannot be mixed with {key} = {expected:g} "

@@ -1,5 +1,6 @@
 """The units of work that the config, the driver and the store share."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -11,13 +12,34 @@ DONE, PENDING, FAILED, NOT_REQUESTED = "done", "pending", "failed", "not request
 NO_SEED = -1  # of a method that draws no random numbers
 
 
+class Definition(str):
+    """A setting that stands for something of the user's, such as a function: its name and a digest of its content.
+
+    It compares and is stored as that string. So only a point that comes from a config carries the content.
+    """
+
+    content: Any = None
+
+    @staticmethod
+    def of(name: str, text: str, content: Any) -> "Definition":
+        definition = Definition(f"{name} (source {hashlib.sha256(text.encode()).hexdigest()[:16]})")
+        definition.content = content
+        return definition
+
+
 class Point(NamedTuple):
     """One grid point: a value for each of the method's dimensions, and the settings that shape its data."""
 
     method: str
     labels: tuple[Any, ...]
     settings: tuple[tuple[str, Any], ...] = ()
-    """Numbers; or the name and digest of a definition, such as a user's function."""
+    """Numbers, or the strings of `Definition`s."""
+
+    @property
+    def definitions(self) -> tuple[str, ...]:
+        """Its method, and those strings; nothing if it has none."""
+        found = tuple(value for _, value in self.settings if isinstance(value, str))
+        return (self.method, *found) if found else ()
 
     def to_json(self) -> list[Any]:
         return [self.method, self.labels, dict(self.settings)]

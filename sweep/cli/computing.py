@@ -62,7 +62,18 @@ def init(
     if name not in examples:
         raise InputError(f"there is no example '{example}'. {suggest(name, examples)}")
     path = local_path(output or f"{name}.toml")
+    if (code := examples[name].with_suffix(".py")).exists() and not path.exists():
+        _create_code(path.with_name(code.name), code.read_bytes())
     _create(path, examples[name].read_bytes(), is_cluster=examples[name].parent.name == "clusters")
+
+
+def _create_code(path: Path, content: bytes) -> None:
+    """The Python file that an example names. One that is there already stays as it is."""
+    if path.exists():
+        say(f"Kept {path}, which the config names.")
+    else:
+        _write_new(path, content)
+        print(f"Wrote {path}.")
 
 
 def _init_fit(label: str, output: str | None) -> None:
@@ -78,7 +89,7 @@ def _init_fit(label: str, output: str | None) -> None:
     _create(path, fit_config(shape, stem, say).encode())
 
 
-def _create(path: Path, content: bytes, is_cluster: bool = False) -> None:
+def _write_new(path: Path, content: bytes) -> None:
     try:
         path.touch(exist_ok=False)
     except OSError as error:
@@ -88,6 +99,10 @@ def _create(path: Path, content: bytes, is_cluster: bool = False) -> None:
     except OSError as error:
         path.unlink()
         raise cannot_write(path, error) from None
+
+
+def _create(path: Path, content: bytes, is_cluster: bool = False) -> None:
+    _write_new(path, content)
     written, store = shlex.quote(str(path)), shlex.quote(str(path.with_suffix(".zarr")))
     command = f"CONFIG -o STORE --cluster {written} --dry-run" if is_cluster else f"{written} -o {store}"
     print(f"Wrote {path}. Next:\n  sweep run {command}")

@@ -29,7 +29,7 @@ FormatOption = Annotated[
 
 def show(
     store: Store,
-    group: Annotated[str, typer.Argument(help="mc, cpy, threshold, nncpt, virial, conductance or closure.")],
+    group: Annotated[str, typer.Argument(help="A method's name, such as mc, cpy, threshold or conductance.")],
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     sel: Annotated[
         list[str] | None,
@@ -96,7 +96,7 @@ def snapshot(
     trial: Annotated[int, typer.Option(help="The trial's number, from 0.")] = 0,
     seed: Annotated[int | None, typer.Option(help="Which seed, in a merged store.")] = None,
     group: Annotated[
-        str | None, typer.Option(help="mc; threshold, for a trial as it first wraps; or conductance. [default: mc]")
+        str | None, typer.Option(help="A simulated one; of threshold, a trial as it first wraps. [default: mc]")
     ] = None,
     electrodes: Annotated[str | None, typer.Option(help="Of a conductance trial.")] = None,
     junction_resistance: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,

@@ -35,6 +35,7 @@ class Forecast:
     memory: float
     store_bytes: float
     files: int
+    remark: str
 
 
 def describe_work(plan: Plan, cores: int | None) -> str:
@@ -88,7 +89,6 @@ def forecast(plan: Plan, cores: int) -> list[Forecast]:
         arrays = [column.values for column in (table.coordinates | table.variables).values()]
         files = sum(2 + len(list(chunks.occupied(values, chunks.chunk_shape(values)))) for values in arrays)
         files += 2 + math.ceil(size / SEGMENT_BYTES)
-        result.append(
-            Forecast(name, len(points), len(points) - len(lacking), tasks, seconds / 3600, memory, size, files)
-        )
+        done, hours = len(points) - len(lacking), seconds / 3600
+        result.append(Forecast(name, len(points), done, tasks, hours, memory, size, files, method.cost_remark))
     return result

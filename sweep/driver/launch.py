@@ -73,7 +73,7 @@ def _check_fits_store(sweep: Sweep, ledger: Ledger, store: Path) -> None:
             f"seed = {sweep.seed} differs from the seed of {store}, {' or '.join(map(str, seeds))}. Use that seed, or "
             "write to a new store; 'sweep merge' can then pool the two."
         )
-    points = [*ledger.points(), *(point for request in sweep.requests for point in request.points)]
+    points = [*ledger.binding_points(), *(point for request in sweep.requests for point in request.points)]
     check_compatible(points, f"Keep the value that {store} has, or write to a new store.")
 
 
@@ -150,7 +150,8 @@ def run_sweep(sweep: Sweep, store: Path, launch: Launch, quiet: bool) -> Outcome
         )
     if writer.loss:
         raise SweepError(f"this run's work is saved, but in {store}, {writer.loss.describe()}. {LOSS_ADVICE}")
-    return Outcome(tables, labelled.root_attrs(writer.ledger, writer.format_version), plan.failed)
+    failed = plan.failed | labelled.failed_when_joined(writer.ledger, plan.costs)
+    return Outcome(tables, labelled.root_attrs(writer.ledger, writer.format_version), failed)
 
 
 def _compute(

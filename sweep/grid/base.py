@@ -73,6 +73,8 @@ class Method(abc.ABC, Generic[Config]):
     """Settings that fix a coordinate or a variable's meaning, and so must be the same at every point."""
     counter: ClassVar[tuple[str, int] | None] = ("trials", 1)
     """The variable that counts a point's work, and what one trial adds to it. None where a point is one solve."""
+    cost_remark: ClassVar[str] = ""
+    """For a dry run, if `cost` is worse than a rough estimate."""
     has_snapshots: ClassVar[bool] = False
     may_fail_when_joined: ClassVar[bool] = False
     """Whether records that were sound alone can make an `Estimate.failure` together."""

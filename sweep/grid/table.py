@@ -41,6 +41,7 @@ _SHAPE_PARAMETERS = {
     "alignment": "angular distribution",
     "placement": "how the particles are placed",
 }
+SHAPE_COORDINATES = ("order_parameter", *(name for name in _SHAPE_PARAMETERS if name != "order"))
 _RELEASED_FIRST = ("kind", "aspect", "size_sigma", "size_cut", "size_ratio", "large_fraction", "order", "alignment")
 """Every group has these coordinates. It has a later one only if some shape sets it."""
 _FLAG_VARIABLES = {
@@ -175,7 +176,7 @@ class Table:
         self, name: str, inner: tuple[str, ...], values: Array | list[Any], fill: Any, attrs: dict[str, str]
     ) -> None:
         dims = self._dims + inner
-        dtype = values.dtype if isinstance(values, np.ndarray) else np.dtype(float)
+        dtype = values.dtype if isinstance(values, np.ndarray) else np.dtype(type(fill))
         self.variables[name] = Column(dims, Scattered(self.sizes(dims), dtype, fill, self._index, values), attrs)
 
 

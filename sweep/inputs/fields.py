@@ -9,6 +9,7 @@ import numpy as np
 import pydantic
 
 from sweep.errors import InputError, suggest
+from sweep.inputs.config_files import ConfigFiles
 from sweep.inputs.text import normalize_keys
 from sweep.shapes.labels import make_shape, parse_shape
 from sweep.shapes.shape import Shape
@@ -162,9 +163,10 @@ class Section(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @classmethod
-    def read(cls: type[Model], table: Mapping[str, Any]) -> Model:
+    def read(cls: type[Model], table: Mapping[str, Any], files: ConfigFiles | None = None) -> Model:
+        """`files` is for the keys that name one; their validators find it as their context."""
         try:
-            return cls.model_validate(normalize_keys(table))
+            return cls.model_validate(normalize_keys(table), context=files)
         except pydantic.ValidationError as error:
             # A misspelt key is also a missing one, and the misspelling is the cause.
             problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sweep.grid.base import Method
-from sweep.methods import closure, conductance, cpy, mc, nncpt, threshold, virial
+from sweep.methods import closure, conductance, cpy, mc, nncpt, observe, threshold, virial
 
 METHODS: dict[str, Method[Any]] = {
     method.name: method
@@ -15,5 +15,6 @@ METHODS: dict[str, Method[Any]] = {
         virial.Virial(),
         conductance.Conductance(),
         closure.Closure(),
+        observe.Observe(),
     )
 }

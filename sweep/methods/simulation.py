@@ -41,6 +41,10 @@ class Simulation(Method[Config]):
         """Those of the dimensions that the observable's variables have beyond the point's."""
         return
 
+    def source_variables(self, source: Source) -> Sequence[Variable]:
+        """Those of its diagnostics that the group has."""
+        return source.variables
+
     def source(self, point: Point, seed: int = NO_SEED) -> SimulatedSource:
         return placement_of(self.shape(point)).source(self.draw(point), seed)
 
@@ -55,6 +59,11 @@ class Simulation(Method[Config]):
     def compute(self, span: Span) -> Payload:
         source = self.source(span.point, span.seed)
         return measure_trials(source, self.observable(span.point, source.ensemble), span.trials)
+
+    def fold(self, state: Any, span: Span, payload: Payload) -> Any:
+        if state is None:
+            return payload
+        return self.observable(span.point, self.source(span.point).ensemble).add(state, payload)
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         source = self.source(point)
@@ -73,7 +82,7 @@ class Simulation(Method[Config]):
         variables: list[Variable] = []
         for point in one_of_each_shape.values():
             source = self.source(point)
-            variables += [*self.observable(point, source.ensemble).variables, *source.variables]
+            variables += [*self.observable(point, source.ensemble).variables, *self.source_variables(source)]
         table.gather(variables)
         table.gather_flags(self.not_in_caveat)
         return table

@@ -44,7 +44,11 @@ def choose_variables(
     if names:
         return _with_doubts(dataset, list(dict.fromkeys(by_lower_case[name.lower()] for name in names)))
     shown = dataset.attrs["shown"]
-    if "percolating" in dataset and dataset["percolating"].any() and dataset["strength"].notnull().any():
+    if (
+        {"box_too_small", "percolating"} <= dataset.keys()
+        and dataset["percolating"].any()
+        and dataset["strength"].notnull().any()
+    ):
         kept = "" if for_people else "largest_fraction"
         shown = shown.replace("largest_fraction", f"{kept} S_finite strength")
     names = shown.split()
@@ -135,8 +139,12 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
             blocks.append(Grid(list(cells), list(zip(*cells.values(), strict=True))))
     if text := footnotes.text():
         blocks.append(text)
-    if {"P", "P_angle"} & set(names) and "P_in_box" in dataset and _count(dataset["P"]) < _count(dataset["P_in_box"]):
+    if {"P", "P_angle"} & set(names) and "r_unbiased" in dataset and _count(dataset["P"]) < _count(dataset["P_in_box"]):
         blocks.append("P is left out beyond r_unbiased, where periodic images raise it. P_in_box has those values.")
+    if "status" in names and (
+        others := [name for name in dataset.attrs.get("observed", "").split() if name not in names]
+    ):
+        blocks.append(f"The function also gave {', '.join(others)}; see --var.")
     return blocks or ["Nothing has been computed for this selection."]
 
 

@@ -151,6 +151,7 @@ def forecast_blocks(forecasts: Sequence["Forecast"], driver_bytes: float, open_e
     note += "Estimates, good to about a factor of 2. The store size is what this run adds."
     if open_ended:
         note += "\nA target_error is counted to its first check, or from the errors in the store; max_trials caps it."
+    note = "\n".join(filter(None, [note, *(part.remark for part in forecasts)]))
     return [Grid(header, [*(row(part.method, [part]) for part in forecasts), row("total", forecasts)]), note]
 
 

@@ -47,6 +47,7 @@ class Sample(NamedTuple):
     trial: int
     number: int = 0
     """Within its trial."""
+    seed: int = 0
     key: int = 0
     """Of the random stream for the observable's own choices."""
     piece: Piece | None = None

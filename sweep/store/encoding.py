@@ -38,10 +38,18 @@ def _columns(table: Table) -> dict[str, Column]:
     return {name: columns[name] for name in sorted(columns, key=lambda name: name == "status")}
 
 
+def _layout(tables: dict[str, Table]) -> dict[str, Any]:
+    return {
+        group: (table.attrs, {name: column.values.shape for name, column in _columns(table).items()})
+        for group, table in tables.items()
+    }
+
+
 class Encoder:
     """For tables whose points stay the same. Only chunks that hold a requested point exist."""
 
     def __init__(self, tables: dict[str, Table], attrs: dict[str, Any]) -> None:
+        self._layout = _layout(tables)
         self._buffers: dict[str, Any] = {}
         self._arrays: dict[str, Any] = {}
         self._encoded: dict[str, Any] = {}
@@ -60,6 +68,10 @@ class Encoder:
             for path in (*tables, None):
                 zarr.consolidate_metadata(memory, path)
         self.metadata: dict[str, bytes] = {name: buffer.to_bytes() for name, buffer in self._buffers.items()}
+
+    def fits(self, tables: dict[str, Table]) -> bool:
+        """Whether they still have the same arrays. Those of a user's function appear with its first results."""
+        return _layout(tables) == self._layout
 
     def chunk_names(self, group: str, table: Table) -> set[str]:
         return {

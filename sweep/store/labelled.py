@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from sweep.grid.table import Entry, Table
@@ -24,6 +25,12 @@ class Standing(NamedTuple):
     flags: tuple[Flag, ...] = ()
 
 
+def failed_when_joined(ledger: Ledger, points: Iterable[Point]) -> dict[Point, str]:
+    """Those whose records cannot be put together, each with the reason."""
+    estimates = {point: ledger.estimate(point) for point in points if METHODS[point.method].may_fail_when_joined}
+    return {point: estimate.failure for point, estimate in estimates.items() if estimate and estimate.failure}
+
+
 class Judge:
     """Where points stand against the requests that hold for them."""
 
@@ -33,8 +40,8 @@ class Judge:
 
     def overall(self, point: Point) -> Standing:
         method = METHODS[point.method]
-        if method.may_fail_when_joined and (estimate := self._ledger.estimate(point)) and estimate.failure:
-            return Standing(FAILED, estimate.failure)
+        for reason in failed_when_joined(self._ledger, [point]).values():
+            return Standing(FAILED, reason)
         standings = [self.against(point, seed, request) for seed, request in self._ledger.asked.of(point)]
         unasked = Standing(PENDING, _UNASKED) if method.counter else Standing(DONE)
         return min(standings, key=lambda own: (_WORST_FIRST.index(own.status), not own.reason), default=unasked)

@@ -98,7 +98,21 @@ class Ledger:
         """Those with results, and those that are asked for. One of an older rule gives way to its successor."""
         known = dict.fromkeys([*self._records, *self.asked.points()])
         successors = {point: METHODS[point.method].successor(point) for point in known}
-        return [point for point, successor in successors.items() if successor == point or successor not in known]
+        current = [point for point, successor in successors.items() if successor == point or successor not in known]
+        standing = self._standing_definitions()
+        return [point for point in current if not point.definitions or point.definitions in standing]
+
+    def binding_points(self) -> list[Point]:
+        """Those that new points must fit. A function that never gave a result binds nobody, so it can be mended."""
+        with_results = {point.definitions for point in self._records}
+        return [point for point in self.points() if not point.definitions or point.definitions in with_results]
+
+    def _standing_definitions(self) -> set[tuple[str, ...]]:
+        """For each method, those that have results, or else the ones that were asked for last."""
+        recorded = {point.definitions for point in self._records if point.definitions}
+        latest = {point.method: point.definitions for run in self.runs for point in run.points()}
+        settled = {method for method, *_ in recorded}
+        return recorded | {definitions for method, definitions in latest.items() if method not in settled}
 
     def most_trials(self) -> dict[tuple[str, tuple[Any, ...]], int]:
         """By method and labels, under whichever rule has more."""

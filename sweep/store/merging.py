@@ -42,13 +42,15 @@ def merge_stores(sources: Sequence[Path], target: Path, with_requests: bool = Tr
                 found = survey(place)
                 incoming.take_over(found.ledger)
                 runs.append(_runs_to_merge(found.ledger))
-                points |= dict.fromkeys(found.ledger.points())
+                points |= dict.fromkeys(found.ledger.binding_points())
                 if found.loss:
                     remarks.append(f"in {source}, {found.loss.describe()}. Only its arrays have them, so keep it.")
                 elif found.damaged:
                     remarks.append(f"skipped damaged records in {source}: {', '.join(found.damaged)}")
         check_compatible(points, _ADVICE)
-        with open_writer(target, lambda found: check_compatible([*found.ledger.points(), *points], _ADVICE)) as writer:
+        with open_writer(
+            target, lambda found: check_compatible([*found.ledger.binding_points(), *points], _ADVICE)
+        ) as writer:
             if with_requests:
                 runs.sort(key=lambda own: [run.text for run in own])
                 _add_runs(writer, (run for own in runs for run in own))

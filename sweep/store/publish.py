@@ -1,8 +1,7 @@
 """Write the labelled groups, so that plain xarray can open the store at any moment.
 
-Only changed files are written, each atomically. Within a run the arrays' shapes stay the same, so that is all it
-takes. When the grid changes, a group is built aside and swapped in. The files are not synced: a receipt lists their
-checksums, and whatever is lost is derived again.
+Only changed files are written, each atomically. When the grid or the variables change, a group is built aside and
+swapped in. The files are not synced: a receipt lists their checksums, and whatever is lost is derived again.
 """
 
 import contextlib
@@ -25,7 +24,7 @@ _BUILDING = "building.tmp"
 
 
 class Publisher:
-    """For the holder of the lock. The first call fixes the points and the attributes."""
+    """For the holder of the lock. The first call fixes the points."""
 
     def __init__(self, store: Path) -> None:
         self._store = store
@@ -38,7 +37,7 @@ class Publisher:
         log = extent(self._store)
         Receipt(log).write(self._store)
         try:
-            if self._encoder is None:
+            if self._encoder is None or not self._encoder.fits(tables):
                 self._encoder = Encoder(tables, attrs)
                 self._replace_reshaped(self._encoder, tables)
             for group, table in tables.items():

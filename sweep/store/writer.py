@@ -65,7 +65,7 @@ class Writer:
             self.publish()
 
     def publish(self) -> dict[str, Table]:
-        """Call after the last `add_run`: the first call fixes the arrays' shapes."""
+        """Call after the last `add_run`: the first call fixes the points."""
         started, first = time.monotonic(), not self._next_publish
         tables = labelled.tables(self.ledger)
         self.loss = self.loss.left_after(self.ledger)

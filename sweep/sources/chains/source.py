@@ -39,7 +39,7 @@ class ChainSource(SimulatedSource):
         observers_key = draw.key(self.seed, label, "origins")
         self._chain = Chain(self.shape, draw.density, self.torus, key, trial, is_open=draw.is_cut)
         for number, fluid in enumerate(self._chain.samples(self.ensemble.samples)):
-            yield Sample(self._view.system(fluid.spines), trial, number, observers_key, self.piece)
+            yield Sample(self._view.system(fluid.spines), trial, number, self.seed, observers_key, self.piece)
 
     def follow(self, values: Iterable[Sequence[int]]) -> None:
         self._histories.append(self._chain.history(np.array(list(values))))

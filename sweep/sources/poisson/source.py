@@ -41,7 +41,7 @@ class PoissonSource(SimulatedSource):
         return CellSystem(self.shape, self._process.particles, self._linker)
 
     def samples(self, trial: int) -> Iterator[Sample]:
-        yield Sample(self.system(trial), trial, 0, self._key, self.piece)
+        yield Sample(self.system(trial), trial, 0, self.seed, self._key, self.piece)
 
     def cost(self, effort: Effort) -> Cost:
         seconds = 1e-9 * self.drawn_particles * effort.nanoseconds_per_particle + effort.seconds
