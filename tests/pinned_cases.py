@@ -2,7 +2,7 @@
 
 `data/pinned.json` holds those numbers, and `python tests/pinned_cases.py` adds the ones of new cases to it.
 A pinned number changes only when a wrong result is corrected: then delete its case from that file, and add it again.
-Only the public interface is used, so this file runs against older releases too.
+Only the public interface is used, so a case runs against any release that has its features.
 """
 
 import json
@@ -32,6 +32,7 @@ IDEAL = {
     "stick(order=0.6, alignment=cone)": (6, 12),
     "disk(size_ratio=3, large_fraction=0.1)": (1, 20),
     "spherocylinder(aspect=10, order=0.5)": (0.06, 4),
+    "platelet": (1.6, 6),
 }
 SCREENED = "spherocylinder(aspect=100)"
 COVERED = "spherocylinder(aspect=100, order=1)"
@@ -87,6 +88,10 @@ def own_conductance(shape, count, box, **options):
     return {"sigma": sweep.conductance(shape, *scattered(shape, count, box), box, **options).sigma}
 
 
+def links(snapshot):
+    return {"links": snapshot.graph.nnz, "first": snapshot.positions[0]}
+
+
 def simulations():
     slender = {SCREENED: (0.006, 2.5), COVERED: (0.1, 2.1)}
     for shape, (density, box) in (IDEAL | slender | HARD).items():
@@ -102,6 +107,11 @@ def simulations():
     for shape, density in (("stick", 4), ("disk", 0.8), ("sphere", 0.25), ("disk(core=0.5)", 0.6)):
         ring = {"ring_inner": 2, "ring_outer": 3, "box": 10, "trials": 8}
         yield f"closure {shape}", partial(computed, "closure", shape=shape, density=density, **ring)
+    for shape, density in (("stick", 4), ("disk(core=0.5)", 0.6)):
+        yield (
+            f"observe {shape}",
+            partial(computed, "observe", shape=shape, density=density, box=8, trials=4, function=links),
+        )
     for shape in IDEAL:
         yield f"virial {shape}", partial(computed, "virial", shape=shape, samples=20_000)
 
@@ -117,6 +127,13 @@ def circuits():
     cores = partial(conductance, shape="disk(core=0.5)", density=1.4, box=8, tunnelling_length=[0, 0.1])
     yield "conductance, cores", cores
     yield "conductance, cores between bars", partial(cores, electrodes=BARS)
+    overlapping = partial(cores, shape="disk(core=0.5, placement=independent)", density=2)
+    yield "conductance, overlapping cores", overlapping
+    yield "conductance, overlapping cores between bars", partial(overlapping, electrodes=BARS)
+    yield (
+        "conductance, platelets between bars",
+        partial(conductance, shape="platelet", density=4, box=3, electrodes=BARS),
+    )
 
 
 def theories():
@@ -139,6 +156,7 @@ def own_particles():
     counts = {"stick": 450, "disk": 110, "square": 80, "rectangle(aspect=4)": 240, "ellipse(aspect=2)": 200}
     for shape, count in (counts | {"aligned_square": 90, "discorectangle(aspect=5)": 270}).items():
         yield f"own {shape}", partial(own_clusters, shape, count, flat)
+    yield "own platelet", partial(own_clusters, "platelet", 180, solid)
     yield "own sphere", partial(own_clusters, "sphere", 80, solid)
     yield "own rods", partial(own_clusters, "spherocylinder(aspect=10)", 900, solid, gap=0.02, periodic="xy")
     yield "own disks and a giant", partial(own_clusters, "disk", 4000, (60, 60), sizes=[20] + [0.8] * 3999)

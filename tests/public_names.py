@@ -20,7 +20,13 @@ from support import cli
 import sweep
 from sweep.cli import app
 from sweep.methods import METHODS
-from sweep.shapes import shape
+
+try:
+    from sweep.bodies import BODIES
+    from sweep.shapes.shape import PARAMETERS
+except ImportError:  # a release before 1.6
+    from sweep.geometry.shape import KINDS as BODIES
+    from sweep.geometry.shape import PARAMETERS
 
 CORE = "discorectangle(aspect=2, core=0.5)"
 CPY = {"shape": "stick", "density": {"start": 0.5, "stop": 9, "step": 0.5}, "n_max": 0, "r_max": 4}
@@ -98,8 +104,8 @@ def flags():
 def config_keys():
     for name, method in METHODS.items():
         yield from (f"config [{name}] {key}" for key in method.section.model_fields)
-    yield from (f"shape parameter {name}" for name in shape.PARAMETERS)
-    yield from (f"shape {spelling}" for kind in shape.BODIES.values() for spelling in (kind.name, *kind.aliases))
+    yield from (f"shape parameter {name}" for name in PARAMETERS)
+    yield from (f"shape {spelling}" for kind in BODIES.values() for spelling in (kind.name, *kind.aliases))
 
 
 def _json_keys(data, prefix=""):

@@ -123,3 +123,11 @@ class McTrials:
     def run(self, trials):
         """`Counts`, with a row for each trial."""
         return field_columns([self._observable.measure(self._sample(trial)) for trial in trials])
+
+
+def assert_keeps(derived, published, but=()):
+    """Today's group has all that a release published. A caveat stands where it stood, in today's words."""
+    names = [name for name in published.data_vars if name not in ("caveat", "flag_details", *but)]
+    xr.testing.assert_allclose(derived.to_dataset()[names], published.to_dataset()[names], rtol=1e-7)
+    if "caveat" in published:
+        assert ((derived["caveat"].values == "") == (published["caveat"].values == "")).all()

@@ -10,6 +10,7 @@ import circuits
 import kernels
 import large_pool
 import own_particles
+import regression
 import releases
 import solver
 import sparse_store
@@ -22,6 +23,8 @@ PARTS = {
     "trial": kernels.whole_trials,
     "threshold": kernels.threshold_trials,
     "release": releases.kernels,
+    "regression": regression.kernels,
+    "regression-commands": regression.commands,
     "quickstart": releases.quickstart,
     "paper": releases.paper,
     "cpy": solver.cpy,

@@ -33,7 +33,7 @@ Compute = Callable[..., list[float]]
 
 
 @contextlib.contextmanager
-def _checkouts(earlier: str = EARLIER) -> Iterator[list[Path]]:
+def checkouts_with(earlier: str = EARLIER) -> Iterator[list[Path]]:
     """Ours, then the earlier one."""
     with tempfile.TemporaryDirectory() as folder:
         packed = subprocess.check_output(["git", "archive", earlier, "sweep", "configs"], cwd=_ROOT)
@@ -41,7 +41,7 @@ def _checkouts(earlier: str = EARLIER) -> Iterator[list[Path]]:
         yield [_ROOT, Path(folder)]
 
 
-def _options(checkout: Path) -> dict[str, Any]:
+def options_for(checkout: Path) -> dict[str, Any]:
     return {"cwd": checkout, "env": os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}}
 
 
@@ -49,7 +49,7 @@ def _options(checkout: Path) -> dict[str, Any]:
 def _server(checkout: Path) -> Iterator[Compute]:
     """A function from a config and a variable to CPU seconds, peak bytes, the value and its error."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", _SERVER], **pipes, **_options(checkout)) as process:
+    with subprocess.Popen([sys.executable, "-c", _SERVER], **pipes, **options_for(checkout)) as process:
 
         def compute(config: dict[str, Any], name: str, traced: bool = False) -> list[float]:
             print(json.dumps([config, name, traced]), file=process.stdin, flush=True)
@@ -95,7 +95,7 @@ def _slender_rods(both: list[Compute]) -> Row:
 
 
 def kernels() -> Iterator[Row]:
-    with _checkouts() as checkouts, contextlib.ExitStack() as stack:
+    with checkouts_with() as checkouts, contextlib.ExitStack() as stack:
         both = [stack.enter_context(_server(checkout)) for checkout in checkouts]
         yield _slender_rods(both)
         for shape, target in (("stick", 1.5e-3), ("disk", 3e-4), ("sphere", 1.5e-3)):
@@ -103,23 +103,23 @@ def kernels() -> Iterator[Row]:
         yield _threshold(both, "stick", {"trials": 3000})
 
 
-def _command(checkout: Path, *arguments: object) -> float:
+def timed_command(checkout: Path, *arguments: object) -> float:
     start, command = time.perf_counter(), [sys.executable, "-m", "sweep", *map(str, arguments)]
-    subprocess.run(command, check=True, capture_output=True, **_options(checkout))
+    subprocess.run(command, check=True, capture_output=True, **options_for(checkout))
     return time.perf_counter() - start
 
 
 def _example(name: str) -> Iterator[Row]:
-    with _checkouts() as checkouts, tempfile.TemporaryDirectory() as folder:
+    with checkouts_with() as checkouts, tempfile.TemporaryDirectory() as folder:
         stores = [Path(folder, f"{k}.zarr") for k in range(2)]
         runs = [
-            _command(own, "run", f"configs/{name}.toml", "-o", store)
+            timed_command(own, "run", f"configs/{name}.toml", "-o", store)
             for own, store in zip(checkouts, stores, strict=True)
         ]
         reports = best_in_turns(
             2,
             *(
-                lambda own=own, store=store: _command(own, "report", store, "-o", store.with_suffix(".html"))
+                lambda own=own, store=store: timed_command(own, "report", store, "-o", store.with_suffix(".html"))
                 for own, store in zip(checkouts, stores, strict=True)
             ),
         )
@@ -139,14 +139,14 @@ def paper() -> Iterator[Row]:
 
 def long_table() -> Iterator[Row]:
     """The whole command, from its start to the least gap."""
-    with _checkouts(_ROW_BY_ROW) as checkouts, tempfile.TemporaryDirectory() as folder:
+    with checkouts_with(_ROW_BY_ROW) as checkouts, tempfile.TemporaryDirectory() as folder:
         centres, table = np.random.default_rng(1).uniform(0, 1000, (10**6, 2)), Path(folder, "disks.csv")
         np.savetxt(table, centres, delimiter=",", header="x,y", comments="")
         command = [sys.executable, "-m", "sweep", "clusters", table, "--shape=disk", "--size=1", "--box=1000", "--json"]
         answers = set()
 
         def timing(checkout: Path) -> Callable[[], float]:
-            options = _options(checkout) | {"stderr": subprocess.DEVNULL}
+            options = options_for(checkout) | {"stderr": subprocess.DEVNULL}
             return lambda: seconds(lambda: answers.add(subprocess.check_output(command, **options)))
 
         ours, theirs = best_in_turns(2, *map(timing, checkouts))

@@ -12,6 +12,8 @@ import analyses
 import circuits
 import clusters
 import numpy as np
+import observed
+import platelets
 import scores
 from drawing import Check, Runner, Section
 
@@ -24,6 +26,9 @@ _FAMILIES = {
     "closure": clusters.closure,
     "exponents": analyses.exponents,
     "predictions": analyses.predictions,
+    "platelets": platelets.platelets,
+    "overlapping": circuits.overlapping,
+    "observed": observed.observed,
 }
 
 

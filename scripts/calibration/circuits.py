@@ -96,7 +96,7 @@ class Device:
                     yield section, score
 
 
-def _bulk(random: Random, seconds: float, shape: Shape) -> Bulk:
+def bulk(random: Random, seconds: float, shape: Shape) -> Bulk:
     """Only large boxes with few trials go unflagged, so the reference has no more than six times their work."""
     density = float(f"{between(random, 1.4, 4) * rough_threshold(shape):.3g}")
     common = {"shape": shape.label, "density": density, **_resistances(random, shape)}
@@ -108,7 +108,7 @@ def _bulk(random: Random, seconds: float, shape: Shape) -> Bulk:
     return Bulk(cases, particles)
 
 
-def _device(random: Random, seconds: float, shape: Shape, is_close: bool) -> Device:
+def device(random: Random, seconds: float, shape: Shape, is_close: bool) -> Device:
     """Close bars can be bridged by one of the longest particles."""
     density = float(f"{between(random, 1.0, 2.5) * rough_threshold(shape):.3g}")
     box = round((random.uniform(0.6, 0.99) if is_close else between(random, 1.05, 4)) * shape.reach, 2)
@@ -122,16 +122,16 @@ def _device(random: Random, seconds: float, shape: Shape, is_close: bool) -> Dev
 
 
 def _composite(
-    kind: str, spine: float, shell: float, packing: float, box: float, decay: float
+    kind: str, spine: float, shell: float, packing: float, box: float, decay: float, placement: str
 ) -> tuple[Section, float]:
     """From lengths in core diameters, the section and its unit of length."""
     unit, width = spine + 1 + shell, 1 + shell
-    shape = make_shape(kind, {"core": 1 / width} | ({"aspect": unit / width} if spine else {}))
+    shape = make_shape(kind, {"core": 1 / width, "placement": placement} | ({"aspect": unit / width} if spine else {}))
     section = {"shape": shape.label, "density": packing / Cores(shape).share, "box": box / unit}
     return section | {"tunnelling_length": decay / unit}, unit
 
 
-def _tunnelling(random: Random, seconds: float, has_bars: bool) -> Device:
+def tunnelling(random: Random, seconds: float, has_bars: bool, placement: str = "equilibrium") -> Device:
     kind = str(random.choice(("disk", "disk", "sphere", "discorectangle")))
     spine, dimension = 2.0 * (kind == "discorectangle"), 3 if kind == "sphere" else 2
     packing = round(random.uniform(0.2, 0.35) * (1.0 if dimension == 3 else 1.5), 2)
@@ -140,20 +140,25 @@ def _tunnelling(random: Random, seconds: float, has_bars: bool) -> Device:
     thickest = 0.7 + 4 * decay
     box = max(box, 2.2 * (spine + 1 + thickest))
     more = {"electrodes": f"bars(resistance={random.choice([0, 2])})"} if has_bars else {}
-    reference, reference_unit = _composite(kind, spine, thickest, packing, box, decay)
-    case, unit = _composite(kind, spine, random.uniform(0.6, 0.9) * thickest, packing, box, decay)
+    reference, reference_unit = _composite(kind, spine, thickest, packing, box, decay, placement)
+    case, unit = _composite(kind, spine, random.uniform(0.6, 0.9) * thickest, packing, box, decay, placement)
     if not has_bars:
         reference["box"] *= 2.5 if dimension == 2 else 1.8
     reference |= more | {"trials": max(trials_in(2 * seconds, "conductance", reference | more), 40)}
-    cases = [case | more | {"trials": int(random.integers(30, 48))} for _ in range(6)]
+    samples = 1 if placement == "equilibrium" else 8  # a chain has that many
+    cases = [case | more | {"trials": samples * int(random.integers(30, 48))} for _ in range(6)]
     return Device(cases, reference, (unit / reference_unit) ** (dimension - 2))
 
 
 def conductance(random: Random, seconds: float, number: int) -> Iterator[Bulk | Device]:
-    yield _bulk(random, seconds, any_shape(random, broadest=0.4))
-    yield _bulk(random, seconds, aligned_shape(random))
-    yield _bulk(random, seconds, make_shape("stick", {"order": round(random.uniform(0.1, 0.6), 2)}))
-    yield _device(random, seconds / 2, any_shape(random, broadest=0.4), is_close=False)
+    yield bulk(random, seconds, any_shape(random, broadest=0.4))
+    yield bulk(random, seconds, aligned_shape(random))
+    yield bulk(random, seconds, make_shape("stick", {"order": round(random.uniform(0.1, 0.6), 2)}))
+    yield device(random, seconds / 2, any_shape(random, broadest=0.4), is_close=False)
     wires = make_shape("stick", {"size_sigma": between(random, 0.1, 0.5, 2), "order": random.choice([0, 0, 0.5])})
-    yield _device(random, seconds / 2, wires, is_close=True)
-    yield _tunnelling(random, seconds, has_bars=number % 2 == 0)
+    yield device(random, seconds / 2, wires, is_close=True)
+    yield tunnelling(random, seconds, has_bars=number % 2 == 0)
+
+
+def overlapping(random: Random, seconds: float, number: int) -> Iterator[Device]:
+    yield tunnelling(random, seconds, has_bars=number % 2 == 0, placement="independent")

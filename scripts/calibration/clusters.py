@@ -52,7 +52,7 @@ def _bins(shape: Shape, box: float) -> Section:
     return {"r_max": box / 2, "r_step": step, "angle_step": 30}
 
 
-def _simulated(random: Random, seconds: float, shape: Shape, of_threshold: tuple[float, float]) -> System:
+def simulated(random: Random, seconds: float, shape: Shape, of_threshold: tuple[float, float]) -> System:
     """In boxes from the smallest that is allowed to ample ones."""
     share = random.uniform(*of_threshold)
     ample = (12 if shape.dimension == 2 else 5) * shape.typical_reach * max(abs(1 - share), 0.3) ** -1.1
@@ -86,32 +86,33 @@ def _in_one_box(random: Random, seconds: float) -> System:
     return System("mc", cases, common | {"trials": BETTER * max(most, 200)}, same_box=True)
 
 
-def _threshold(random: Random, seconds: float, published: bool) -> System:
-    reference: Section | float
-    if published:
-        label = str(random.choice([*references.THRESHOLDS, "sphere", "parallel", "parallel"]))
-        # Parallel rectangles are stretched aligned squares.
-        reference = references.THRESHOLDS["aligned_square" if label == "parallel" else label].value
-        shape = parse_shape(
-            f"rectangle(aspect={between(random, 1.2, 8, 2)}, order=1)" if label == "parallel" else label
-        )
-    else:
-        shape = any_shape(random)
-        unit = max(shape.typical_reach, shape.reach / 2)
-        reference = {"shape": shape.label, "box": [round(unit * factor, 1) for factor in (4.5, 8, 14)]}
-        reference["trials"] = trials_in(seconds, "threshold", reference)
+def _published_threshold(random: Random, seconds: float) -> System:
+    label = str(random.choice([*references.THRESHOLDS, "sphere", "parallel", "parallel"]))
+    # Parallel rectangles are stretched aligned squares.
+    reference = references.THRESHOLDS["aligned_square" if label == "parallel" else label].value
+    shape = parse_shape(f"rectangle(aspect={between(random, 1.2, 8, 2)}, order=1)" if label == "parallel" else label)
+    return System("threshold", _threshold_cases(random, seconds, shape, most_reaches=8), reference)
+
+
+def threshold_of(random: Random, seconds: float, shape: Shape) -> System:
+    unit = max(shape.typical_reach, shape.reach / 2)
+    reference: Section = {"shape": shape.label, "box": [round(unit * factor, 1) for factor in (4.5, 8, 14)]}
+    reference["trials"] = trials_in(seconds, "threshold", reference)
+    return System("threshold", _threshold_cases(random, seconds, shape, most_reaches=4), reference)
+
+
+def _threshold_cases(random: Random, seconds: float, shape: Shape, most_reaches: float) -> list[Section]:
     cases = []
     for _ in range(6):
-        smallest, ratio = between(random, 2.2, 8 if published else 4) * shape.reach, random.uniform(1.4, 2)
+        smallest, ratio = between(random, 2.2, most_reaches) * shape.reach, random.uniform(1.4, 2)
         count = 3 if shape.order or shape.dimension == 3 else random.choice([2, 3])
         case = {"shape": shape.label, "box": [round(smallest * ratio**k, 1) for k in range(count)]}
         most = trials_in(seconds / BETTER, "threshold", case)
         cases.append(case | {"trials": round(between(random, max(2, most / 10), most))})
-    return System("threshold", cases, reference)
+    return cases
 
 
-def _virial(random: Random, seconds: float) -> System:
-    shape = any_shape(random, broadest=1.5)
+def virial(random: Random, seconds: float, shape: Shape) -> System:
     common = {"shape": shape.label, "density": [float(f"{shape.density_scale * x:.2g}") for x in (0.1, 0.2, 0.4, 0.6)]}
     samples = 1000 * trials_in(seconds, "virial", common)
     cases = [common | {"samples": round(between(random, 5000, samples / BETTER))} for _ in range(8)]
@@ -120,16 +121,16 @@ def _virial(random: Random, seconds: float) -> System:
 
 def ideal(random: Random, seconds: float, number: int) -> Iterator[System]:
     for shares in ((0.1, 0.5), (0.4, 0.7), (0.6, 0.85)):
-        yield _simulated(random, seconds, any_shape(random), shares)
+        yield simulated(random, seconds, any_shape(random), shares)
     if number % 2:
         yield _in_one_box(random, seconds / 2)
     else:
-        yield _simulated(random, seconds / 2, any_shape(random), (1.1, 1.6))
-    yield from (_threshold(random, seconds, published=True) for _ in range(2))
+        yield simulated(random, seconds / 2, any_shape(random), (1.1, 1.6))
+    yield from (_published_threshold(random, seconds) for _ in range(2))
     if number % 2:
-        yield _threshold(random, seconds, published=False)
-    yield _virial(random, seconds / 2)
-    yield _simulated(random, seconds / 2, aligned_shape(random), (0.3, 0.8) if number % 3 else (1.2, 1.6))
+        yield threshold_of(random, seconds, any_shape(random))
+    yield virial(random, seconds / 2, any_shape(random, broadest=1.5))
+    yield simulated(random, seconds / 2, aligned_shape(random), (0.3, 0.8) if number % 3 else (1.2, 1.6))
 
 
 def _box_for(shape: Shape, density: float, particles: float) -> float:

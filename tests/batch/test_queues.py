@@ -218,6 +218,20 @@ def test_every_driver_script_runs(queue_of, store, kind):
     assert len(queue.jobs()) == 2
 
 
+@pytest.mark.slow
+def test_a_submitted_function_needs_its_file_no_more(queue_of, store):
+    queue = queue_of("slurm")
+    mine = write(store.with_name("mine.py"), "def links(snapshot):\n    return snapshot.graph.nnz")
+    config = "[observe]\nshape = 'stick'\ndensity = 4\nbox = 6\nfunction = 'mine.py:links'"
+    given = arguments(store, config=config)
+    expected = sweep.compute(given[0])
+    assert cli("submit", *given).code == 0
+    mine.unlink()
+    wait_until(lambda: not queue.live())
+    assert sweep.status(store)["complete"], job_logs(queue)
+    assert_same_results(sweep.open(store), expected)
+
+
 def test_submitted_work_is_visible_and_is_not_queued_twice(queue_of, run, store):
     (queue := queue_of("slurm")).set(state="waiting")
     run(write(store.with_name("small.toml"), CONFIG.replace("= 50", "= 10")), store)

@@ -45,7 +45,7 @@ def separations(body, width, d, *poses):
     best = np.tile(along_x, (len(d), 1))
     widest = widths(best)
     candidates = [np.tile(way, (len(d), 1)) for way in directions(body.dimension, 200)]
-    for step in range(len(candidates) + 3000):
+    for step in range(len(candidates) + 2000):
         if step < len(candidates):
             ways = candidates[step]
         else:
@@ -57,9 +57,9 @@ def separations(body, width, d, *poses):
 
 
 def turned(poses, ways):
-    """Mirrored so that each of `ways` becomes x. Bodies are symmetric, so a mirror image is a turned one."""
-    mirrors = ways - [1, 0, 0]
-    mirrors /= np.maximum(np.linalg.norm(mirrors, axis=1, keepdims=True), 1e-300)
+    """Mirrored so that each of `ways` lies along x. Bodies are symmetric, so a mirror image is a turned one."""
+    mirrors = ways + np.copysign(1, ways[:, [0]]) * [1, 0, 0]
+    mirrors /= np.linalg.norm(mirrors, axis=1, keepdims=True)
     result = poses.copy()
     for columns in (slice(0, 3), slice(4, 7))[: poses.shape[1] // 3]:
         result[:, columns] -= 2 * mirrors * (mirrors * poses[:, columns]).sum(axis=1, keepdims=True)

@@ -178,7 +178,8 @@ def test_a_tap_lies_in_the_particle_and_near_the_plane(shape):
     heights = random.uniform(-1, 1, 100) * reaches(shape.body, shape.width, poses, normal)
     _, offsets = shape.body.tap(poses, np.full(100, shape.width), normal, heights)
     assert (separations(shape.body, shape.width, offsets, poses) <= 1e-7).all()
-    assert (np.abs(heights + offsets @ normal) <= shape.width * shape.reach * poses[:, 3] / 2 + 1e-9).all()
+    to_corner = np.sqrt(shape.dimension) * shape.width * poses[:, 3] / 2  # from the end of a spine
+    assert (np.abs(heights + offsets @ normal) <= to_corner + 1e-9).all()
 
 
 def crowd(shape):

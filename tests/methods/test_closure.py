@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from support import ROOT, McTrials, assert_agrees, assert_honest_errors, assert_same_results, cli, write
+from support import ROOT, McTrials, assert_agrees, assert_honest_errors, assert_keeps, assert_same_results, cli, write
 
 import sweep
 from sweep.neighbors.system import ListedSystem
@@ -105,8 +105,7 @@ def test_the_stored_sample_opens_grows_and_is_drawn(run, tmp_path):
     shutil.unpack_archive(ROOT / "tests/data/format2-closure.zip", store := tmp_path / "sample.zarr")
     published, derived = xr.open_datatree(store).load(), sweep.merge([store], tmp_path / "derived")
     for name, group in published.children.items():
-        kept = [variable for variable in group.data_vars if variable != "c_err"]
-        xr.testing.assert_allclose(derived[name].to_dataset()[kept], group.to_dataset()[kept], rtol=1e-7)
+        assert_keeps(derived[name], group, but=["c_err"])
     assert not (derived["closure"].c_err < 0.9999 * published["closure"].c_err).any()  # sparse bins' have grown
     ring = {"box": 10, "trials": 40, "ring_inner": 2, "ring_outer": 4}
     config = {

@@ -93,8 +93,9 @@ def test_above_the_threshold_only_s_grows_with_the_box(run, tmp_path):
     assert large.caveat.item().startswith("percolating: ")
     shown = cli("show", tmp_path / "store", "mc").out
     assert "S_finite" in shown
-    assert "too small for stick at 5 in box 16" in shown
-    assert "at 7" not in shown
+    rows = {tuple(line.split()[:2]): line for line in shown.splitlines()}
+    assert "[1] the box is too small" in shown
+    assert ("[1]" in rows["16", "5"], "[1]" in rows["16", "7"]) == (True, False)
 
 
 def test_aligned_particles_that_wrap_only_along_their_director_do_not_percolate():

@@ -46,15 +46,14 @@ def test_the_first_wrap_is_found_exactly():
     trials = WrappingTrials(parse_shape("stick"), 8.0, 1, Window(5.4, 5.7))  # narrow, so both fallbacks occur
     counts, layered = trials.run(range(40)), 0
     for trial, count in enumerate(counts.min(axis=1)):
-        particles, born = trials.at_first_wrap(trial)
-        layered += particles is not trials._process.particles
-        positions, axes = particles.positions()[:, :2], particles.poses()
-        last = int(np.argmax(np.where(born, trials._run_trial(trial, np.empty(2, int))[1][: len(born)], 0)))
-        assert born.sum() == count
-        for wraps in (True, False):
-            angles = np.arctan2(axes[born, 1], axes[born, 0])
-            assert sweep.find_clusters("stick", positions[born], angles, box=8).wraps.any() == wraps
-            born[last] = False
+        layered += trials._run_trial(trial, np.empty(2, int))[0] is not trials._process.particles
+        system = trials.at_first_wrap(trial)
+        positions, angles = system.positions[:, :2], np.arctan2(system.poses[:, 1], system.poses[:, 0])
+        assert len(positions) == count
+        before_last = system.births < system.births.max()
+        assert before_last.sum() == count - 1
+        assert sweep.find_clusters("stick", positions, angles, box=8).wraps.any()
+        assert not sweep.find_clusters("stick", positions[before_last], angles[before_last], box=8).wraps.any()
     assert layered > 5
     assert (counts.min(axis=1) < 5.4 * 64).sum() > 5
 

@@ -102,8 +102,8 @@ def test_a_dilute_system_matches_an_exact_sampler(label, count, box, monkeypatch
         touching[i, j] = sample <= 1
         exact.append((np.bincount(connected_components(touching, directed=False)[1]) ** 2).sum() / count)
     assert len(exact) > 500
-    monkeypatch.setattr(recipe, "_JUMPS_SUFFICE", 1)  # so that every kind of move takes part
-    monkeypatch.setattr(recipe, "_JUMPS_HELP", 1)
+    monkeypatch.setattr(recipe, "JUMPS_SUFFICE", 1)  # so that every kind of move takes part
+    monkeypatch.setattr(recipe, "JUMPS_HELP", 1)
     found = point(shape=label, density=count / shape.particles(1, box), box=box, trials=100)
     assert_agrees(found.S, found.S_err, np.mean(exact), np.std(exact) / len(exact) ** 0.5)
     assert found.S_err < 0.02 * (found.S - 1)
@@ -175,7 +175,7 @@ def test_the_bias_of_a_fixed_number_is_estimated():
 
 def test_a_chain_without_burn_in_is_flagged(monkeypatch):
     section = {"shape": "disk(core=0.9)", "density": 0.75, "box": 30, "trials": 16}
-    monkeypatch.setattr(recipe, "_TUNING_ROUNDS", 0)
+    monkeypatch.setattr(recipe, "TUNING_ROUNDS", 0)
     monkeypatch.setattr(Chain, "_tune", lambda self: [0])  # jumps alone, which hardly ever succeed
     monkeypatch.setattr(Chain, "_burn_in", lambda self: 1)
     found = point(**section)

@@ -128,7 +128,7 @@ def test_only_a_certain_value_has_no_error():
 def test_a_flag_is_shown_with_its_number(run, tmp_path):
     run({"mc": {"shape": "stick", "density": 4.5, "box": 10, "trials": 10}}, tmp_path)
     table = cli("show", tmp_path, "mc", "--var", "S,P").out
-    assert all(words in table for words in ("[1] errors from under 30", "The box is too small", "P_in_box has"))
+    assert all(words in table for words in ("[1] the box is too small", "[2] errors from under 30", "P_in_box has"))
     (row,) = json.loads(cli("show", tmp_path, "mc", "--var", "S", "--format", "json").out)
     assert row["box_too_small"]
     assert row["caveat"]
@@ -270,7 +270,7 @@ def test_other_warnings_of_the_fit(tmp_path, text, options, words):
 
 
 def test_the_fit_passes_on_the_caveats_of_its_inputs(study):
-    assert any(warning.startswith("cPY: n_max") for warning in sweep.fit(study, "stick", n_max=0).warnings)
+    assert any(warning.startswith("cPY: at n_max 0") for warning in sweep.fit(study, "stick", n_max=0).warnings)
     few = sweep.compute({"mc": {"shape": "stick", "density": [1, 2, 3], "box": 60, "trials": 10}})["mc"].to_dataset()
     cut = sweep.open(study)["mc"].to_dataset().sel(shape=["stick"])
     cut["P"] = cut["P"].where((cut["r"] < 3) | (cut["density"] < 5))

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, assert_agrees, assert_same_results, cli, recorded_spans, recorded_trials, write
+from support import ROOT, assert_agrees, assert_keeps, assert_same_results, cli, recorded_spans, recorded_trials, write
 
 import sweep
 from sweep.config import load_config
@@ -330,7 +330,7 @@ def test_a_store_of_format_2_opens_and_extends(run, tmp_path):
     for derived in (sweep.open(store), sweep.merge([store], tmp_path / "derived")):
         assert set(derived.children) == set(published.children) == {"mc", "cpy", "threshold", "nncpt", "virial"}
         for name, group in published.children.items():
-            xr.testing.assert_allclose(derived[name].to_dataset()[list(group.data_vars)], group.to_dataset(), rtol=1e-7)
+            assert_keeps(derived[name], group)
     assert published["mc"]["trials"].values.ravel().tolist() == [30, 20 + 10]
     before = recorded_trials(store)
     more = {"mc": {"shape": "stick", "density": 2, "box": 8, "trials": 50, "r_max": 2, "r_step": 0.5}}

@@ -59,7 +59,7 @@ def numbers(subject: Subject) -> Plot | None:
                 doubtful["density"], doubtful[name], "o", color=color, markerfacecolor="white", markersize=3.5, zorder=5
             )
         axes.set_xlabel(density_label(subject.shape))
-        axes.legend()
+        axes.legend(frameon=True)
 
     return _plot("observed", "The means of the function's numbers. Open symbols have a caveat.", names, draw_panel)
 
@@ -77,6 +77,6 @@ def arrays(subject: Subject) -> Plot | None:
             axes.errorbar(point[f"{name}_index"], point[name], point[f"{name}_err"], label=label, **look)
         axes.set_xlabel("index")
         axes.xaxis.get_major_locator().set_params(integer=True)
-        axes.legend(title=density_label(subject.shape))
+        axes.legend(title=density_label(subject.shape), frameon=True)
 
     return _plot("observed-arrays", "The means of the function's arrays, each in its largest box.", names, draw_panel)
