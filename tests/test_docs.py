@@ -1,6 +1,7 @@
 """The manual's snippets run. Blocks marked `shell` need a batch system or an installation, and are only parsed."""
 
 import re
+import runpy
 import shlex
 import shutil
 
@@ -43,8 +44,8 @@ def demo(study, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
-def test_python(code, demo, capsys):
-    exec(code, {"__name__": "snippet"})
+def test_python(code, demo, capsys, tmp_path):
+    runpy.run_path(str(write(tmp_path / "snippet.py", code)))
     assert re.search(r"\d", capsys.readouterr().out)
 
 

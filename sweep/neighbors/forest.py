@@ -145,6 +145,25 @@ def unwind(parent: Array, winding: Array) -> None:
 
 
 @kernel
+def finish(parent: Array, winding: Array, contacts: Array, count: int, first_wrap: Array, images: Array) -> int:
+    """Join the deferred contacts, point every particle at its root, and fill `images` unless it is empty.
+
+    Returns how many clusters wrap. Their roots replace the first entries of contacts[SECOND].
+    It is one kernel, as the calls take much of a small trial's time.
+    """
+    for i in range(len(parent)):
+        winding[i] = 0
+    join_periodic(parent, winding, contacts, count, whole(-1), first_wrap)
+    if len(images):
+        unwind(parent, winding)
+        for i in range(len(parent)):
+            images[i] = winding[i]
+    else:
+        flatten(parent, len(parent))
+    return wrapping_roots(parent, contacts, count, winding, contacts[SECOND])
+
+
+@kernel
 def sort_by_birth(contacts: Array, count: int, birth: Array, slots: Array, ordered: Array) -> None:
     """Counting-sort contacts by the birth of their younger particle. `slots` has one entry per birth, plus 1."""
     for time in range(len(slots)):

@@ -13,7 +13,7 @@ from sweep.neighbors.particles import PADDING, Particles, axis_rows, with_headro
 from sweep.neighbors.scan import BATCH, FULL, scan_kernel
 from sweep.shapes.shape import Shape
 
-NO_BIRTHS = np.zeros(0, np.uint32)
+NO_BIRTHS = NO_IMAGES = np.zeros(0, np.uint32)
 
 
 @dataclass(frozen=True)
@@ -104,21 +104,14 @@ class Linker:
             else:
                 self.deferred = np.empty((3, 3 * self.deferred.shape[1]), np.uint32)
 
-    def label(self, particles: Particles, images: Array | None = None) -> Array:
+    def label(self, particles: Particles, images: Array = NO_IMAGES) -> Array:
         """Each particle's cluster, named by its lowest index. Valid until the next call.
 
         `images` is filled with the periodic image in which each particle hangs together with its cluster.
         """
         waiting, labels = self.link(particles), self.parent[: particles.count]
-        self.scratch[: particles.count] = 0
-        forest.join_periodic(self.parent, self.scratch, self.deferred, waiting, -1, self.first_wrap)
-        if images is None:
-            forest.flatten(self.parent, particles.count)
-        else:
-            forest.unwind(labels, self.scratch)
-            images[:] = self.scratch[: particles.count]
-        roots = self.deferred[forest.SECOND]  # no longer needed
-        self.wrapping = roots[: forest.wrapping_roots(labels, self.deferred, waiting, self.scratch, roots)]
+        wrapping = forest.finish(labels, self.scratch, self.deferred, waiting, self.first_wrap, images)
+        self.wrapping = self.deferred[forest.SECOND, :wrapping]
         return labels
 
     def contacts(self, particles: Particles) -> Array:

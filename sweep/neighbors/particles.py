@@ -53,11 +53,11 @@ class Grid:
     def rows(self) -> int:
         return int(self.rows_per_side ** (self.dimension - 1))
 
-    @property
+    @functools.cached_property
     def cell_width(self) -> float:
         return self.length / self.columns
 
-    @property
+    @functools.cached_property
     def cell_height(self) -> float:
         return self.box / self.rows_per_side
 

@@ -8,6 +8,7 @@ from sweep import recipe
 from sweep.arrays import Array
 from sweep.native.scratch import scratch
 from sweep.neighbors.forest import NEVER
+from sweep.neighbors.linker import NO_IMAGES
 from sweep.observables.clusters.extent import squared_extent
 from sweep.observables.clusters.pairs import PairBins, PairCounter
 from sweep.observables.clusters.sizes import measure_sizes, size_bins
@@ -40,7 +41,6 @@ class Counts(NamedTuple):
 class ClusterCounter:
     def __init__(self, ensemble: Ensemble, bins: PairBins) -> None:
         self._samples, self._size_bins = ensemble.samples, size_bins(ensemble.particles)
-        self._pair_shape = (bins.distances, bins.angles, 2)
         self._pairs = PairCounter(ensemble.shape.dimension, ensemble.number_density, bins)
         # Beside the pairs of an independent sample, its extent costs little.
         self._extent_every = 1 if bins.distances and ensemble.samples == 1 else recipe.EXTENT_EVERY
@@ -50,7 +50,7 @@ class ClusterCounter:
         particles, linker = cells.particles, cells.linker
         index = self._samples * sample.trial + sample.number
         has_extent = index % self._extent_every == 0
-        images = scratch("images", particles.count, np.uint32) if has_extent else None
+        images = scratch("images", particles.count, np.uint32) if has_extent else NO_IMAGES
         labels = linker.label(particles, images)
 
         clusters = np.zeros(self._size_bins, np.int64)
@@ -58,10 +58,9 @@ class ClusterCounter:
         wraps = len(linker.wrapping) > 0
         wraps_in_all = wraps and NEVER not in linker.first_wrap.tolist()
         extent = 0
-        if images is not None:
+        if has_extent:
             extent = round(EXTENT_UNIT * squared_extent(particles, labels, images, linker.wrapping, linker.scratch))
-        pairs = np.zeros(self._pair_shape, np.int64)
-        self._pairs.count(particles, labels, sample.key, index, pairs)
+        pairs = self._pairs.count(particles, labels, sample.key, index)
         return Counts(
             len(labels), linker.contact_count, squares, largest, finite, finite_squares, int(wraps), int(wraps_in_all),
             clusters, pairs, int(has_extent), extent, finite_squares if has_extent else 0,

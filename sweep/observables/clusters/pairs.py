@@ -67,13 +67,16 @@ class PairCounter:
         self._r_step = float(r_step)
         self._cosines = np.cos(np.arange(1, angles) * np.pi / 2 / angles).astype(np.float32)
         self._counts = np.zeros((bins + 1, angles, 2), np.int64)
+        self._zeros = np.zeros((bins, angles, 2), np.int64)
         self._slots = np.zeros(_BUFFER + WIDE, np.uint32)
         self._levels = _strides(dimension, number_density, bins, r_step)
         self._runs: list[Runs] = []
 
-    def count(self, particles: Particles, labels: Array, key: int, trial: int, total: Array) -> None:
+    def count(self, particles: Particles, labels: Array, key: int, trial: int) -> Array:
         """`labels` are the linker's, which have room for lanes to read past their end."""
-        counts = self._counts
+        if not self._levels:
+            return self._zeros
+        counts, total = self._counts, self._zeros.copy()
         self._runs = self._runs or [Runs.within(particles.grid, bins * self._r_step, True) for bins, _ in self._levels]
         for level, ((bins, stride), runs) in enumerate(zip(self._levels, self._runs, strict=True)):
             counts[: bins + 1] = 0
@@ -82,6 +85,7 @@ class PairCounter:
                 _first_origin(key, trial, level, stride), stride, self._slots, counts.reshape(-1),
             )  # fmt: skip
             total[:bins] += counts[:bins]  # the row after these took the pairs beyond the radius
+        return total
 
 
 @kernel

@@ -75,7 +75,7 @@ def draw_unsorted(
         _align(shape, axis[0, :count])
     if len(axis):
         (_orient_in_plane if len(axis) == 2 else _orient_in_space)(axis, count)
-    if shape.body.has_second_axis:
+    if len(axis) > 3:
         _draw_uniform(key, trial, purposes + random.ROLL, 1.0, axis[3, :count])
         _roll(axis, count)
 
