@@ -42,7 +42,9 @@ def checkouts_with(earlier: str = EARLIER) -> Iterator[list[Path]]:
 
 
 def options_for(checkout: Path) -> dict[str, Any]:
-    return {"cwd": checkout, "env": os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}}
+    # An installed package has its bytecode, so compiling that must not be timed.
+    settings = {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    return {"cwd": checkout, "env": os.environ | settings}
 
 
 @contextlib.contextmanager

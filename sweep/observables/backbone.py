@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from sweep.arrays import Array
 from sweep.errors import InputError
@@ -43,14 +42,14 @@ def contact_graph(contacts: Array, count: int) -> sparse.csr_array:
 def distant_pair(contacts: Array, count: int, member: int) -> tuple[int, int]:
     """Two particles of a member's cluster that are many contacts apart: the ends of two breadth-first searches."""
     graph = contact_graph(contacts, count)
-    first = int(csgraph.breadth_first_order(graph, member, return_predecessors=False)[-1])
-    return first, int(csgraph.breadth_first_order(graph, first, return_predecessors=False)[-1])
+    first = int(sparse.csgraph.breadth_first_order(graph, member, return_predecessors=False)[-1])
+    return first, int(sparse.csgraph.breadth_first_order(graph, first, return_predecessors=False)[-1])
 
 
 def find_backbone(contacts: Array, count: int, start: int, end: int) -> Backbone:
     if not (0 <= start < count and 0 <= end < count):
         raise InputError(f"particles are numbered from 0 to {count - 1}; {start} and {end} are not both among them.")
-    order, parent = csgraph.depth_first_order(contact_graph(contacts, count), start)
+    order, parent = sparse.csgraph.depth_first_order(contact_graph(contacts, count), start)
     visit = np.full(count, -1)
     visit[order] = np.arange(len(order))
     if visit[end] < 0:
