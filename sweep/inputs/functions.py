@@ -54,7 +54,7 @@ def find_function(given: Any, files: ConfigFiles) -> UserFunction:
     origin, _, name = (part.strip() for part in str(given).rpartition(":"))
     if not isinstance(given, str) or not origin or not name.removesuffix("()").isidentifier():
         raise InputError(f"cannot read {given!r}. Write {_EXAMPLES}.")
-    found = files.text(origin, lambda: _beside(origin, files) or _installed(origin))
+    found = files.text(origin, lambda: _installed(origin) if (text := _beside(origin, files)) is None else text)
     if found is None:
         place = f"in {files.folder}" if files.folder else "in the stored config"
         raise InputError(f"there is no file or module '{origin}' {place}. Write {_EXAMPLES}.")

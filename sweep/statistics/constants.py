@@ -10,7 +10,7 @@ import math
 
 CRITICAL_WRAPPING = {2: (0.69, 0.35), 3: (0.46, 0.08)}  # the share of trials at ρ_c: in any direction, and in all
 TORUS_BIAS = {2: 1.0, 3: 0.6}  # of σ, over its squared relative spread; the upper end of what shapes give
-TORUS_BIAS_WITH_FIXED_NUMBER = 2.0  # times that, as it takes more from the spread than from the bias
+TORUS_BIAS_WITH_FIXED_NUMBER = 2.0  # times that, as the spread falls more than the bias; shapes give 1.3 to 2.9
 WRAPPING_SHARE_LOST = 0.6  # S loses T (this + T), if the wrapping clusters hold the share T of Σs²
 XI_PER_SIZE_BIAS = 4.0  # the clusters that the box cuts off are the widest, so they count for more in ξ
 SHIFT_IN_THE_PLANE = 0.2  # a bound on that of the wrapping probability at ρ_c, times (box / reach)²

@@ -125,8 +125,8 @@ def from_json(text: str) -> tuple[Flag, ...]:
 
 
 def percent(share: float) -> str:
-    """With two digits, or one below 1%, and never an exponent."""
-    digits = 2 if share >= 0.01 else 1
+    """With two digits, or one where that stays below 1%, and never an exponent."""
+    digits = 2 if share >= 0.0095 else 1
     return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')}%"
 
 
