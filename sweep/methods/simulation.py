@@ -102,7 +102,7 @@ def measure_trials(source: Source, observable: Observable[Any], trials: range) -
     for start in trials[:: observable.trials_at_once]:
         batch, totals = range(start, min(start + observable.trials_at_once, trials.stop)), []
         for trial in batch:
-            readings = [observable.measure(sample) for sample in source.samples(trial)]
+            readings = list(map(observable.measure, source.samples(trial)))
             source.follow(map(observable.followed, readings))
             totals.append(observable.total(readings))
         sums = observable.add(sums, {**observable.tally(totals, batch), **source.take_sums()})

@@ -32,17 +32,14 @@ class PoissonProcess:
         self.particles = particles
         self._key = key
         self._purposes = layer * random.PURPOSES
-        grid = particles.grid
-        self._columns = grid.columns
-        self._cell = (grid.columns, grid.cell_width, grid.cell_height)
-        self._fewest, self._cumulative = poisson_table(mean_count / grid.rows)
+        self._fewest, self._cumulative = poisson_table(mean_count / particles.grid.rows)
 
     def draw(self, trial: int) -> None:
-        particles, starts = self.particles, self.particles.starts
-        stream = (self._key, trial, self._purposes)
-        particles.resize(_count_rows(*stream, self._fewest, self._cumulative, self._columns, starts))
-        draw_unsorted(particles, *stream, *self._cell)
-        _sort_columns(particles.place, self._columns, starts)
+        particles, key, purposes = self.particles, self._key, self._purposes
+        grid, starts = particles.grid, particles.starts
+        particles.resize(_count_rows(key, trial, purposes, self._fewest, self._cumulative, grid.columns, starts))
+        draw_unsorted(particles, key, trial, purposes, grid.columns, grid.cell_width, grid.cell_height)
+        _sort_columns(particles.place, grid.columns, starts)
 
 
 def poisson_table(mean: float) -> tuple[int, Array]:
@@ -68,7 +65,7 @@ def draw_unsorted(
         _draw_uniform(key, trial, purposes + random.DEPTH, height, place[Z, :count])
     if len(axis) >= 3:
         _draw_uniform(key, trial, purposes + random.AZIMUTH, 1.0, axis[1, :count])
-    if shape.sizes:
+    if len(particles.size):
         _draw_uniform(key, trial, purposes + random.SIZE, 1.0, particles.size[:count])
         _look_up(_quantile_table(shape, "sizes"), particles.size[:count], particles.size)
     if shape.order:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body, Bounds
+from sweep.bodies.body import LENGTH, Body
 from sweep.bodies.vectors import Vector, add, cross, dot, scale
 from sweep.native.compile import inlined, kernel
 from sweep.native.random import stream_key
@@ -34,14 +34,17 @@ def integrate_graphs(shape: Shape, seed: int, trials: range) -> Array:
     particles.resize(4 * SAMPLES_PER_TRIAL)
     sums = np.zeros((len(trials), len(GRAPHS)))
     terms, sum_chains = np.empty(len(GRAPHS) * SAMPLES_PER_TRIAL), _chain_kernel(shape.body, shape.sizes is not None)
+    lengths = (shape.width, shape.bounds.along, shape.bounds.across)
     for row, trial in enumerate(trials):
         draw_unsorted(particles, key, trial, 0, 1, 1.0, 1.0)
-        sum_chains(particles.place, particles.axis, particles.size, shape.width, shape.bounds, terms, sums[row])
+        sum_chains(particles.place, particles.axis, particles.size, *lengths, terms, sums[row])
     return sums / (SAMPLES_PER_TRIAL * np.cumprod([shape.measure] * 3)[_BONDS - 1])
 
 
 @inlined
-def _place_near(a: Vector, b: Vector, bounds: Bounds, uniform: Vector, spatial: bool) -> tuple[Vector, float]:
+def _place_near(
+    a: Vector, b: Vector, cylinder: tuple[float, float], uniform: Vector, spatial: bool
+) -> tuple[Vector, float]:
     """A uniform point in a parallelepiped around the region where b touches a, and its volume."""
     normal = cross(a, b)
     sine, cosine = math.sqrt(dot(normal, normal)), dot(a, b)
@@ -49,7 +52,7 @@ def _place_near(a: Vector, b: Vector, bounds: Bounds, uniform: Vector, spatial: 
         normal = cross(a, (0.0, 1.0, 0.0))
     normal = scale(normal, 1 / math.sqrt(dot(normal, normal)))
     # The two bounding cylinders' extents across a, across b and along a.
-    height, diameter = bounds.along, bounds.across
+    height, diameter = cylinder
     across_a = a[LENGTH] * diameter + b[LENGTH] * (height * sine + diameter * abs(cosine))
     across_b = b[LENGTH] * diameter + a[LENGTH] * (height * sine + diameter * abs(cosine))
     along = a[LENGTH] * height + b[LENGTH] * (height * abs(cosine) + diameter * sine)
@@ -72,16 +75,17 @@ def _chain_kernel(body: Body, disperse: bool) -> Callable[..., None]:
         return place[X, i], place[Y, i], place[Z if spatial else Y, i]
 
     def sum_chains(
-        place: Array, axis: Array, size: Array, width: float, bounds: Bounds, terms: Array, sums: Array
+        place: Array, axis: Array, size: Array, width: float, height: float, diameter: float, terms: Array, sums: Array
     ) -> None:
         """The samples are independent, and so run on lanes; only the sums keep their order."""
+        cylinder = (height, diameter)  # around a body of unit length
         for sample in range(SAMPLES_PER_TRIAL):
             i = 4 * sample
             b0, b1 = pose_at(axis, size, i), pose_at(axis, size, i + 1)
             b2, b3 = pose_at(axis, size, i + 2), pose_at(axis, size, i + 3)
-            d01, w1 = _place_near(b0, b1, bounds, uniform_at(place, i + 1), spatial)
-            d12, w2 = _place_near(b1, b2, bounds, uniform_at(place, i + 2), spatial)
-            d23, w3 = _place_near(b2, b3, bounds, uniform_at(place, i + 3), spatial)
+            d01, w1 = _place_near(b0, b1, cylinder, uniform_at(place, i + 1), spatial)
+            d12, w2 = _place_near(b1, b2, cylinder, uniform_at(place, i + 2), spatial)
+            d23, w3 = _place_near(b2, b3, cylinder, uniform_at(place, i + 3), spatial)
             w1 *= touch(d01, b0, b1, width)
             w2 *= touch(d12, b1, b2, width)
             w3 *= touch(d23, b2, b3, width)
