@@ -156,12 +156,13 @@ def _stretch_scanner(body: Body, disperse: bool, screened: bool) -> Callable[...
                     return OVERFLOW
                 words, bit = load_wide(_LATER, 0) & 0, np.uint32(1)
                 for j in range(unsigned(first), unsigned(min(first + _WORD, end))):
+                    other = spread_pose(axis, size, j)
                     d = (
                         place[X, j] - x + (place[COLUMN, j] - column) * cell_width,
                         place[Y, j] - y,
                         place[Z, j] - z if spatial else z,
                     )
-                    words = words | where(test(d, poses, spread_pose(axis, size, j), width), bit)
+                    words = words | where(test(d, poses, other, width), bit)
                     bit = np.uint32(bit + bit)
                 words = words & load_wide(_LATER, (WIDE - 1) * (stretch.is_own & (first == begin)))
                 count = _append_hits(words, (1 << held) - 1, i, first, contacts, count)
