@@ -5,6 +5,7 @@ import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import approx_chol
 import cvxopt
@@ -38,11 +39,8 @@ class Problem:
     """The wrapping cluster of one trial. We get its edges; the peers get its finished, grounded matrix."""
 
     def __init__(self, experiment: Experiment, directions: int) -> None:
-        drawn = next(
-            placement_of(experiment.shape)
-            .source(Draw("conductance", experiment.density, experiment.sides), 1)
-            .samples(0)
-        ).system
+        draw = Draw("conductance", experiment.density, experiment.sides)
+        drawn = next(placement_of(experiment.shape).source(draw, seed=1).samples(0)).system
         is_live = periodic_circuit(drawn, experiment.resistances).network.ways[drawn.contacts[0]] > 0
         pairs = drawn.contacts[:2, is_live].T
         apart = (drawn.positions[pairs[:, 1]] - drawn.positions[pairs[:, 0]])[:, :directions]
@@ -107,9 +105,8 @@ def solves() -> Iterator[Row]:
 
 def _plain_trial(experiment: Experiment) -> float:
     random, dimension = np.random.default_rng(1), experiment.shape.dimension
-    centres = random.uniform(
-        0, experiment.box, (random.poisson(experiment.shape.particles(experiment.density, experiment.box)), dimension)
-    )
+    count = random.poisson(experiment.shape.particles(experiment.density, experiment.box))
+    centres = random.uniform(0, experiment.box, (count, dimension))
     if not experiment.shape.body.oriented:
         return plain.ball_torus(centres, experiment.box).trace() / dimension
     angles = random.uniform(0, np.pi, len(centres))
@@ -117,9 +114,9 @@ def _plain_trial(experiment: Experiment) -> float:
     return plain.stick_torus(centres, axes, experiment.box, *experiment.resistances[:2]).trace() / dimension
 
 
-def _trials(point: Point, count: int) -> dict[str, float]:
+def _trials(point: Point, count: int) -> dict[str, Any]:
     method = METHODS["conductance"]
-    return dict(method.estimate(point, method.compute(Span(point, 1, 0, count))))
+    return dict(method.estimate(point, method.compute(Span(point, 1, 0, count))).values)
 
 
 def whole_trials() -> Iterator[Row]:
@@ -131,7 +128,7 @@ def whole_trials() -> Iterator[Row]:
             lambda own=point: seconds(lambda: _trials(own, 4)) / 4,
             lambda own=experiment, values=theirs: seconds(lambda: values.append(_plain_trial(own))),
         )
-        z = (theirs[0] - found["sigma"]) / found["sigma_spread"]
+        z = (theirs[0] - found["sigma"].value) / found["sigma_spread"].value
         yield Row(
             f"whole trial, 10⁵ {label}s at {density:g}" + " with wire resistance" * bool(wire),
             f"{1e3 * ours:.0f} ms",

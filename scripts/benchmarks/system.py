@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -44,8 +43,8 @@ def start_up() -> Iterator[Row]:
             return seconds(lambda: _quietly(sys.executable, "-c", program, SWEEP_CACHE_DIR=cache))
 
         cold, warm, second_shape = first_trial("stick"), first_trial("stick"), first_trial("disk")
-        scans = sorted(re.findall(r"scan_([a-z]+)_", " ".join(path.name for path in Path(cache).glob("*/*"))))
-    agreement = require(scans == ["disk", "stick"], f"kernels compiled for: {', '.join(scans)}")
+        scans = len(list(Path(cache).glob("*/sweep.neighbors.scan.scan_*")))
+    agreement = require(scans == 2, f"{scans} scans compiled for 2 shapes")
     yield Row(
         "compilation for [mc]",
         f"{cold - warm:.1f} s, and {second_shape - warm:.1f} s for a further shape",
