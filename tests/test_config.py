@@ -140,4 +140,4 @@ def test_every_shipped_file_is_accepted(path, tmp_path, monkeypatch):
     output = cli("run", *arguments, path.name, "-o", "store", "--dry-run")
     assert (output.code, output.err) == (0, "")
     assert "core-hours" in output.out
-    assert [entry.name for entry in tmp_path.iterdir()] == [path.name]
+    assert {entry.name for entry in tmp_path.iterdir()} == {own.name for own in path.parent.glob(f"{path.stem}.*")}

@@ -44,12 +44,14 @@ def demo(study, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.slow
 def test_python(code, demo, capsys, tmp_path):
     runpy.run_path(str(write(tmp_path / "snippet.py", code)))
     assert re.search(r"\d", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("code", blocks("sh"))
+@pytest.mark.slow
 def test_commands(code, demo):
     assert commands(code)
     for arguments in commands(code):
@@ -72,6 +74,7 @@ def test_toml(code, tmp_path):
     assert read_cluster_file(path).cores if code.startswith("kind") else load_config(path).requests
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text = TUTORIAL.read_text(encoding="utf-8")

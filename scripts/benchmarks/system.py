@@ -43,7 +43,7 @@ def start_up() -> Iterator[Row]:
             return seconds(lambda: _quietly(sys.executable, "-c", program, SWEEP_CACHE_DIR=cache))
 
         cold, warm, second_shape = first_trial("stick"), first_trial("stick"), first_trial("disk")
-        scans = len(list(Path(cache).glob("*/sweep.neighbors.scan.scan_*")))
+        scans = len(list(Path(cache).glob("*/sweep.neighbors.scan.scan-*")))
     agreement = require(scans == 2, f"{scans} scans compiled for 2 shapes")
     yield Row(
         "compilation for [mc]",

@@ -33,6 +33,7 @@ def test_a_row_of_platelets_conducts_as_its_junctions_in_series():
     assert found.sigma[0, 0] == pytest.approx(3.4 / 4 / (4 + 2 * 0.5))
 
 
+@pytest.mark.slow
 def test_the_threshold():
     """An independent program, which adds platelets one by one, gives 1.8657(9)."""
     found = sweep.compute({"threshold": {"shape": "platelet", "box": [6, 9, 13], "trials": 2000}})["threshold"]

@@ -427,7 +427,7 @@ def test_a_topology_supplies_types_and_bonds(counts, refusal, universe, tmp_path
         (("--box", 9, "--origin", "1,1"), "--origin has no effect"),
         (("--size", "A=1,C=2"), "C=2 has no effect"),
         (("--shape", "disk(core=0.5)"), "core has no effect"),
-        (("--shape", "disk(size_sigma=0.2)"), "dispersity have no effect"),
+        (("--shape", "disk(size_sigma=0.2)"), "dispersity and placement have no effect"),
     ],
 )
 def test_an_option_without_effect_gets_a_warning(read, options, message):

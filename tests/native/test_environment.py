@@ -50,6 +50,7 @@ def test_commands_work_whatever_they_inherit(tmp_path, inherited):
     assert (tmp_path / "trial.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_python_works_or_names_the_setting(tmp_path, inherited):
     program = (
         "import os, sweep\n"

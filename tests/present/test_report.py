@@ -6,6 +6,7 @@ from support import cli, finish, started, write
 import sweep
 
 
+@pytest.mark.slow
 def test_a_full_report(study, tmp_path):
     sweep.export(study, tmp_path / "study.nc")
     assert cli("report", tmp_path / "study.nc", "-o", tmp_path / "report.html", "--figures", "pdf").code == 0

@@ -165,6 +165,7 @@ def test_errors_match_the_scatter_over_seeds():
     assert sum(not run.equilibrated for run in runs) <= 1
 
 
+@pytest.mark.slow
 def test_the_bias_of_a_fixed_number_is_estimated():
     small, large = (
         point(shape="sphere(core=0.5)", density=0.2, box=box, trials=trials) for box, trials in ((11, 400), (30, 32))

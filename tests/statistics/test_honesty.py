@@ -224,6 +224,7 @@ def test_heavy_tailed_virial_estimates():
     assert compute("virial", shape="disk(size_sigma=0.3)", samples=5e5).caveat.item() == ""
 
 
+@pytest.mark.slow
 def test_a_short_range_widens_the_systematic_error_and_warns_everywhere(study, tmp_path):
     for match in ("P", "S"):
         full, short = (sweep.fit(study, "stick", match=match, density_range=ends) for ends in (None, ":3"))

@@ -151,6 +151,7 @@ for countdown in range(99):
         assert (xr.open_zarr(store, group="mc")["S"].values == expected["mc"]["S"].values).all()
 
 
+@pytest.mark.slow
 def test_a_plain_script_with_no_writable_installation_or_home(tmp_path):
     """Root may write anywhere, so files stand where the folders would have to be."""
     package = shutil.copytree(ROOT / "sweep", tmp_path / "sweep", ignore=shutil.ignore_patterns("__pycache__"))

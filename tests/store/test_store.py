@@ -139,6 +139,7 @@ def test_overlapping_stores_count_no_trial_twice(run, tmp_path):
     assert_same_results(sweep.merge([tmp_path / "large"], tmp_path / "small"), large)
 
 
+@pytest.mark.slow
 def test_different_seeds_pool(run, tmp_path):
     first, second = (run(SMALL | {"seed": seed}, tmp_path / str(seed))["mc"] for seed in (1, 2))
     pooled = sweep.merge([tmp_path / "1", tmp_path / "2"], tmp_path / "pooled")
