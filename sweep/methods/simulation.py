@@ -1,7 +1,8 @@
 """A method that measures one observable on the samples of whichever source its shape has."""
 
 import abc
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
@@ -61,9 +62,7 @@ class Simulation(Method[Config]):
         return measure_trials(source, self.observable(span.point, source.ensemble), span.trials)
 
     def fold(self, state: Any, span: Span, payload: Payload) -> Any:
-        if state is None:
-            return payload
-        return self.observable(span.point, self.source(span.point).ensemble).add(state, payload)
+        return payload if state is None else _adder(self, span.point)(state, payload)
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         source = self.source(point)
@@ -94,6 +93,12 @@ class Simulation(Method[Config]):
         """A trial's first sample."""
         labels, sample = self.labels(point), next(self.source(point, seed).samples(trial))
         return snapshot_of(sample.system, labels["box"], labels["density"], seed, trial)
+
+
+@functools.lru_cache(maxsize=256)
+def _adder(method: Simulation[Any], point: Point) -> Callable[[Payload, Payload], Payload]:
+    """Kept, as the driver adds thousands of records to one point."""
+    return method.observable(point, method.source(point).ensemble).add
 
 
 def measure_trials(source: Source, observable: Observable[Any], trials: range) -> Payload:

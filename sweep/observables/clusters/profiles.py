@@ -35,7 +35,8 @@ def connectedness(
     in_box = {}
     for name in ("P", "P_angle") if ensemble.shape.body.oriented else ("P",):
         values, errors = tally.ratio(sums[name], trials)
-        errors[certain:] = tails.widen_pairs(values, errors, sums[name][1].astype(float))[certain:]
+        if certain < bins.distances:
+            errors[certain:] = tails.widen_pairs(values, errors, sums[name][1].astype(float))[certain:]
         in_box[name] = Measured(values, errors)
 
     sound = bins.distances
