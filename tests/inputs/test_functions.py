@@ -81,7 +81,7 @@ def with_state(snapshot):
 
 def without_source():
     scope = {}
-    exec("def typed(snapshot): return 1", scope)
+    exec(compile("def typed(snapshot): return 1", "<typed>", "exec"), scope)
     return scope["typed"]
 
 
