@@ -44,7 +44,7 @@ _SHAPE_PARAMETERS = {
 SHAPE_COORDINATES = ("order_parameter", *(name for name in _SHAPE_PARAMETERS if name != "order"))
 _RELEASED_FIRST = ("kind", "aspect", "size_sigma", "size_cut", "size_ratio", "large_fraction", "order", "alignment")
 """Every group has these coordinates. It has a later one only if some shape sets it."""
-_FLAG_VARIABLES = {
+FLAG_VARIABLES = {
     "caveat": CAVEAT,
     "flags": "the codes of all flags, between spaces",
     "flag_details": "each flag's code, problem, remedy and size, as JSON",
@@ -148,7 +148,7 @@ class Table:
         for entry in self._entries:
             own = entry.estimate.flags if entry.estimate else ()
             texts.append(_flag_texts([flag for flag in own if flag.code not in not_in_caveat], [*own, *entry.flags]))
-        for (name, long_name), values in zip(_FLAG_VARIABLES.items(), zip(*texts, strict=True), strict=True):
+        for (name, long_name), values in zip(FLAG_VARIABLES.items(), zip(*texts, strict=True), strict=True):
             self.per_point(name, values, long_name, "")
 
     def gather_flags_by_shape(self, estimates: Sequence[Estimate]) -> None:
@@ -156,7 +156,7 @@ class Table:
         for row, entry in zip(self._index[:, 0].tolist(), self._entries, strict=True):
             of_entries[row] = of_entries.get(row) or entry.flags
         texts = [_flag_texts(own.flags, [*own.flags, *of_entries[row]]) for row, own in enumerate(estimates)]
-        for (name, long_name), values in zip(_FLAG_VARIABLES.items(), zip(*texts, strict=True), strict=True):
+        for (name, long_name), values in zip(FLAG_VARIABLES.items(), zip(*texts, strict=True), strict=True):
             self.add(name, ("shape",), values, long_name)
 
     def count_trials(self, name: str = "trials", per_trial: int = 1) -> None:
@@ -199,7 +199,7 @@ def _value_and_error(variable: Variable, found: list[Any]) -> list[tuple[str, st
 
 
 def _flag_texts(in_caveat: Sequence[Flag], all_flags: Sequence[Flag]) -> tuple[str, str, str]:
-    """In the order of _FLAG_VARIABLES. Many points share them, so each text is held once."""
+    """In the order of FLAG_VARIABLES. Many points share them, so each text is held once."""
     caveat, codes, details = caveat_of(in_caveat), codes_of(all_flags), to_json(all_flags)
     return sys.intern(caveat), sys.intern(codes), sys.intern(details)
 

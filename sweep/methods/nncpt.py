@@ -98,10 +98,10 @@ class NearestNeighbor(Method[NncptSection]):
         table.coordinate("x", _KERNEL_AXIS, "neighbor's position along the particle", LENGTH_UNIT)
         table.coordinate("y", _KERNEL_AXIS, "neighbor's position across the particle", LENGTH_UNIT)
         closures = max(map(closures_of, table.shapes), key=len)
+        may_lack = any(placement_of(shape).most_density < math.inf for shape in table.shapes)
         for closure in closures:
             suffix, remark = _CLOSURES[closure]
             table.gather(_variables(closure))
-            may_lack = any(placement_of(shape).most_density < math.inf for shape in table.shapes)
             table.gather_theory_threshold(suffix, f"density at which K = 1{remark}", may_lack)
         table.add("origin", ("shape",), list(map(origin_of, table.shapes)), "where the closure comes from")
         if "shell" in closures:

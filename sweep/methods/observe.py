@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 import pydantic
 
-from sweep.grid.table import SHAPE_COORDINATES, Entry, Table
+from sweep.grid.table import FLAG_VARIABLES, SHAPE_COORDINATES, Entry, Table
 from sweep.inputs.functions import UserFunction, find_function
 from sweep.methods.mc import BoxesSection
 from sweep.methods.simulation import Simulation
@@ -18,7 +18,7 @@ from sweep.statistics.estimates import Estimate, Variable, with_error_bar
 from sweep.statistics.flags import Code
 from sweep.work import FAILED, Point, Request
 
-_OWN_NAMES = ("status", "reason", "trials", "caveat", "flags", "flag_details", "note", "equilibrated")
+_OWN_NAMES = ("status", "reason", "trials", *FLAG_VARIABLES, "note", "equilibrated")
 _OF_MC = ("box_too_small", "r_unbiased")  # tables take a group with these for that of [mc]
 
 

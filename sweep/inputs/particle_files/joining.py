@@ -9,7 +9,7 @@ from sweep.errors import InputError, suggest
 from sweep.inputs.particle_files.frame import pairs_among
 from sweep.inputs.particle_files.named_columns import NamedColumns
 
-BODIES = ("bonds", "molecules", "bodies")
+KINDS = ("bonds", "molecules", "bodies")
 ALL = "all"
 _ROLES = {"molecules": "molecule", "bodies": "body"}
 _NO_GROUP = {"molecules": 0, "bodies": -1}  # as LAMMPS and HOOMD write it
@@ -18,8 +18,8 @@ _NO_GROUP = {"molecules": 0, "bodies": -1}  # as LAMMPS and HOOMD write it
 def kinds_named(join: str | Sequence[str] | None) -> tuple[str, ...]:
     words = [str(word).strip().lower() for word in (join.split(",") if isinstance(join, str) else join or ())]
     for word in words:
-        if word not in (*BODIES, ALL):
-            raise InputError(f"--join cannot join by '{word}'. {suggest(word, (*BODIES, ALL))}")
+        if word not in (*KINDS, ALL):
+            raise InputError(f"--join cannot join by '{word}'. {suggest(word, (*KINDS, ALL))}")
     return tuple(words)
 
 
@@ -28,7 +28,7 @@ def links_of(
 ) -> tuple[Array | None, list[str], list[str]]:
     """Pairs among `rows`, by their places in it. Also phrases for what was joined, and for idle options."""
     parts, phrases, idle = [], [], []
-    for kind in BODIES if ALL in wanted else dict.fromkeys(wanted):
+    for kind in KINDS if ALL in wanted else dict.fromkeys(wanted):
         if kind == "bonds":
             pairs = np.empty((0, 2), int) if bonds is None else pairs_among(bonds, rows)
             source = f"{len(pairs):,} bonds"
