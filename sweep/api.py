@@ -358,8 +358,9 @@ def fit(
         That table's columns in this order, as headers or as numbers from 1. By default they are found by name.
     sheet : str, optional
         Its sheet, if it is a workbook with numbers in several.
-    law : {"paper", "anchored"}
-        The second is ρ_PY = ρ_MC + B[−ln(1 − u) − u] + a₂u² + a₃u³, with u = ρ_MC/ρ_c.
+    law : {"paper", "anchored", "pole"}
+        With u = ρ_MC/ρ_c, the second is ρ_PY = ρ_MC + B[−ln(1 − u) − u] + a₂u² + a₃u³. The third is for 3D, where cPY
+        diverges at ρ*: ρ_PY = ρ*[1 − (1 − u)^ν (1 + (ν − ρ_c/ρ*)u + bu²)].
 
     Returns
     -------

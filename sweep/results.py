@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from sweep.analysis.fitted import Renormalization
 from sweep.analysis.prediction import densities_of, predictor_of
-from sweep.analysis.renormalization import Renormalization
 from sweep.errors import InputError
 from sweep.inputs.paths import PathLike
 from sweep.methods import METHODS
@@ -91,7 +91,9 @@ class Results(xr.DataTree):
 
 
 class Fit(Renormalization):
-    """The law ρ_PY = A − B ln(ρ_c − ρ_MC), as `fit` found it. With the anchored law, A and B describe its limit at ρ_c.
+    """The law ρ_PY = A − B ln(ρ_c − ρ_MC), as `fit` found it.
+
+    With the anchored law, A and B describe its limit at ρ_c. The pole law has b in their place.
 
     Examples
     --------
@@ -123,8 +125,9 @@ class Fit(Renormalization):
     def predict(self, density: ArrayLike) -> xr.Dataset:
         """Predict the clusters below the threshold, without a simulation.
 
-        cPY is solved on the spot, at the density that the anchored law gives, whichever law A and B are from. The
-        errors include the model's own. Outside the simulated densities they are wider, and there is a warning.
+        cPY is solved on the spot, at the density that the anchored law gives, or in 3D the pole law, whichever law was
+        fitted. The errors include the model's own. Outside the simulated densities they are wider, and there is a
+        warning.
 
         Parameters
         ----------

@@ -59,6 +59,8 @@ def fingerprint(values):
 
 def computed(method, **section):
     group = sweep.compute({"seed": 7, method: section})[method]
+    if "approximation" in group.dims:  # the eigenvalue came later, and is checked against known values
+        group = group.sel(approximation=["second", "third", "fourth", "pade"])
     numbers = {name: variable.values for name, variable in group.data_vars.items() if variable.dtype.kind in "bif"}
     numbers.pop("residual", None)  # rounding noise
     return numbers

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.renormalization import Options, Renormalization, fit_simulations
+from sweep.analysis.fitted import Renormalization
+from sweep.analysis.law import law_named
+from sweep.analysis.renormalization import Options, fit_simulations
 from sweep.analysis.select import requested, shapes_of
 from sweep.errors import InputError
 from sweep.work import DONE, FAILED, NOT_REQUESTED
@@ -19,14 +21,20 @@ _NUMBERS = {
     "a3": "a₃ of the anchored law",
     "rms_residual": "root mean square of ρ_PY less the law",
     "chi_square": "χ² per degree of freedom",
+    "b": "b of the pole law",
+    "pole": "the density at which cPY diverges",
 }
 _SUFFIXES = {"": "{long_name}", "_err": "standard error of {name}", "_sys": "systematic error of {name}"}
 
 
 def default_fits(tree: xr.DataTree, shapes: Sequence[str]) -> dict[str, Renormalization | str]:
-    """Of those shapes that have both [mc] and [cpy]: the fit, or why there is none."""
+    """Of those shapes that have both [mc] and [cpy]: the fit of the law that suits each, or why there is none."""
     both = set(shapes_of(tree, "mc")) & set(shapes_of(tree, "cpy"))
-    return {shape: _outcome(tree, Options(shape)) for shape in shapes if shape in both}
+    fits = {}
+    for shape in (shape for shape in shapes if shape in both):
+        has_pole = np.isfinite(tree["cpy"]["density_c"].sel(shape=shape)).any()
+        fits[shape] = _outcome(tree, Options(shape, law="pole" if has_pole else "paper"))
+    return fits
 
 
 def _outcome(tree: xr.DataTree, options: Options) -> Renormalization | str:
@@ -49,7 +57,7 @@ def fit_all(tree: xr.DataTree, options: Options) -> xr.Dataset:
     first = next(iter(outcomes.values()))
     if isinstance(first, str) and all(outcome == first for outcome in outcomes.values()):
         raise InputError(first)
-    return _labelled(outcomes, options.law)
+    return _labelled(outcomes, law_named(options.law))
 
 
 def _labelled(outcomes: dict[tuple[str, int], Renormalization | str], law: str) -> xr.Dataset:
@@ -76,5 +84,5 @@ def _labelled(outcomes: dict[tuple[str, int], Renormalization | str], law: str) 
         [" ".join(cell.split()) if isinstance(cell, str) else "" for cell in cells], "why there is no fit"
     )
     variables["caveat"] = variable([" ".join(fit.warnings) if fit else "" for fit in fits], "the fit's warnings")
-    shown = "A A_sys B B_sys a2 a3 density_c rms_residual chi_square densities reason"
+    shown = "A A_sys B B_sys a2 a3 b b_sys pole density_c rms_residual chi_square densities reason"
     return xr.Dataset(variables, {"shape": np.array(shapes, object), "n_max": orders}, {"law": law, "shown": shown})

@@ -5,11 +5,12 @@ ones. Arrays are density × quantity, and every error is a relative one.
 """
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.law import ANCHORED, solve
+from sweep.analysis.law import ANCHORED, pole_form, solve
 from sweep.arrays import Array
 from sweep.statistics import constants
 
@@ -44,14 +45,16 @@ def _term_count(points: int, most: int) -> int:
 
 @dataclass(frozen=True)
 class Map:
-    """The anchored law, with fewer terms if there are few densities."""
+    """The pole law if cPY has a pole, and else the anchored one. With few densities they have fewer terms."""
 
     density: Array
     matched: Array
     density_c: float
+    pole: float
 
     def __call__(self, at: Array, keep: Array | slice = slice(None)) -> Array:
-        form, density = ANCHORED.resized(_term_count(len(self.density), 3)), self.density[keep]
+        terms, density = _term_count(len(self.density), 3), self.density[keep]
+        form = ANCHORED.resized(terms) if math.isnan(self.pole) else pole_form(self.pole).resized(terms - 1)
         parameters, _ = solve(form, density, self.matched[keep], 1 / density, self.density_c)
         return form(at, self.density_c, parameters)
 

@@ -12,13 +12,16 @@ from sweep.config import load_config
 from sweep.driver.in_process import compute_here
 from sweep.errors import SweepError
 from sweep.methods import METHODS
+from sweep.native.threads import single_threaded_blas
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.sources.base import affordable_box
 from sweep.statistics import constants
+from sweep.statistics.cpy_bias import HIGHEST_ORDER, is_judged_by_triangles
 from sweep.store.reading import derive_tree
-from sweep.theory.cpy_shapes import check_theory
-from sweep.theory.cpy_solver import solver_for
+from sweep.theory.cpy.model import model_for
+from sweep.theory.cpy.needs import needs_of
+from sweep.theory.cpy.supported import check_theory
 from sweep.work import FAILED
 
 _FAR = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)  # densities, as fractions of the threshold
@@ -28,7 +31,8 @@ _LENGTHS_IN_BOX = {2: 18, 3: 14}  # correlation lengths at the highest density
 _SECONDS = 36  # of one core, for all simulations, by the cost model
 _FAR_SHARE = 0.2  # of the trials that the densities near the threshold get
 _CPY_DENSITIES = 32
-_N_MAX = 8
+_N_MAX = 8  # unless the shape needs more, or that is too dear
+_CPY_SECONDS = 90  # of one core, by the cost model
 
 
 class _Budget(NamedTuple):
@@ -71,9 +75,27 @@ def _nice(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _cpy_step(shape: Shape, density: float, size: float) -> float:
+def _n_max(shape: Shape) -> int:
+    """Rods in space need a little more than their aspect, and large particles among small ones need more too."""
+    if not shape.body.oriented:
+        return 0
+    wanted = max(_N_MAX, 5.5 * shape.typical_reach / shape.bounds.diameter)
+    if shape.dimension == 3 and not shape.body.is_flat:
+        wanted = max(wanted, 1.4 / max(shape.width, 1e-3))
+
+    def seconds(n_max: int) -> float:
+        needs = needs_of(shape, n_max, 1.0, 20.0, 801)
+        return needs.setup_seconds + _CPY_DENSITIES * needs.solve_seconds
+
+    n_max = min(2 * math.ceil(wanted / 2), HIGHEST_ORDER)
+    while n_max > 4 and seconds(n_max) > _CPY_SECONDS:
+        n_max -= 2
+    return n_max
+
+
+def _cpy_step(shape: Shape, n_max: int, density: float, size: float) -> float:
     """For a grid that goes on until renormalized cPY has well passed this S at this density, or as far as cPY goes."""
-    solver, top = solver_for(shape, 0), density
+    solver, top = model_for(shape, n_max if is_judged_by_triangles(shape) else 0).solver, density
     end = np.fmin(0.99 * solver.threshold(), placement_of(shape).most_density)
     while top < end and (solution := solver.solve(top)) and density / top * (solution.size - 1) < 4 * size:
         top *= 1.03
@@ -111,11 +133,14 @@ def fit_config(shape: Shape, name: str, say: Callable[[str], None]) -> str:
     )
     box = _nice(_LENGTHS_IN_BOX[dimension] * length + 4 * shape.reach, 2)
     box = affordable_box(shape, box, budget.most_particles, density_c)
-    (far_trials, near_trials), step = _trials(shape, box, far, near), _cpy_step(shape, near[-1], size)
+    (far_trials, near_trials), n_max = _trials(shape, box, far, near), _n_max(shape)
+    with single_threaded_blas():
+        step = _cpy_step(shape, n_max, near[-1], size)
     is_published, label = shape.label in references.THRESHOLDS, f'shape = "{shape.label}"'
+    subject, option = ("A and B", "") if dimension == 2 else ("The density map", " --law pole")
     sections = [
-        f"# A and B for {shape.label}, and predictions up to its threshold, which is near {density_c:.3g}.\n"
-        f"#   sweep run {name}.toml -o {name}.zarr\n#   sweep fit {name}.zarr\n"
+        f"# {subject} for {shape.label}, and predictions up to its threshold, which is near {density_c:.3g}.\n"
+        f"#   sweep run {name}.toml -o {name}.zarr\n#   sweep fit {name}.zarr{option}\n"
         f"#   sweep predict {name}.zarr --density {_nice(0.8 * density_c, 2):g}\n"
         "# For smaller errors, raise the trials and run it again: only the difference is computed.",
         "seed = 1",
@@ -125,6 +150,6 @@ def fit_config(shape: Shape, name: str, say: Callable[[str], None]) -> str:
         f"{length:.2g}\n{label}\ndensity = {near}\nbox = {box:g}\ntrials = {near_trials}",
         f"[cpy]   # it spans the densities that the simulations map to\n{label}\n"
         f"density = {{ start = {step:g}, stop = {_CPY_DENSITIES * step:.6g}, step = {step:g} }}\n"
-        f"n_max = {_N_MAX * shape.body.oriented}",
+        f"n_max = {n_max}",
     ]
     return "\n\n".join(sections) + "\n"

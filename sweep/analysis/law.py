@@ -1,5 +1,9 @@
-"""Least squares for the laws that give ρ_PY from ρ_MC. Near ρ_c, each becomes A - B ln(ρ_c - ρ_MC)."""
+"""Least squares for the laws that give ρ_PY from ρ_MC.
 
+Near ρ_c, two of them become A - B ln(ρ_c - ρ_MC). The third ends at cPY's own pole, as the map does in 3D.
+"""
+
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,14 +13,23 @@ import numpy as np
 from scipy import optimize
 
 from sweep.arrays import Array
-from sweep.errors import InputError
+from sweep.errors import InputError, suggest
+from sweep.statistics import constants
+
+FORMULAS = {
+    "paper": "ρ_PY = A − B ln|ρ_MC − ρ_c|",
+    "anchored": "ρ_PY = ρ_MC + B [−ln(1 − u) − u] + a₂u² + a₃u³, with u = ρ_MC/ρ_c",
+    "pole": "ρ_PY = ρ* [1 − (1 − u)^ν (1 + (ν − ρ_c/ρ*) u + b u²)], with u = ρ_MC/ρ_c and ν = 0.876",
+}
 
 
 @dataclass(frozen=True)
 class Form:
-    """A law that is linear in its `size` parameters, of which the first two are A and B."""
+    """A law that is linear in its `size` parameters."""
 
-    formula: str
+    name: str
+    reported: tuple[str, ...]
+    """The names of the first parameters, which get systematic errors."""
     size: int
     columns: Callable[[Array, float], list[Array]]
     """Of the densities and ρ_c: the part without a parameter, then each parameter's factor."""
@@ -30,7 +43,7 @@ class Form:
         return np.asarray(fixed + factors @ parameters)
 
     def resized(self, size: int) -> "Form":
-        return Form(self.formula, size, self.columns)
+        return dataclasses.replace(self, size=size)
 
 
 def _paper(density: Array, density_c: float) -> list[Array]:
@@ -45,26 +58,59 @@ def _anchored(density: Array, density_c: float) -> list[Array]:
     return [density - density_c * u**2, u**2, logarithm, u**3 - u**2, u**4 - u**2]
 
 
-PAPER = Form("ρ_PY = A − B ln|ρ_MC − ρ_c|", 2, _paper)
-ANCHORED = Form("ρ_PY = ρ_MC + B [−ln(1 − u) − u] + a₂u² + a₃u³, with u = ρ_MC/ρ_c", 3, _anchored)
-FORMS = {"paper": PAPER, "anchored": ANCHORED}
+PAPER = Form("paper", ("A", "B"), 2, _paper)
+ANCHORED = Form("anchored", ("A", "B"), 3, _anchored)
+
+
+def pole_form(pole: float) -> Form:
+    """cPY's ξ grows as 1/(ρ* - ρ_PY), and the real one as (1 - u)^(-ν). The term in u gives slope 1 at density 0.
+
+    Its further parameters are the factors of u³ and u⁴, in the same bracket as b.
+    """
+    nu = 1 / constants.INVERSE_NU[3]
+
+    def columns(density: Array, density_c: float) -> list[Array]:
+        u = density / density_c
+        gap = pole * np.abs(1 - u) ** nu
+        return [pole - gap * (1 + (nu - density_c / pole) * u), *(-gap * u**power for power in (2, 3, 4))]
+
+    return Form("pole", ("b",), 1, columns)
+
+
+def law_named(word: str) -> str:
+    if (name := str(word).strip().lower()) not in FORMULAS:
+        raise InputError(f"there is no law '{name}'. {suggest(name, FORMULAS)}")
+    return name
+
+
+def form_of(name: str, pole: float) -> Form:
+    return pole_form(pole) if name == "pole" else {"paper": PAPER, "anchored": ANCHORED}[name]
 
 
 @dataclass(frozen=True)
 class Law:
+    form: Form
     parameters: Array
     """The form's, and then ρ_c."""
     covariance: Array
     residuals: Array
 
     @property
+    def density_c(self) -> float:
+        return float(self.parameters[-1])
+
+    @property
     def values(self) -> Array:
-        """A, B and ρ_c."""
-        return self.parameters[[0, 1, -1]]
+        """The reported parameters, and then ρ_c."""
+        return self.parameters[self._reported]
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))[[0, 1, -1]]
+        return np.sqrt(np.diag(self.covariance))[self._reported]
+
+    @property
+    def _reported(self) -> list[int]:
+        return [*range(len(self.form.reported)), -1]
 
 
 def anchored_coefficients(law: Law) -> dict[str, Any]:
@@ -116,4 +162,4 @@ def fit_law(
     if threshold:
         from_threshold = np.append(-response @ slope, 1) * threshold[1]
         spread = np.column_stack([np.pad(spread, ((0, 1), (0, 0))), from_threshold])
-    return Law(np.append(parameters, density_c), spread @ spread.T, residuals)
+    return Law(form, np.append(parameters, density_c), spread @ spread.T, residuals)

@@ -1,5 +1,6 @@
 """Find the cPY density whose P(r), or S, matches a simulation's."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -9,8 +10,9 @@ from scipy import interpolate, optimize
 
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
+from sweep.statistics import constants
 from sweep.statistics.jackknife import standard_error
-from sweep.theory import projections
+from sweep.theory.cpy.all_sizes import mean_contact
 
 _SUBDIVISIONS = 32
 _SMALLEST_LOGGED_P = 1e-3
@@ -43,18 +45,28 @@ def has_pair_distribution(cpy: xr.Dataset) -> bool:
     return "g" in cpy and bool(cpy["g"].notnull().any())
 
 
+@functools.lru_cache(maxsize=16)
+def _contact_curve(shape: Shape) -> tuple[Array, Array]:
+    """Distances, and f⁺ there. Small or thin particles need the short ones."""
+    r = shape.reach * np.union1d(np.linspace(0, 1, 1001), np.geomspace(1e-4, 0.1, 60))
+    return r, mean_contact(shape, r)
+
+
+def _contact(shape: Shape, r: Array) -> Array:
+    return np.interp(r, *_contact_curve(shape), right=0)
+
+
 def average_over_bins(cpy: xr.Dataset, low: Array, high: Array, shape: Shape) -> Array:
     """cPY's P (density, bin), weighted within each bin as the simulation's pairs are. NaN beyond its range.
 
     The jumps and cusps of P are those of f⁺, which is known at any r. So only P - C⁺ and C⁺/f⁺ are interpolated.
     """
-    r, fine = cpy["r"].values, np.linspace(0, shape.reach, 1001)
+    r = cpy["r"].values
     inside = low[:, None] + (high - low)[:, None] * (np.arange(_SUBDIVISIONS) + 0.5) / _SUBDIVISIONS
     weights = np.maximum(inside, 1e-9) ** (shape.dimension - 1)
     if has_pair_distribution(cpy):
-        return _with_cores(cpy, inside, weights, shape.core)
-    contact = projections.at_distances(shape, fine, 0).ravel()
-    contact_stored, contact_inside = (np.interp(points, fine, contact, right=0) for points in (r, inside))
+        return _with_cores(cpy, inside, weights, shape)
+    contact_stored, contact_inside = _contact(shape, r), _contact(shape, inside)
     near = contact_stored > 1e-3
     rows = []
     for connected, direct in zip(cpy["P"].values, cpy["C"].values, strict=True):
@@ -64,18 +76,27 @@ def average_over_bins(cpy: xr.Dataset, low: Array, high: Array, shape: Shape) ->
     return np.array(rows)
 
 
-def _with_cores(cpy: xr.Dataset, inside: Array, weights: Array, core: float) -> Array:
-    """Pairs are weighted by g. Between the core and the first stored distance beyond it, g is continued."""
+def _with_cores(cpy: xr.Dataset, inside: Array, weights: Array, shape: Shape) -> Array:
+    """Pairs are weighted by g. It is interpolated over the share of the pairs whose cores are apart, and continued."""
+
+    def apart_and_touching(r: Array) -> tuple[Array, Array]:
+        return 1 - _contact(shape, r / shape.core * (1 + 1e-9)), _contact(shape, r)
+
     r, rows = cpy["r"].values, []
+    (apart_stored, touching_stored), (apart, touching) = apart_and_touching(r), apart_and_touching(inside)
     for connected, direct, g in zip(cpy["P"].values, cpy["C"].values, cpy["g"].values, strict=True):
-        outside = np.flatnonzero(g > 0)
+        outside = np.flatnonzero((g > 0) & (apart_stored > 1e-3))
         if len(outside) < 2:
             return np.full((cpy.sizes["density"], len(inside)), np.nan)
-        pairs = interpolate.make_interp_spline(r[outside], g[outside], k=1)(inside) * (inside >= core)
-        indirect = np.interp(inside, r, np.nan_to_num(connected) * g - direct, right=np.nan)
-        with np.errstate(invalid="ignore"):
-            rows.append((np.where(inside <= 1, pairs, indirect) * weights).sum(axis=1) / (pairs * weights).sum(axis=1))
-    return np.array(rows)
+        cavity = interpolate.make_interp_spline(r[outside], g[outside] / apart_stored[outside], k=1)
+        indirect = np.nan_to_num(connected) * g - direct
+        # Pairs that touch are connected. The others are not, by g - γ; with many sizes, that leaves a small rest.
+        rest = g * (1 - np.nan_to_num(connected)) - (1 - touching_stored) * (cavity(r) - indirect)
+        unconnected = (1 - touching) * (cavity(inside) - np.interp(inside, r, indirect, right=np.nan))
+        unconnected += np.interp(inside, r, rest)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rows.append(1 - np.sum(unconnected * weights, axis=1) / np.sum(cavity(inside) * apart * weights, axis=1))
+    return np.where(np.isfinite(rows), rows, np.nan)
 
 
 class Matcher:
@@ -112,8 +133,12 @@ class Matcher:
         return density, float(standard_error(targets[1:] @ response))
 
     def misfit(self, simulated: Simulated, density: float) -> float:
-        """The largest difference in P that is left at this cPY density."""
-        return float(np.nanmax(np.abs(self._spline(density) - simulated.P[0])[self._usable]))
+        """The largest difference in P that is left at this cPY density, beyond what chance explains."""
+        errors = standard_error(simulated.P[1:]) if len(simulated.P) > 2 else simulated.P_err
+        differences = np.abs(self._spline(density) - simulated.P[0])
+        if errors is not None:
+            differences = np.where(errors > 0, differences - constants.PROBE * errors, 0)
+        return float(np.nanmax(differences[self._usable], initial=0))
 
     def _scaled(self, values: Array) -> Array:
         return np.log(np.maximum(values, 1e-3 * _SMALLEST_LOGGED_P)) if self._match == "lnP" else values

@@ -23,8 +23,8 @@ from sweep.inputs.fields import expand_range, named, number, rounded
 from sweep.native.threads import single_threaded_blas
 from sweep.shapes.shape import Shape
 from sweep.statistics import constants
-from sweep.theory.cpy_profiles import profiles_of
-from sweep.theory.cpy_solver import Solution, solver_for
+from sweep.theory.cpy.model import Model, model_for
+from sweep.theory.cpy.solver import Solution
 
 _MOST_DENSITIES = 2000
 _CURVE_POINTS = 100
@@ -48,6 +48,7 @@ class Evidence:
     mapping: xr.Dataset
     density_c: float
     density_c_err: float
+    pole: float
     simulated: xr.Dataset | None
     doubts: Sequence[str]
 
@@ -56,7 +57,7 @@ class Predictor:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._shape = evidence, evidence.shape
         mapping = evidence.mapping.groupby("density").mean()
-        self._law = Map(mapping["density"].values, mapping["density_PY"].values, evidence.density_c)
+        self._law = Map(mapping["density"].values, mapping["density_PY"].values, evidence.density_c, evidence.pole)
         self._matched_errors = (mapping["density_PY_err"] / mapping["density_PY"]).values
         self._solutions: dict[float, Solution | None] = {}
         mc = evidence.simulated
@@ -101,10 +102,11 @@ class Predictor:
             r, solution = distance_nodes(_R_MAX, 2 * _R_STEP), self._solve(float(self._law(np.array([density]))[0]))
         except SweepError:
             return None
-        profiles = solver_for(self._shape, self._evidence.n_max).equations.profiles(
-            solution.direct, solution.density, r
-        )
-        return xr.DataArray(profiles.probability, {"r": r})
+        return xr.DataArray(self._model.profiles(solution, r)["P"], {"r": r})
+
+    @property
+    def _model(self) -> Model:
+        return model_for(self._shape, self._evidence.n_max)
 
     def _check(self, density: Array) -> None:
         density_c = self._law.density_c
@@ -120,16 +122,16 @@ class Predictor:
 
     def _solve(self, density_py: float) -> Solution:
         if density_py > 0 and density_py not in self._solutions:
-            self._solutions[density_py] = solver_for(self._shape, self._evidence.n_max).solve(density_py)
+            self._solutions[density_py] = self._model.solver.solve(density_py)
         if (solution := self._solutions.get(density_py)) is None:
             raise SweepError(f"cPY has no solution at {density_py:g}.")
         return solution
 
     def _logs(self, density: float, density_py: float) -> Array:
-        """ln(S - 1) and ln ξ. S(q) = 1/(1 - ρĈ(q)) gives ξ² = ρ S ∫r²C⁺/2d."""
-        solution, equations = self._solve(density_py), solver_for(self._shape, self._evidence.n_max).equations
+        """ln(S - 1) and ln ξ. Here ξ² = ρ ∫r²P / (2d S)."""
+        solution, equations = self._solve(density_py), self._model.equations
         excess = density / density_py * (solution.size - 1)
-        spread = density / self._shape.measure * solution.size**2 * equations.second_moment(solution.direct)
+        spread = density / self._shape.measure * equations.second_moment(solution.direct, density_py)
         return np.array([math.log(excess), math.log(spread / (1 + excess) / (2 * self._shape.dimension)) / 2])
 
     def _theory(self, density: Array) -> Theory:
@@ -156,8 +158,7 @@ class Predictor:
         return Calibration(self._law, self._theory(self._law.density), simulated, errors, self._evidence.density_c_err)
 
     def _profiles_at(self, density_py: float, r: Array) -> dict[str, Array]:
-        equations = solver_for(self._shape, self._evidence.n_max).equations
-        return profiles_of(equations, self._evidence.n_max, self._solve(density_py), r, self._angles)
+        return self._model.profiles(self._solve(density_py), r, self._angles)
 
     def _profiles(self, theory: Theory, mapping_errors: Array) -> dict[str, tuple[tuple[str, ...], Array, Array]]:
         """Their errors are what ρ_PY's does to them, and how far cPY misses the simulations on either side."""

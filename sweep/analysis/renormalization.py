@@ -1,27 +1,31 @@
-"""The density renormalization: map simulated densities to cPY densities, and fit A and B."""
+"""The density renormalization: map simulated densities to cPY densities, and fit a law to them."""
 
 import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import fit_inputs, systematics, user_data
-from sweep.analysis.flagged import warnings_in, worst
-from sweep.analysis.law import FORMS, anchored_coefficients
-from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins, has_pair_distribution
+from sweep.analysis import fit_inputs, fit_warnings, systematics, user_data
+from sweep.analysis.calibration import LEAST_DENSITIES
+from sweep.analysis.fitted import Renormalization
+from sweep.analysis.law import Form, anchored_coefficients, form_of, law_named
+from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins
 from sweep.analysis.prediction import Evidence, Predictor
 from sweep.analysis.select import shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
+from sweep.inputs.fields import named
+from sweep.methods.cpy import even_order
+from sweep.native.threads import single_threaded_blas
 from sweep.shapes.labels import parse_shape
 from sweep.shapes.shape import Shape
-from sweep.sources import placement_of
-from sweep.statistics import constants
-from sweep.theory.cpy_shapes import has_theory
+from sweep.theory.cpy.model import model_for
+from sweep.theory.cpy.supported import check_theory, has_theory
 
 _USUAL_N_MAX = 4
 _MATCHES = {"p": "P", "lnp": "lnP", "s": "S"}
@@ -40,79 +44,6 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Renormalization:
-    """ρ_PY = A - B ln|ρ_MC - ρ_c|. Users get it as a `Fit`, whose reference has these fields' descriptions."""
-
-    shape: str | None
-    """The shape's label; None for a table of your own that names none."""
-    A: float
-    """The law's constant."""
-    A_err: float
-    """Its statistical error."""
-    A_sys: float
-    """Its systematic error: the largest shift among `variants`."""
-    B: float
-    """The factor of the logarithm."""
-    B_err: float
-    """Its statistical error."""
-    B_sys: float
-    """Its systematic error: the largest shift among `variants`."""
-    density_c: float
-    """The threshold ρ_c that was used."""
-    density_c_err: float
-    """Its statistical error."""
-    density_c_source: str
-    """Where it is from, in words."""
-    rms_residual: float
-    """The root mean square of the matched ρ_PY less the law's."""
-    method: str
-    """How the mapping was found and fitted, in words."""
-    n_max: int | None
-    """The order of cPY; None for a table of pairs."""
-    mapping: xr.Dataset
-    """A dataset along "density", with "density_PY", "density_PY_err", "residual" and "box"."""
-    variants: dict[str, tuple[float, float]]
-    """A and B under other reasonable choices."""
-    left_out: dict[float, str]
-    """The densities that were not used, each with the reason."""
-    density_c_sys: float = 0.0
-    """The systematic error of ρ_c; 0 unless it is fitted."""
-    warnings: list[str] = dataclasses.field(default_factory=list)
-    """Reasons to distrust the result, as sentences."""
-    reading: str = ""
-    """How a table of your own was read."""
-    law: str = "paper"
-    """"paper" or "anchored"."""
-    a2: float = math.nan
-    """The anchored law's a₂; NaN for the paper's law."""
-    a2_err: float = math.nan
-    """Its statistical error."""
-    a3: float = math.nan
-    """The anchored law's a₃."""
-    a3_err: float = math.nan
-    """Its statistical error."""
-    chi_square: float = math.nan
-    """χ² per degree of freedom; NaN for points without errors."""
-    _predictor: Predictor | None = dataclasses.field(default=None, repr=False, compare=False)
-
-    def density_py(self, density: float | Array) -> Array:
-        """Evaluate the law.
-
-        Parameters
-        ----------
-        density : float or array
-            ρ_MC, the densities of the real system.
-
-        Returns
-        -------
-        array
-            ρ_PY.
-        """
-        form = FORMS[self.law]
-        return form(np.asarray(density, float), self.density_c, np.array([self.A, self.B, self.a3][: form.size]))
-
-
-@dataclass(frozen=True)
 class _Mapping:
     shape: str | None
     rows: Array  # ρ_MC, ρ_PY, its error, and the box
@@ -124,6 +55,7 @@ class _Mapping:
     reading: str = ""
     warnings: tuple[str, ...] = ()
     simulated: xr.Dataset | None = None
+    pole: float = math.nan
 
 
 def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
@@ -138,11 +70,7 @@ def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
             raise InputError(f"name the shape to fit, with --shape. {found}")
         label = labels[0]
     shape = parse_shape(label)
-    if not has_theory(shape):
-        raise InputError(
-            f"cPY has no theory for {shape.label}, so it has no mapping. Choose an isotropic shape of one size, "
-            "which is round if it has a core."
-        )
+    check_theory(shape)
     return shape
 
 
@@ -167,10 +95,21 @@ def fit_pairs(file: user_data.TableFile, tree: xr.DataTree | None, options: Opti
     method = "your pairs, " + (
         "weighted by their errors" if weighted else "with equal weights and errors from their scatter"
     )
-    unused = _unused(options, ("n_max", "box", "r_range", "match"), "pairs are matched already")
-    label = shape.label if shape else None
-    mapping = _Mapping(label, rows, left_out, method, weighted=weighted, reading=reading, warnings=unused)
+    label, n_max, pole, idle = shape.label if shape else None, None, math.nan, ["n_max", "box", "r_range", "match"]
+    if shape and shape.dimension == 3 and has_theory(shape):
+        if shape.body.oriented:  # its pole depends on the order
+            n_max = _USUAL_N_MAX if options.n_max is None else named("--n-max", even_order, options.n_max)
+            method += f"; cPY's pole is that at n_max {n_max}"
+            idle.remove("n_max")
+        pole = _pole_of(shape, n_max or 0)
+    unused = _unused(options, tuple(idle), "pairs are matched already")
+    mapping = _Mapping(label, rows, left_out, method, n_max, {}, weighted, reading, unused, pole=pole)
     return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape), options.law)
+
+
+def _pole_of(shape: Shape, n_max: int) -> float:
+    with single_threaded_blas():
+        return model_for(shape, n_max).solver.threshold()
 
 
 def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, options: Options) -> Renormalization:
@@ -217,17 +156,19 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
     warnings: tuple[str, ...] = (
         *_unused(options, ("box",) * bool(profiles), "a table of profiles is used as it is"),
         *_unused(options, ("r_range",) * (match == "S"), "S has no r"),
-        *_input_warnings({point.density: simulations.caveats.get(point.density, "") for point in points}, cpy, rows),
+        *fit_warnings.of_inputs(
+            {point.density: simulations.caveats.get(point.density, "") for point in points}, cpy, rows
+        ),
     )
-    if has_pair_distribution(cpy) and match != "S":
-        misfit = max((matcher.misfit(point, row[1]) for point, row in zip(points, rows, strict=True)), default=0)
-        text = (
-            f"with this core, even the best cPY density misses P(r) by up to {misfit:.2f}, so the map is a rough one."
-        )
-        warnings += (text,) * (misfit > constants.GOOD_MATCH)
+    if match != "S":
+        misfits = [matcher.misfit(point, row[1]) for point, row in zip(points, rows, strict=True)]
+        warnings += fit_warnings.of_match(shape, max(misfits, default=0))
     rows_found = np.reshape(rows, (-1, 4))
     used_points = None if profiles else fit_inputs.stored_points(tree, shape, rows_found[:, 0], rows_found[:, 3])
-    mapping = _Mapping(shape.label, rows_found, left_out, method, n_max, others, False, reading, warnings, used_points)
+    pole = float(cpy["density_c"])
+    mapping = _Mapping(
+        shape.label, rows_found, left_out, method, n_max, others, False, reading, warnings, used_points, pole
+    )
     return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape), options.law)
 
 
@@ -236,18 +177,6 @@ def _unused(options: Options, names: tuple[str, ...], reason: str) -> tuple[str,
     given = [name for name in names if getattr(options, name) != getattr(Options(None), name)]
     flags = " and ".join(f"--{name.replace('_', '-')}" for name in given)
     return (f"{flags} had no effect, as {reason}.",) if given else ()
-
-
-def _input_warnings(caveats: dict[float, str], cpy: xr.Dataset, rows: list[list[float]]) -> list[str]:
-    """What the store holds against the simulations and solves that were used."""
-    found = []
-    for caveat in dict.fromkeys(filter(None, caveats.values())):
-        densities = ", ".join(f"{density:g}" for density in caveats if caveats[density] == caveat)
-        found.append(f"simulation at {densities}: {caveat}.")
-    used = cpy.isel(density=cpy["density"].values <= max((row[1] for row in rows), default=0))
-    if doubts := warnings_in(used):
-        found.append(f"cPY: {worst(doubts).sentence}.")
-    return found
 
 
 def _other_choices(choice: Choice, low: float, high: float, reach: float) -> dict[str, Choice]:
@@ -274,62 +203,79 @@ def _other_mappings(
     return mappings
 
 
+def _form(mapping: _Mapping, law_name: str) -> Form:
+    if law_name == "pole" and math.isnan(mapping.pole):
+        if not mapping.shape:
+            raise InputError("the pole law needs cPY's own pole. Name a 3D shape with --shape.")
+        check_theory(shape := parse_shape(mapping.shape))
+        cause = "in 2D it has none" if shape.dimension == 2 else "it has none while these cores are a fluid"
+        raise InputError(f"the pole law ends at cPY's own pole, and {cause}. Use --law paper or anchored.")
+    return form_of(law_name, mapping.pole)
+
+
+def _check_enough(mapping: _Mapping, points: systematics.Points) -> None:
+    needed, found = max(points.parameters + 1, LEAST_DENSITIES), len(set(points.density))
+    if found < needed:
+        reasons = "".join(f"\n  density {density:g}: {reason}" for density, reason in sorted(mapping.left_out.items()))
+        reading = f"\n{mapping.reading}" if mapping.reading else ""
+        raise InputError(
+            f"the fit needs {needed} usable densities below the threshold, and has {found}. "
+            f"Add simulated densities{', or mend those that were left out:' if reasons else '.'}{reasons}{reading}"
+        )
+
+
+def _predictor(
+    mapping: _Mapping, table: xr.Dataset, threshold: tuple[float, float], warnings: list[str]
+) -> Predictor | None:
+    if not mapping.shape or not has_theory(shape := parse_shape(mapping.shape)):
+        return None
+    doubts = [warning for warning in warnings if not isinstance(warning, fit_warnings.OfTheLaw)]
+    n_max = _USUAL_N_MAX if mapping.n_max is None else mapping.n_max
+    return Predictor(Evidence(shape, n_max, table, *threshold, mapping.pole, mapping.simulated, doubts))
+
+
 def _conclude(
     mapping: _Mapping, threshold: fit_inputs.Threshold, known_threshold: float | None, law_name: str
 ) -> Renormalization:
     """Fit the law, then again under every other choice."""
     density, matched, errors, boxes = mapping.rows.T
-    if (law_name := str(law_name).strip().lower()) not in FORMS:
-        raise InputError(f"there is no law '{law_name}'. {suggest(law_name, FORMS)}")
-    points = systematics.Points(density, matched, errors, mapping.weighted, threshold.value, FORMS[law_name])
-    left_out, needed = dict(sorted(mapping.left_out.items())), points.parameters + 1
-    if len(set(density)) < needed:
-        reasons = "".join(f"\n  density {density:g}: {reason}" for density, reason in left_out.items())
-        reading = f"\n{mapping.reading}" if mapping.reading else ""
-        raise InputError(
-            f"the fit needs {needed} usable densities below the threshold, and has {len(set(density))}. "
-            f"Add simulated densities{', or mend those that were left out:' if reasons else '.'}{reasons}{reading}"
-        )
+    form = _form(mapping, law_named(law_name))
+    points = systematics.Points(density, matched, errors, mapping.weighted, threshold.value, form)
+    _check_enough(mapping, points)
     law = points.fit()
     variants = systematics.variants(points, law, mapping.others, known_threshold)
-    shifts = np.abs(np.array(list(variants.values())) - law.values) if variants else np.full((1, 3), np.nan)
-    a_sys, b_sys, density_c_sys = shifts.max(axis=0).tolist()
-    is_ideal = not mapping.shape or placement_of(parse_shape(mapping.shape)).is_ideal
-    warnings = [*systematics.warnings(points, law, known_threshold, is_ideal), *mapping.warnings]
-    warnings += [f"the measured ρ_c: {threshold.caveat}."] * bool(threshold.caveat)
+    shifts = np.abs(np.array(list(variants.values())) - law.values).max(axis=0) if variants else law.values * np.nan
+    numbers: dict[str, Any] = {name + suffix: math.nan for name in "AB" for suffix in ("", "_err", "_sys")}
+    for name, value, error, shift in zip((*form.reported, "density_c"), law.values, law.errors, shifts, strict=True):
+        numbers |= {name: float(value), f"{name}_err": float(error), f"{name}_sys": float(shift)}
+    if threshold.value:
+        numbers["density_c_sys"] = 0.0
+    if form.name == "anchored":
+        numbers |= anchored_coefficients(law)
+
+    shape = parse_shape(mapping.shape) if mapping.shape else None
+    warnings = [*fit_warnings.of_law(points, law, shape, mapping.pole, known_threshold), *mapping.warnings]
+    if threshold.caveat:
+        warnings.append(f"the measured ρ_c: {threshold.caveat}.")
     if not variants:
-        warnings.append(systematics.OfAAndB("too few points to estimate the systematic errors. Add densities."))
+        warnings.append(fit_warnings.OfTheLaw("too few points to estimate the systematic errors. Add densities."))
     columns = {"density_PY": matched, "density_PY_err": errors, "residual": law.residuals, "box": boxes}
-    (a, b, density_c), (a_err, b_err, density_c_err) = law.values.tolist(), law.errors.tolist()
     table = xr.Dataset({name: ("density", values) for name, values in columns.items()}, {"density": density})
-    predictor = None
-    if mapping.shape and has_theory(shape := parse_shape(mapping.shape)):
-        threshold_error = math.hypot(density_c_err, 0 if threshold.value else np.nan_to_num(density_c_sys))
-        doubts = [warning for warning in warnings if not isinstance(warning, systematics.OfAAndB)]
-        n_max = _USUAL_N_MAX if mapping.n_max is None else mapping.n_max
-        predictor = Predictor(Evidence(shape, n_max, table, density_c, threshold_error, mapping.simulated, doubts))
+    threshold_error = math.hypot(numbers["density_c_err"], np.nan_to_num(numbers["density_c_sys"]))
     return Renormalization(
         shape=mapping.shape,
-        A=a,
-        A_err=a_err,
-        A_sys=a_sys,
-        B=b,
-        B_err=b_err,
-        B_sys=b_sys,
-        density_c=density_c,
-        density_c_err=density_c_err,
+        **numbers,
         density_c_source=threshold.source,
         rms_residual=float(np.sqrt(np.mean(law.residuals**2))),
         method=mapping.method,
         n_max=mapping.n_max,
         mapping=table,
-        variants={name: (float(values[0]), float(values[1])) for name, values in variants.items()},
-        left_out=left_out,
-        density_c_sys=0.0 if threshold.value else density_c_sys,
+        variants={name: tuple(values[:-1].tolist()) for name, values in variants.items()},
+        left_out=dict(sorted(mapping.left_out.items())),
         warnings=warnings,
         reading=mapping.reading,
-        law=law_name,
-        **(anchored_coefficients(law) if law_name == "anchored" else {}),
+        law=form.name,
         chi_square=float(np.sum((law.residuals / errors) ** 2) / (len(density) - points.parameters)),
-        _predictor=predictor,
+        pole=mapping.pole,
+        _predictor=_predictor(mapping, table, (law.density_c, threshold_error), warnings),
     )

@@ -24,7 +24,7 @@ def fit(
     store: Annotated[str | None, typer.Argument(help="A store, an export, or a table of pairs.")] = None,
     shape: ShapeOption = None,
     every: Annotated[bool, typer.Option("--all", help="One table over every shape and n_max.")] = False,
-    law: Annotated[str, typer.Option(metavar="paper|anchored", help="The law to fit.")] = "paper",
+    law: Annotated[str, typer.Option(metavar="paper|anchored|pole", help="The law to fit; pole is for 3D.")] = "paper",
     n_max: NMax = None,
     box: Box = None,
     density_range: DensityRange = None,

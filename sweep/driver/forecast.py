@@ -1,6 +1,8 @@
 """What a run would take: in one sentence before it starts, and by method for --dry-run."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sweep.config import group_sizes
@@ -12,7 +14,7 @@ from sweep.grid.table import Entry
 from sweep.methods import METHODS
 from sweep.store import chunks
 from sweep.store.log import SEGMENT_BYTES
-from sweep.work import PENDING
+from sweep.work import PENDING, Point
 
 # What the driver holds, as measured by `scripts/benchmark memory scale`. Results count three times: as sums, as
 # estimates, and in the summary at the end.
@@ -42,9 +44,10 @@ def describe_work(plan: Plan, cores: int | None) -> str:
     """`cores` is the most that may work on it, if that is known."""
     cores = cores or 1
     soonest = max([1.0, *map(plan.shortest_task, plan.lacking)])  # however many cores there are
+    setup = _setup_seconds(plan, plan.lacking, cores)
 
     def wall_time(seconds: float) -> str:
-        return duration(max(seconds / cores, soonest))
+        return duration(max((seconds + setup) / cores, soonest))
 
     text = f"{counted(len(plan.lacking), 'point')} to compute, estimated at {wall_time(plan.total_seconds)}"
     text += f" on {counted(cores, 'core')}"
@@ -63,6 +66,19 @@ def driver_memory(plan: Plan, cores: int) -> float:
 
 def _task_seconds(plan: Plan, cores: int) -> float:
     return plan.sweep.task_seconds or max(USUAL_SECONDS, pool_seconds(cores, plan.total_seconds))
+
+
+def _setup_seconds(plan: Plan, points: Iterable[Point], cores: int) -> float:
+    """Each worker that gets a task of some kin sets up for that kin once."""
+    setups: dict[tuple, float] = {}
+    tasks: dict[tuple, float] = defaultdict(float)
+    for point in points:
+        cost = plan.costs[point]
+        if cost.setup_seconds:
+            kin = METHODS[point.method].kin(point)
+            setups[kin] = cost.setup_seconds
+            tasks[kin] += plan.lacking[point] * min(cost.seconds_per_trial / _task_seconds(plan, cores), 1)
+    return sum(setups[kin] * min(math.ceil(count), cores) for kin, count in tasks.items())
 
 
 def forecast(plan: Plan, cores: int) -> list[Forecast]:
@@ -89,6 +105,6 @@ def forecast(plan: Plan, cores: int) -> list[Forecast]:
         arrays = [column.values for column in (table.coordinates | table.variables).values()]
         files = sum(2 + len(list(chunks.occupied(values, chunks.chunk_shape(values)))) for values in arrays)
         files += 2 + math.ceil(size / SEGMENT_BYTES)
-        done, hours = len(points) - len(lacking), seconds / 3600
+        done, hours = len(points) - len(lacking), (seconds + _setup_seconds(plan, lacking, cores)) / 3600
         result.append(Forecast(name, len(points), done, tasks, hours, memory, size, files, method.cost_remark))
     return result

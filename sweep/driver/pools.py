@@ -18,25 +18,27 @@ from sweep.driver.plan import Plan
 from sweep.driver.progress import counted
 from sweep.errors import InputError, SweepError
 from sweep.methods import METHODS
+from sweep.work import Point
 
 WORKER_BYTES = 250e6  # Python, Dask and numba, before any task
 _USABLE = 0.9
 CONNECT_SECONDS = 10
 
 
-def task_memory(plan: Plan) -> tuple[float, str]:
+def task_memory(plan: Plan) -> tuple[float, Point | None]:
     """The most memory that a worker needs, and for which point."""
     needs = ((plan.costs[point].memory, point) for point in plan.lacking)
     memory, point = max(needs, default=(0, None))
-    return WORKER_BYTES + memory, METHODS[point.method].describe(point) if point else ""
+    return WORKER_BYTES + memory, point
 
 
 def check_memory(plan: Plan, available: float, advice: str) -> None:
     needed, point = task_memory(plan)
-    if needed > _USABLE * available:
+    if point and needed > _USABLE * available:
+        method = METHODS[point.method]
         raise InputError(
-            f"a task for {point} needs about {format_bytes(int(needed / _USABLE))} of memory, but a worker has "
-            f"{format_bytes(int(available))}. {advice}, or use a smaller box."
+            f"a task for {method.describe(point)} needs about {format_bytes(int(needed / _USABLE))} of memory, but a "
+            f"worker has {format_bytes(int(available))}. {advice}, or use {method.with_less_memory}."
         )
 
 

@@ -31,7 +31,7 @@ def compute_span(span: Span) -> bytes | str:
     except NumbaError as error:
         return str(unfamiliar_numba(error))
     except MemoryError:
-        return "the worker ran out of memory. Give it more, or use a smaller box."
+        return f"the worker ran out of memory. Give it more, or use {METHODS[span.point.method].with_less_memory}."
     except Exception as error:  # one bad point must not end the others
         return f"{type(error).__name__}: {error}"
 

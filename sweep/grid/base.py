@@ -79,6 +79,8 @@ class Method(abc.ABC, Generic[Config]):
     """The variable that counts a point's work, and what one trial adds to it. None where a point is one solve."""
     cost_remark: ClassVar[str] = ""
     """For a dry run, if `cost` is worse than a rough estimate."""
+    with_less_memory: ClassVar[str] = "a smaller box"
+    """What to use instead, if a task does not fit."""
     has_snapshots: ClassVar[bool] = False
     may_fail_when_joined: ClassVar[bool] = False
     """Whether records that were sound alone can make an `Estimate.failure` together."""

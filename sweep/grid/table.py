@@ -111,16 +111,22 @@ class Table:
     def add(self, name: str, dims: Sequence[str], values: ArrayLike, long_name: str, units: str = "1") -> None:
         self.variables[name] = _column(dims, values, long_name, units)
 
-    def gather_theory_threshold(self, suffix: str, long_name: str, may_lack: bool) -> None:
-        """Each shape's `density_c`, which all its points hold. Where there may be none, `root` says if there is."""
-        name, rows = f"density_c{suffix}", self._index[:, 0].tolist()
-        solved = {row: entry.values[name] for row, entry in zip(rows, self._entries, strict=True) if entry.estimate}
-        thresholds = [solved.get(row, np.nan) for row in range(len(self.shapes))]
-        self.add(name, ("shape",), thresholds, long_name)
+    def gather_theory_threshold(
+        self, suffix: str, long_name: str, may_lack: bool, dims: tuple[str, ...] = ("shape",)
+    ) -> None:
+        """`density_c` along the grid's first dimensions, which all points there hold alike.
+
+        Where there may be none, `root` says if there is.
+        """
+        name = f"density_c{suffix}"
+        thresholds, outcomes = np.full(self.sizes(dims), np.nan), np.full(self.sizes(dims), "", object)
+        for index, entry in zip(self._index[:, : len(dims)].tolist(), self._entries, strict=True):
+            if entry.estimate:
+                thresholds[tuple(index)] = entry.values[name]
+                outcomes[tuple(index)] = NO_THRESHOLD if np.isnan(entry.values[name]) else "found"
+        self.add(name, dims, thresholds, long_name)
         if may_lack:
-            found = np.where(np.isnan(thresholds), NO_THRESHOLD, "found")
-            outcomes = [outcome if row in solved else "" for row, outcome in enumerate(found)]
-            self.add(f"root{suffix}", ("shape",), outcomes, f"'found', or '{NO_THRESHOLD}' while the cores are a fluid")
+            self.add(f"root{suffix}", dims, outcomes, f"'found', or '{NO_THRESHOLD}' while the cores are a fluid")
 
     def per_point(self, name: str, values: Sequence[Any], long_name: str, elsewhere: Any) -> None:
         self._scatter(name, (), _filled(values, elsewhere), elsewhere, {"long_name": long_name, "units": "1"})

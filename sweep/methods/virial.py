@@ -1,4 +1,4 @@
-"""[virial]: connectedness virial coefficients, their truncations and the Padé approximant."""
+"""[virial]: connectedness virial coefficients, their truncations, the Padé approximant and the eigenvalue."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -11,12 +11,19 @@ from sweep.arrays import Array
 from sweep.grid.base import Headline, Method, MethodSection
 from sweep.grid.table import Entry, Table
 from sweep.inputs.fields import TheoryDensities, checked_by, rounded, whole
-from sweep.observables.virial_series import NO_ROOT, Series, graph_sums, sampled_series, second_order
+from sweep.observables.virial_series import (
+    APPROXIMATIONS,
+    NO_ROOT,
+    Series,
+    graph_sums,
+    sampled_series,
+    second_order,
+    with_eigenvalue,
+)
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.sources.poisson.graphs import SAMPLES_PER_TRIAL, integrate_graphs
 from sweep.statistics.estimates import Estimate, Measured, with_error_bar
-from sweep.theory import virial
 from sweep.work import Cost, Payload, Point, Request, Span
 
 _VARIABLES = (
@@ -73,19 +80,21 @@ class Virial(Method[VirialSection]):
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         shape = self.shape(point)
-        return sampled_series(shape, state, SAMPLES_PER_TRIAL) if self._is_sampled(point) else second_order(shape)
+        if not self._is_sampled(point):
+            return with_eigenvalue(shape, second_order(shape))
+        return with_eigenvalue(shape.without_core, sampled_series(shape, state, SAMPLES_PER_TRIAL))
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
         densities = np.unique([density for entry in entries.values() for density in entry.tabulate_at])
         completed = {point: self._with_sizes(point, entries[point], densities) for point in sorted(entries)}
         table = Table(self.dims, completed)
         table.coordinate("order", [2, 3, 4], "order of the virial coefficient")
-        long_name = "truncation of 1/S, or the [2,1] Padé approximant of S"
-        table.coordinate("approximation", virial.APPROXIMATIONS, long_name)
+        long_name = "truncation of 1/S, the [2,1] Padé approximant of S, or the second virial by its eigenvalues"
+        table.coordinate("approximation", APPROXIMATIONS, long_name)
         table.coordinate("density", densities)
         table.count_trials(*self.counter)
         table.gather(_VARIABLES)
-        unknown = [""] * len(virial.APPROXIMATIONS)
+        unknown = [""] * len(APPROXIMATIONS)
         roots = [entry.estimate.details.roots() if entry.estimate else unknown for entry in completed.values()]
         long_name = f"'found', or '{NO_ROOT}' if S diverges at no positive density"
         table.add("root", ("shape", "approximation"), roots, long_name)

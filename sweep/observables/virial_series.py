@@ -14,11 +14,12 @@ from sweep.statistics import constants, tails, tally
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag
 from sweep.statistics.jackknife import leave_one_out, standard_error
-from sweep.theory import virial
+from sweep.theory import eigenvalue, virial
 from sweep.work import Payload
 
 BATCHES = 128
 NO_ROOT = "no real root"
+APPROXIMATIONS = (*virial.APPROXIMATIONS, "eigenvalue")
 _FIXED_POINT = 2**48  # a trial's integrals are summed as integers, so the order of sums does not matter
 
 
@@ -63,10 +64,37 @@ class _SecondOrder(NamedTuple):
         return ["found", *["not computed"] * (len(virial.APPROXIMATIONS) - 1)]
 
 
+class _WithEigenvalue(NamedTuple):
+    series: Series
+    shape: Shape
+
+    def mean_sizes(self, densities: Array) -> Measured:
+        values, errors = self.series.mean_sizes(densities)
+        own = eigenvalue.mean_cluster_sizes(self.shape, densities)
+        return Measured(np.vstack([values, own]), np.vstack([errors, 0 * own]))
+
+    def roots(self) -> list[str]:
+        return [*self.series.roots(), "found"]
+
+
+def with_eigenvalue(shape: Shape, estimate: Estimate) -> Estimate:
+    """Add the last of `APPROXIMATIONS`, which takes no samples."""
+    thresholds, errors = np.full((2, len(APPROXIMATIONS)), np.nan)
+    known = estimate.values["density_c"]
+    thresholds[: len(known.value)], errors[: len(known.value)] = known
+    thresholds[-1], errors[-1] = eigenvalue.threshold(shape), 0
+    values = {**estimate.values, "density_c": Measured(thresholds, errors)}
+    return Estimate(values, estimate.flags, _WithEigenvalue(estimate.details, shape))
+
+
 def second_order(shape: Shape) -> Estimate:
     """All that there is for particles that keep each other out. Its `details` are a `Series`."""
     second = Cores(shape).contact_volume()
-    flag = Flag(Code.SECOND_ORDER_ONLY, "with a core only C⁺₂ is computed; it is exact, and takes no samples", size=0.0)
+    flag = Flag(
+        Code.SECOND_ORDER_ONLY,
+        "with a core only the second order is computed; it is exact, and takes no samples",
+        size=0.0,
+    )
     values = {"C": Measured([second], [0.0]), "density_c": Measured([1 / second], [0.0])}
     return Estimate(values, (flag,), _SecondOrder(second))
 

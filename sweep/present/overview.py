@@ -15,7 +15,7 @@ from sweep.present.grid import Grid, with_error
 from sweep.work import DONE, NOT_REQUESTED
 
 if TYPE_CHECKING:
-    from sweep.analysis.renormalization import Renormalization
+    from sweep.analysis.fitted import Renormalization
 
 Row: TypeAlias = list[str]
 
@@ -84,9 +84,10 @@ def _range_of(data: xr.Dataset, name: str) -> str:
 
 
 def _fit_row(shape: str, fit: "Renormalization") -> Row:
-    a = f"{with_error(fit.A, fit.A_err)} ± {fit.A_sys:.2g}"
-    b = f"{with_error(fit.B, fit.B_err)} ± {fit.B_sys:.2g}"
-    return ["fit", shape, str(fit.mapping.sizes["density"]), f"A = {a}, B = {b}"]
+    parameters = (
+        f"{name} = {with_error(value, error)} ± {shift:.2g}" for name, (value, error, shift) in fit._reported.items()
+    )
+    return ["fit", shape, str(fit.mapping.sizes["density"]), ", ".join(parameters)]
 
 
 def _flagged(groups: Mapping[str, xr.Dataset], fits: Mapping[str, "Renormalization"], most: int) -> str:

@@ -14,7 +14,8 @@ import xarray as xr
 
 from sweep.analysis.all_fits import default_fits
 from sweep.analysis.critical import exponents
-from sweep.analysis.renormalization import Renormalization
+from sweep.analysis.fitted import Renormalization
+from sweep.analysis.renormalization import Options, fit_simulations
 from sweep.analysis.select import shapes_of
 from sweep.errors import InputError
 from sweep.methods import METHODS
@@ -82,21 +83,20 @@ def _progress(tree: xr.DataTree) -> str:
 
 
 def _fit_table(fits: dict[str, Renormalization]) -> str:
-    rows = [
-        [
-            shape,
-            with_error(fit.A, fit.A_err),
-            f"{fit.A_sys:.2g}",
-            with_error(fit.B, fit.B_err),
-            f"{fit.B_sys:.2g}",
-            with_error(fit.density_c, fit.density_c_err),
-            f"{fit.rms_residual:.2g}",
-        ]
-        for shape, fit in fits.items()
-    ]
+    """Of fits with one law."""
+    if not fits:
+        return ""
+    header = ["shape"]
+    for name in next(iter(fits.values()))._reported:
+        header += [name, "systematic"]
+    rows = []
+    for shape, fit in fits.items():
+        row = [shape]
+        for value, error, shift in fit._reported.values():
+            row += [with_error(value, error), f"{shift:.2g}"]
+        rows.append([*row, with_error(fit.density_c, fit.density_c_err), f"{fit.rms_residual:.2g}"])
     warnings = [Notice(f"Warning for {shape}: {warning}") for shape, fit in fits.items() for warning in fit.warnings]
-    header = ["shape", "A", "systematic", "B", "systematic", "ρ_c used", "rms residual"]
-    return as_html([Grid(header, rows), *warnings])
+    return as_html([Grid([*header, "ρ_c used", "rms residual"], rows), *warnings])
 
 
 def _data_tables(tree: xr.DataTree) -> str:
@@ -122,6 +122,8 @@ def figure_folder(page: Path) -> Path:
 def _sections(tree: xr.DataTree) -> list[_Section]:
     fits = default_fits(tree, stored.shapes_in(tree))
     fitted = {shape: fit for shape, fit in fits.items() if isinstance(fit, Renormalization)}
+    with_pole = {shape: fit for shape, fit in fitted.items() if fit.law == "pole"}
+    with_logarithm = fitted | {shape: fit_simulations(tree, None, Options(shape)) for shape in with_pole}
     comparisons = [name for group in METHODS if group in tree.children for name in METHODS[group].overview_figures]
     summary = as_html(overview(tree, fitted, _MOST_IN_OVERVIEW, _MOST_IN_OVERVIEW))
     return [
@@ -129,7 +131,8 @@ def _sections(tree: xr.DataTree) -> list[_Section]:
         _Section("Explorer", explorer_html(tree)),
         _Section("Thresholds", as_html(threshold_tables(tree))),
         _Section("Shapes compared", makers=_makers(comparisons, tree)),
-        _Section("A and B", _fit_table(fitted) if fitted else ""),
+        _Section("A and B", _fit_table(with_logarithm)),
+        _Section("The pole law", _fit_table(with_pole)),
         *(_shape_section(tree, shape, fits.get(shape)) for shape in stored.shapes_in(tree)),
         _Section("Data", _data_tables(tree)),
         _Section("Provenance", _provenance(tree)),

@@ -10,14 +10,14 @@ from sweep.present.grid import Grid, Notice, as_text, plain, with_error
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sweep.analysis.renormalization import Renormalization
+    from sweep.analysis.fitted import Renormalization
     from sweep.driver.forecast import Forecast
     from sweep.observables.backbone import Backbone
     from sweep.observables.snapshot import Snapshot
 
 Blocks = list[Grid | str]
 _MOST_LISTED = 20
-_ROUGH_FIGURES = ("A_sys", "B_sys", "rms_residual", "chi_square")
+_ROUGH_FIGURES = ("A_sys", "B_sys", "b_sys", "rms_residual", "chi_square")
 
 
 def group_blocks(dataset: "xr.Dataset", most_rows: int) -> Blocks:
@@ -28,7 +28,7 @@ def group_blocks(dataset: "xr.Dataset", most_rows: int) -> Blocks:
 
 
 def fit_blocks(fit: "Renormalization") -> Blocks:
-    from sweep.analysis.law import FORMS
+    from sweep.analysis.law import FORMULAS
 
     rows = [
         [
@@ -40,8 +40,10 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
         for row in fit_record(fit)["mapping"]
     ]
     result = [
-        f"A = {with_error(fit.A, fit.A_err)} statistical, ± {fit.A_sys:.2g} systematic",
-        f"B = {with_error(fit.B, fit.B_err)} statistical, ± {fit.B_sys:.2g} systematic",
+        *(
+            f"{name} = {with_error(value, error)} statistical, ± {shift:.2g} systematic"
+            for name, (value, error, shift) in fit._reported.items()
+        ),
         *[f"a₂ = {with_error(fit.a2, fit.a2_err)}, a₃ = {with_error(fit.a3, fit.a3_err)}"] * (fit.law == "anchored"),
         f"ρ_c = {with_error(fit.density_c, fit.density_c_err)}"
         + f" statistical, ± {fit.density_c_sys:.2g} systematic" * bool(fit.density_c_sys)
@@ -50,22 +52,20 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
     ]
     if fit.law == "anchored":
         result.append("A is that of the law's limit at ρ_c, which is A − B ln(ρ_c − ρ_MC).")
+    elif fit.law == "pole":
+        result.append(f"ρ* = {fit.pole:.6g} is cPY's own pole.")
     elif fit.shape == "stick":
         result.append(f"For reference, Coupette et al. print {references.STICK_LAW}.")
     blocks: Blocks = [
-        f"{fit.shape or 'Density renormalization'}: {FORMS[fit.law].formula}\nFrom {fit.method}."
+        f"{fit.shape or 'Density renormalization'}: {FORMULAS[fit.law]}\nFrom {fit.method}."
         + f"\n{fit.reading}" * bool(fit.reading),
         Grid(["ρ_MC", "box", "ρ_PY", "residual"], rows),
     ]
     if fit.left_out:
         blocks.append("\n".join(f"Left out density {density:g}: {reason}." for density, reason in fit.left_out.items()))
     if fit.variants:
-        blocks.append(
-            Grid(
-                ["other choice", "A", "B"],
-                [[name, f"{a:#.4g}", f"{b:#.4g}"] for name, (a, b) in fit.variants.items()],
-            )
-        )
+        choices = [[name, *(f"{value:#.4g}" for value in values)] for name, values in fit.variants.items()]
+        blocks.append(Grid(["other choice", *fit._reported], choices))
     return [*blocks, "\n".join(result), *(Notice(f"Warning: {warning}") for warning in fit.warnings)]
 
 
@@ -73,17 +73,19 @@ def fit_record(fit: "Renormalization") -> dict[str, Any]:
     columns = {str(name): fit.mapping[name].values.tolist() for name in ("density", *fit.mapping.data_vars)}
     return {name: value for name, value in vars(fit).items() if name not in ("reading", "_predictor")} | {
         "mapping": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
-        "variants": [{"choice": name, "A": a, "B": b} for name, (a, b) in fit.variants.items()],
+        "variants": [
+            {"choice": name, **dict(zip(fit._reported, values, strict=True))} for name, values in fit.variants.items()
+        ],
         "left_out": [{"density": density, "reason": reason} for density, reason in fit.left_out.items()],
     }
 
 
 def all_fits_blocks(table: "xr.Dataset") -> Blocks:
-    from sweep.analysis.law import FORMS
+    from sweep.analysis.law import FORMULAS
     from sweep.present import listing
 
     rough = table.assign({name: table[name].copy(data=_to_digits(table[name], 2)) for name in _ROUGH_FIGURES})
-    return [FORMS[table.attrs["law"]].formula, *listing.grids(rough, listing.choose_variables(table, ()))]
+    return [FORMULAS[table.attrs["law"]], *listing.grids(rough, listing.choose_variables(table, ()))]
 
 
 def _to_digits(values: "xr.DataArray", digits: int) -> list[list[float]]:

@@ -6,14 +6,16 @@ import numpy as np
 import xarray as xr
 
 from sweep import references
-from sweep.analysis.flagged import flags_in
+from sweep.analysis.flagged import flags_in, warnings_in
 from sweep.present import stored
 from sweep.present.grid import Grid, Notice, with_error
 from sweep.shapes.labels import parse_shape
 from sweep.theory.nncpt import closures_of
+from sweep.work import DONE
 
 _NOT_RUN = "not run"
 _SHELL = "NNCPT, our shell closure"
+_EIGENVALUE = "Second virial, eigenvalue"
 _TERMS = {
     "covered_fraction_c": "covered fraction",
     "contacts_c": "contacts per particle",
@@ -24,11 +26,20 @@ _VIRIAL_ROWS = {
     "Third virial": "third",
     "Fourth virial": "fourth",
     "[2,1] Padé": "pade",
+    _EIGENVALUE: "eigenvalue",
 }
 
 
 class _NoThreshold(str):
     """The cell of a theory that has shown none so far. It alone gives its shape no row."""
+
+
+def _at_highest_order(cpy: xr.Dataset) -> xr.Dataset:
+    """Of one shape, if its pole depends on n_max."""
+    if "n_max" not in cpy["density_c"].dims:
+        return cpy
+    solved = np.flatnonzero((cpy["status"] == DONE).any("density").values)
+    return cpy.isel(n_max=solved[-1] if len(solved) else -1)
 
 
 def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
@@ -38,7 +49,13 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
         return _NOT_RUN
     if row == _SHELL:
         data = data.assign(density_c=data["density_c_shell"], root=data["root_shell"])
-    data = data.sel(approximation=_VIRIAL_ROWS[row]) if group == "virial" else data
+    if group == "virial":
+        # An old export has no eigenvalue, and with one kind of particle it is the second virial again.
+        if row == _EIGENVALUE and (parse_shape(shape).is_uniform or "eigenvalue" not in data["approximation"]):
+            return _NOT_RUN
+        data = data.sel(approximation=_VIRIAL_ROWS[row])
+    if group == "cpy":
+        data = _at_highest_order(data)
     if np.isfinite(value := float(data["density_c"])):
         text = with_error(value, float(data.get("density_c_err", np.nan)))
         return text + " (our extension)" * (row == "NNCPT" and parse_shape(shape).dimension == 3)
@@ -50,7 +67,7 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
 
 
 def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
-    shapes, methods = stored.shapes_in(tree), [*references.TABLE_I["stick"], _SHELL]
+    shapes, methods = stored.shapes_in(tree), [*references.TABLE_I["stick"], _SHELL, _EIGENVALUE]
     cells = {shape: [_computed_threshold(tree, shape, row) for row in methods] for shape in shapes}
     shapes = [
         shape
@@ -62,7 +79,7 @@ def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
         header = ["method", *(f"{shape}, {source}" for shape in paper for source in ("computed", "printed"))]
         rows = [
             [row, *(cell for shape in paper for cell in (cells[shape][k], references.TABLE_I[shape][row]))]
-            for k, row in enumerate(methods[:-1])
+            for k, row in enumerate(references.TABLE_I["stick"])
             if any(cells[shape][k] != _NOT_RUN for shape in paper)
         ]
         blocks += [f"The printed values are from Table I of {references.PAPER}.", Grid(header, rows)]
@@ -99,4 +116,18 @@ def _caveats(tree: xr.DataTree, shapes: list[str]) -> list[str]:
         for flag in [] if data is None else flags_in(data):
             text = f"for {shape}, {method}: {flag.sentence}."
             paragraphs.append(f"Note {text}" if flag.is_note else Notice(f"Caveat {text}"))
+    for shape in shapes:
+        paragraphs += _doubts_of_pole(tree, shape)
     return paragraphs
+
+
+def _doubts_of_pole(tree: xr.DataTree, shape: str) -> list[str]:
+    if (cpy := stored.shape_data(tree, "cpy", shape)) is None:
+        return []
+    cpy, found = _at_highest_order(cpy), []
+    if doubts := [flag for flag in warnings_in(cpy) if "density_c" in flag.concerns]:
+        found.append(f"Caveat for {shape}, cPY: {doubts[0].sentence}.")
+    measured = stored.shape_data(tree, "threshold", shape)
+    if measured is not None and cpy["density_c"] < measured["density_c"] - 3 * measured["density_c_err"]:
+        found.append(f"For {shape}, cPY diverges below the true threshold, at densities that do not percolate.")
+    return [Notice(text) for text in found]

@@ -41,6 +41,11 @@ class Cores:
         """Where shells overlap and cores do not. At thickness 1 it is C⁺₂."""
         return self.excluded(thickness) - self.excluded(self.shape.core)
 
+    def contact_terms(self) -> tuple[float, float]:
+        """The same at unit size, in the two parts that `excluded_by_sizes` takes."""
+        (shell, between_shells), (core, between_cores) = self._body(1.0), self._body(self.shape.core)
+        return shell - core, between_shells - between_cores
+
     @property
     def share(self) -> float:
         """The cores' volume fraction over the reduced density."""

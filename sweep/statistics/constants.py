@@ -18,6 +18,7 @@ XI_PER_SIZE_BIAS = 4.0  # the clusters that the box cuts off are the widest, so 
 SHIFT_IN_THE_PLANE = 0.2  # a bound on that of the wrapping probability at ρ_c, times (box / reach)²
 CPY_SIZE_RATE = 0.05  # a bound on cPY's truncation error of S, over (1 - width) ln S / (n_max + 1)²
 CPY_PROFILE_RATE = 0.11  # the same for P(r, θ), over (1 - width) / (n_max + 1)
+CPY_SHIFT_PER_TRIANGLE = 1.2  # a bound on the shift in ln ρ that missing triangles amount to, over their share
 
 # ---- KNOWN: exact, or published.
 
@@ -38,6 +39,7 @@ MOST_CUTOFF_BIAS = 0.1  # likewise
 MOST_CLOSURE_IMAGES = 0.01  # the part of S that a closure's box may cut off
 CPY_SIZE_TOLERANCE = 0.02  # relative
 CPY_PROFILE_TOLERANCE = 0.03
+CPY_POLE_TOLERANCE = 0.01  # relative
 LEAST_PARTS = 30  # trials or batches; with fewer, the error is itself uncertain by over 13%
 LEAST_THRESHOLD_TRIALS = 100  # in each box
 LEAST_INDEPENDENT_FRAMES = 20  # with fewer, the correlation time is itself too uncertain
@@ -95,8 +97,14 @@ WRAPPING_SLACK = 0.02
 CPY_SIZE_RATE_WITH_CORNERS = 0.002
 CPY_LEAST_SIZE_RATE = 1e-5
 CPY_LEAST_PROFILE_ERROR = 0.004
+# The same from missing triangles.
+CPY_SHIFT_PER_BREADTH = 0.8  # what ln(⟨v²⟩/⟨v⟩²) of the particles' volumes adds to CPY_SHIFT_PER_TRIANGLE
+CPY_SHIFT_WITHOUT_ANGLES = 1.5  # times that, for disperse sizes at n_max 0
+CPY_PROFILE_PER_TRIANGLE = 1.5
+CLEAR_TRIANGLES = 5  # standard errors, from which missing triangles are told from the sampling's noise
 # The fit, and predictions.
 GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
+GOOD_MATCH_OF_SIZES = 0.03
 GROSS_MISFIT = 0.025  # rms residual over the range of ρ_PY; slender shapes reach 0.006
 FADED_P = 0.05
 CORRECTION_SMOOTHNESS = 0.002  # no correction is expected to follow its terms better than this

@@ -39,6 +39,7 @@ class Code(enum.StrEnum):
     UNSETTLED_ROOT = "unsettled_root"
     SECOND_ORDER_ONLY = "second_order_only"
     LOW_N_MAX = "low_n_max"
+    LOW_RESOLUTION = "low_resolution"
     NO_SCATTER = "no_scatter"
     OLD_RELEASE = "old_release"
 

@@ -20,8 +20,8 @@ from sweep.errors import InputError
 from sweep.shapes.cores import Cores
 from sweep.shapes.labels import parse_shape
 from sweep.shapes.shape import Shape
-from sweep.theory import projections
-from sweep.theory.cpy_shapes import check_placement
+from sweep.theory.cpy.contact import Contact
+from sweep.theory.cpy.supported import check_placement
 from sweep.theory.nncpt_cores import hard_neighbors, shell_closure
 from sweep.theory.quadrature import (
     forward_transform,
@@ -232,10 +232,10 @@ class NNCPT:
         if shape.body.oriented:
             kernel *= 4 * scipy.special.j1(q.nodes / 2) / q.nodes
         chains = forward_transform(nodes, q.nodes, dimension)[0] * kernel / (1 - kernel)
-        contact = projections.for_quadrature(shape, nodes, 0)[:, 0, 0]
+        contact = Contact(shape).at_nodes(nodes.nodes, 1)[0, 0, 0]
         within = (chains @ inverse_transform(q, nodes.nodes, dimension)[0]).T
         source = np.linalg.solve(np.eye(len(contact)) + contact[:, None] * within, contact)
         indirect = source @ chains @ inverse_transform(q, distances, dimension)[0]
         direct = np.zeros(len(distances))
-        direct[distances <= 1] = projections.at_distances(shape, distances[distances <= 1], 0)[:, 0, 0]
+        direct[distances <= 1] = Contact(shape).mean_at(distances[distances <= 1])
         return np.where(distances < shape.core, np.nan, direct + (1 - direct) * indirect).reshape(np.shape(r))

@@ -1,7 +1,8 @@
-"""Gauss rules in r and q, and the radial Fourier transforms between them."""
+"""Gauss rules in r, in q and in the particles' size, and the radial Fourier transforms between r and q."""
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ import numpy as np
 import scipy
 
 from sweep.arrays import Array
+from sweep.shapes.shape import Shape
 
 
 @dataclass(frozen=True)
@@ -27,21 +29,64 @@ def gauss(low: float, high: float, count: int) -> Rule:
     return Rule(low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2)
 
 
-def wave_numbers(q_max: float, longest: float, per_panel: int = 6) -> Rule:
+def spectral_rule(apply: Callable[[Array], Array], start: Array, count: int) -> Rule:
+    """The Gauss rule for start·f(A)·start, where `apply` multiplies by the symmetric matrix A. This is Lanczos' method.
+
+    `start` is a unit vector. The rule has fewer nodes if fewer make it exact.
+    """
+    basis, images = [start], [apply(start)]
+    while len(basis) < count:
+        vector = images[-1]
+        for known in 2 * basis:  # the second pass removes what rounding left
+            vector = vector - (known @ vector) * known
+        if np.linalg.norm(vector) < 1e-11 * np.linalg.norm(images[0]):
+            break
+        basis.append(vector / np.linalg.norm(vector))
+        images.append(apply(basis[-1]))
+    nodes, vectors = np.linalg.eigh(np.array(basis) @ np.array(images).T)
+    return Rule(nodes, vectors[0] ** 2)
+
+
+def all_sizes(shape: Shape, every: int = 1) -> Rule:
+    """The shape's sizes with their number fractions, at the midpoints of every so many steps of their table."""
+    if shape.sizes is None:
+        return Rule(np.ones(1), np.ones(1))
+    edges, fractions = shape.sizes.value[::every], np.diff(shape.sizes.probability[::every])
+    return Rule(((edges[:-1] + edges[1:]) / 2)[fractions > 0], fractions[fractions > 0])
+
+
+def size_rule(shape: Shape, count: int) -> Rule:
+    """Sizes and number fractions that have the shape's moments of size, up to the power 2 count - 1."""
+    fine = all_sizes(shape)
+    if len(fine.nodes) <= count:
+        return fine
+    return spectral_rule(lambda vector: fine.nodes * vector, np.sqrt(fine.weights), count)
+
+
+def fade(share: Array) -> Array:
+    """From 1 to 0, smoothly, as the share goes from 0.8 to 1."""
+    return np.asarray(np.cos(np.pi / 2 * np.clip((share - 0.8) / 0.2, 0, 1)) ** 2)
+
+
+def wave_numbers(q_max: float, longest: float, per_panel: int = 6, most_phase: float = math.inf) -> Rule:
     """A rule for integrands that oscillate like exp(iq·longest) and may peak sharply at q = 0.
 
     Geometric panels resolve the peak, whose width is the inverse correlation length. The weights fade out
-    smoothly towards `q_max`, which cancels the ringing that a sharp cut would leave.
+    smoothly towards `q_max`, which cancels the ringing that a sharp cut would leave. Lengths beyond `most_phase`/q
+    are taken to be absent, so the panels widen again at large q.
     """
     knee = 2.0
     edges = [0.0, *(knee / 3.0 ** np.arange(11, -1, -1))]
     rules = [gauss(low, high, per_panel + int(0.4 * longest * (high - low))) for low, high in pairwise(edges)]
-    panels = math.ceil(longest * q_max / 400)
-    edges = list(np.linspace(knee, q_max, panels + 1))
-    rules += [gauss(low, high, 8 + int(0.3 * longest * (high - low))) for low, high in pairwise(edges)]
+    even_end = min(q_max, most_phase / longest)
+    edges = list(np.linspace(knee, even_end, math.ceil(longest * even_end / 400) + 1))
+    if even_end < q_max:
+        panels = math.ceil(math.log(q_max / even_end) / math.log(1 + min(400 / most_phase, 0.5)))
+        edges += list(np.geomspace(even_end, q_max, panels + 1)[1:])
+    for low, high in pairwise(edges):
+        rules.append(gauss(low, high, 8 + int(0.3 * min(longest, most_phase / low) * (high - low))))
     nodes = np.concatenate([rule.nodes for rule in rules])
-    fade = np.cos(np.pi / 2 * np.clip((nodes / q_max - 0.8) / 0.2, 0, 1)) ** 2
-    return Rule(nodes, np.concatenate([rule.weights for rule in rules]) * fade)
+    return Rule(nodes, np.concatenate([rule.weights for rule in rules]) * fade(nodes / q_max))
 
 
 def shell(radius: Array, dimension: int) -> Array:
@@ -50,24 +95,23 @@ def shell(radius: Array, dimension: int) -> Array:
 
 
 def radial_waves(x: Array, dimension: int, highest_order: int = 0) -> Array:
-    """iⁿ Jₙ(x) for n = 0, 2, …, highest_order, along a new first axis. In 3D there is only sin(x)/x."""
-    if dimension == 3:
-        return np.sinc(x / np.pi)[None]
+    """iⁿ Jₙ(x) for n = 0, 2, …, highest_order, along a new first axis. In 3D they are the spherical ones."""
+    zeroth = scipy.special.j0(x) if dimension == 2 else np.sinc(x / np.pi)
     if highest_order == 0:
-        return scipy.special.j0(x)[None]
+        return np.asarray(zeroth[None])
     # Miller's downward recurrence gives all orders for less than jv takes for one.
     x = np.maximum(x, 1e-30)
     start = 2 * int((max(highest_order, x.max()) + 10 * max(highest_order, x.max()) ** (1 / 3) + 10) / 2)
     ratios = np.empty((highest_order + 1, *x.shape))
     ratio = np.zeros_like(x)
     for order in range(start, 0, -1):
-        ratio = x / (2 * order - x * ratio)  # Jₙ / Jₙ₋₁
+        ratio = x / (2 * order + dimension - 2 - x * ratio)  # Jₙ / Jₙ₋₁
         if order <= highest_order:
             ratios[order] = ratio
-    j0, j1 = scipy.special.j0(x), scipy.special.j1(x)
+    first = scipy.special.j1(x) if dimension == 2 else (zeroth - np.cos(x)) / x
     # Anchor on the larger of J₀ and J₁: near a zero of either, its ratio is inaccurate.
-    ratios[0] = np.where(np.abs(j0) > np.abs(j1), j0, j1 / ratios[1])
-    values = np.cumprod(ratios, axis=0)[::2]
+    ratios[0] = np.where(np.abs(zeroth) > np.abs(first), zeroth, first / ratios[1])
+    values = np.cumprod(ratios, axis=0)[::2].copy()
     values[1::2] *= -1
     return values
 

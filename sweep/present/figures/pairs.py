@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sweep.analysis.renormalization import Renormalization
+from sweep.analysis.fitted import Renormalization
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.figures.subject import Subject
@@ -16,7 +16,11 @@ from sweep.shapes.labels import parse_shape
 
 _NEAR = 4.0
 _SMALLEST_P = 1e-5
-_LAW_LABELS = {"paper": r"$A - B\,\ln|\rho_\mathrm{MC} - \rho_\mathrm{c}|$", "anchored": "the anchored law"}
+_LAW_LABELS = {
+    "paper": r"$A - B\,\ln|\rho_\mathrm{MC} - \rho_\mathrm{c}|$",
+    "anchored": "the anchored law",
+    "pole": "the pole law",
+}
 _MOST_PREDICTED = 6
 _PAPER_ANGLE = 40.5  # the centre of its bin, 36° to 45°
 
@@ -162,10 +166,10 @@ def density_map(fit: Renormalization) -> Plot:
         mapping, density = fit.mapping, fit.mapping["density"].values
         errors = mapping["density_PY_err"].fillna(0)
         end = max((2 * density.max() + fit.density_c) / 3, 0.95 * fit.density_c)
-        smooth = np.linspace(0.5 * density.min(), end, 300)
-        law = (
-            f"$A$ = {with_error(fit.A, fit.A_err)} ± {fit.A_sys:.2g} syst.\n"
-            f"$B$ = {with_error(fit.B, fit.B_err)} ± {fit.B_sys:.2g} syst."
+        smooth = np.linspace(0.5 * density.min(), fit.density_c if fit.law == "pole" else end, 300)
+        law = "\n".join(
+            f"${name}$ = {with_error(value, error)} ± {shift:.2g} syst."
+            for name, (value, error, shift) in fit._reported.items()
         )
         top.plot(
             smooth,
@@ -175,6 +179,8 @@ def density_map(fit: Renormalization) -> Plot:
         top.plot([0, fit.density_c], [0, fit.density_c], color=COLORS[4], linestyle="--", label="equal densities")
         top.errorbar(density, mapping["density_PY"], errors, label="matched", zorder=5, **POINTS)
         top.axvline(fit.density_c, color="gray", linewidth=0.6)
+        if np.isfinite(fit.pole):
+            top.plot(fit.density_c, fit.pole, "*", color=COLORS[1], label="cPY's pole", zorder=6)
         top.set(ylabel=density_label(fit.shape, "PY"), xlim=(0, 1.05 * fit.density_c), ylim=(0, None))
         top.legend(loc="upper left")
         bottom.axhline(0, linewidth=0.8)

@@ -1,6 +1,7 @@
 """Figures of cluster sizes. Each function returns None if the store lacks its data."""
 
 import contextlib
+import itertools
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from sweep.present.figures.subject import Subject
 from sweep.shapes.labels import parse_shape
 from sweep.theory.nncpt import closures_of
 
-_VIRIAL_LINES = {
+_VIRIAL_LINES: dict[str, tuple[str, Any]] = {
     "second": ("second virial", ":"),
     "third": ("third virial", "--"),
     "fourth": ("fourth virial", "-."),
@@ -93,7 +94,10 @@ def _predicted_sizes(predictor: Predictor | None) -> xr.Dataset | None:
 
 
 def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
-    for (name, (label, dashes)), color in zip(_VIRIAL_LINES.items(), COLORS[2:], strict=True):
+    lines = dict(_VIRIAL_LINES)
+    if "eigenvalue" in virial["approximation"] and not parse_shape(virial["shape"].item()).is_uniform:
+        lines["eigenvalue"] = ("second virial, eigenvalue", (0, (1, 3)))
+    for (name, (label, dashes)), color in zip(lines.items(), itertools.cycle(COLORS[2:])):
         line = virial.sel(approximation=name)
         if line["S"].isnull().all():
             continue
@@ -127,9 +131,10 @@ def size_by_order(subject: Subject) -> Plot | None:
 
     def draw(figure: Figure) -> None:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-        excess = 100 * (cpy["S"] / cpy["S"].isel(n_max=-1, drop=True) - 1)
+        sizes = cpy["S"].where(np.isfinite(cpy["S"]))
+        excess = 100 * (sizes / sizes.isel(n_max=-1, drop=True) - 1)
         for k, n_max in enumerate(cpy["n_max"].values):
-            for axes, values in ((top, cpy["S"]), (bottom, excess)):
+            for axes, values in ((top, sizes), (bottom, excess)):
                 line = values.sel(n_max=n_max).dropna("density")
                 axes.plot(
                     line["density"],

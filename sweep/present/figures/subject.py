@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, cast
 
 import xarray as xr
 
+from sweep.analysis.fitted import Renormalization
 from sweep.analysis.prediction import Predictor
-from sweep.analysis.renormalization import Renormalization
 from sweep.present.figures.style import Plot
 
 

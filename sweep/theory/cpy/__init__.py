@@ -1,0 +1,1 @@
+"""Connectedness Percus-Yevick theory. Start with `equations.py` and `solver.py`."""
