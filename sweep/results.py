@@ -118,7 +118,7 @@ class Fit(Renormalization):
         -------
         matplotlib.figure.Figure
         """
-        from sweep.present.figures.pairs import density_map
+        from sweep.present.figures.maps import density_map
 
         return density_map(self).show(path)
 

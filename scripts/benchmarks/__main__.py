@@ -28,6 +28,8 @@ PARTS = {
     "quickstart": releases.quickstart,
     "paper": releases.paper,
     "cpy": solver.cpy,
+    "cpy-rods": solver.rods,
+    "cpy-needs": solver.needs,
     "sweep": system.sweep_overhead,
     "large": kernels.large_boxes,
     "start": system.start_up,

@@ -15,6 +15,7 @@ import numpy as np
 import observed
 import platelets
 import scores
+import solves
 from drawing import Check, Runner, Section
 
 from sweep.present.grid import Grid
@@ -29,6 +30,8 @@ _FAMILIES = {
     "platelets": platelets.platelets,
     "overlapping": circuits.overlapping,
     "observed": observed.observed,
+    "cpy": solves.solves,
+    "maps": analyses.maps,
 }
 
 
@@ -50,10 +53,10 @@ def _row(name: str, own: list[scores.Scores], random: np.random.Generator) -> tu
     sound, flagged = ([score for score in own if score.flagged == flag] for flag in (False, True))
     cells, passed = ["0", *["-"] * 4], True
     if sound:
-        verdict = scores.judge(sound, random, name != scores.RARE, 0.6 if name in scores.BOUNDED else 0.85)
+        verdict = scores.judge(sound, random, name not in scores.ONLY_BOUNDED, 0.6 if name in scores.BOUNDED else 0.85)
         passed = verdict.passed
         cells = [str(verdict.cases), f"{verdict.mean:+.2f}", f"{verdict.deviation:.2f}"]
-        cells += [f"{verdict.beyond_three:.1%}", "-" if name == scores.RARE else f"{verdict.normality:.2f}"]
+        cells += [f"{verdict.beyond_three:.1%}", "-" if name in scores.ONLY_BOUNDED else f"{verdict.normality:.2f}"]
     beyond = f"{scores.judge(flagged, random).beyond_three:.0%}" if flagged else "-"
     return [name, *cells, str(len(flagged)), beyond, "" if passed else "FAILED"], passed
 
@@ -81,7 +84,8 @@ def main() -> int:
     random = np.random.default_rng(options.seed)
     names = sorted({score.quantity for _, score in found}, key=str.lower)
     rows = [_row(name, [score for _, score in found if score.quantity == name], random) for name in names]
-    rows.append(_row("all but rare events", [score for _, score in found if score.quantity != scores.RARE], random))
+    normal = [score for _, score in found if score.quantity not in scores.ONLY_BOUNDED]
+    rows.append(_row("all but rare events and cPY", normal, random))
     header = ["quantity", "unflagged", "mean z", "deviation", "beyond 3", "normality p", "flagged", "beyond 3", ""]
     print(f"{cases} cases of {len(jobs)} systems\n\n{Grid(header, [cells for cells, _ in rows]).text()}\n")
     worst = sorted((pair for pair in found if not pair[1].flagged), key=lambda pair: -np.abs(pair[1].z).max())

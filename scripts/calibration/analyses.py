@@ -1,4 +1,4 @@
-"""What is fitted to several points of a store: critical exponents, and predictions."""
+"""What is fitted to several points of a store: critical exponents, predictions, and the pole law."""
 
 import math
 import warnings
@@ -18,6 +18,14 @@ from sweep.shapes.labels import parse_shape
 _EXPONENTS = {2: (5 / 48, 43 / 24), 3: (0.47705, 2.0459)}
 _FRACTIONS = (0.1, 0.15, 0.2, 0.3, 0.35, 0.4, 0.5, 0.55, 0.6, 0.65, 0.7, 0.73, 0.76, 0.79, 0.82)  # of the threshold
 _PREDICTED = {"stick": (110, 11.0), "disk": (220, 3.0), "square": (230, 2.6), "sphere": (56, 0.48)}  # box; cPY's end
+_MAPPED = {  # roughly the threshold; box; cPY's end; n_max
+    "platelet": (1.87, 30, 2.2, 4),
+    "stick(size_sigma=0.3)": (5.6, 130, 11.0, 4),
+    "spherocylinder(aspect=5)": (0.146, 22, 0.162, 8),
+    "sphere(size_sigma=0.3)": (0.35, 70, 0.47, 0),
+    "spherocylinder(aspect=20)": (0.036, 12, 0.033, 8),
+    "disk(size_ratio=3, large_fraction=0.1)": (1.2, 300, 3.0, 0),
+}
 _DISTANCES = [1.45, 2.45, 4.95]
 
 
@@ -60,7 +68,7 @@ class Predictions:
         tree = runner.tree(self.config)
         mc = tree["mc"].to_dataset().load()
         for case in self.cases:
-            groups = {"/": tree.to_dataset(), "mc": mc.sel(density=case["fitted"]), "cpy": tree["cpy"].to_dataset()}
+            groups = {node.path: node.to_dataset() for node in tree.subtree} | {"/mc": mc.sel(density=case["fitted"])}
             try:
                 with warnings.catch_warnings(action="ignore"):  # they repeat the caveats
                     predicted = sweep.fit(xr.DataTree.from_dict(groups)).predict(case["predicted"]).sel(r=_DISTANCES)
@@ -79,8 +87,48 @@ def predictions(random: Random, seconds: float, number: int) -> Iterator[Predict
     densities = [float(f"{fraction * density_c:.3g}") for fraction in _FRACTIONS]
     mc = {"shape": label, "density": densities, "box": box, "r_max": 10}
     cpy = {"shape": label, "density": np.linspace(end / 30, end, 30).round(6).tolist(), "r_max": 10}
+    config = {"mc": mc | {"trials": max(trials_in(seconds, "mc", mc), 40)}, "cpy": cpy}
+    yield Predictions(config, _splits(random, seconds, label, densities))
+
+
+def _splits(random: Random, seconds: float, label: str, densities: list[float]) -> list[Section]:
     cases = []
     for _ in range(math.ceil(1 + seconds)):
         shuffled, count = random.permutation(densities).tolist(), random.choice([3, 3, 4, 5, 7, 10])
         cases.append({"shape": label, "fitted": sorted(shuffled[:count]), "predicted": sorted(shuffled[count:][:3])})
-    yield Predictions({"mc": mc | {"trials": max(trials_in(seconds, "mc", mc), 40)}, "cpy": cpy}, cases)
+    return cases
+
+
+@dataclass(frozen=True)
+class PoleLaw:
+    """b from few trials, beside b from many at the same densities."""
+
+    config: Section
+    cases: list[Section]
+
+    def scores(self, runner: Runner) -> Iterator[tuple[Section, Scores]]:
+        tree = runner.tree(self.config)
+        reference, theory = sweep.fit(tree, law="pole"), tree["cpy"].to_dataset()
+        for number, section in enumerate(self.cases):
+            groups = {"mc": runner.tree({"mc": section}, number)["mc"].to_dataset(), "cpy": theory}
+            fit = sweep.fit(xr.DataTree.from_dict(groups), law="pole")
+            z = (fit.b - reference.b) / math.hypot(fit.b_err, reference.b_err)
+            yield from ((section, score) for score in scores_of("b of the pole law", z, bool(fit.left_out)))
+
+
+def maps(random: Random, seconds: float, number: int) -> Iterator[Predictions | PoleLaw]:
+    """Bodies of revolution and disperse sizes. Their thresholds are measured, so these have errors too."""
+    label = list(_MAPPED)[number % len(_MAPPED)]
+    rough_threshold, box, end, n_max = _MAPPED[label]
+    densities = [float(f"{fraction * rough_threshold:.3g}") for fraction in _FRACTIONS]
+    mc = {"shape": label, "density": densities, "box": box, "r_max": 10}
+    cpy = {"shape": label, "density": np.linspace(end / 24, end, 24).round(6).tolist(), "r_max": 10, "n_max": n_max}
+    config = {"mc": mc | {"trials": max(trials_in(seconds, "mc", mc), 32)}, "cpy": cpy}
+    yield Predictions(
+        config | {"threshold": {"shape": label, "trials": 200}}, _splits(random, seconds, label, densities)
+    )
+
+    mc = {"shape": "sphere", "density": [0.08, 0.14, 0.19, 0.23], "box": 20, "r_max": 4}
+    cpy = {"shape": "sphere", "density": np.linspace(0.02, 0.4, 20).round(6).tolist(), "r_max": 4}
+    cases = [mc | {"trials": int(random.integers(32, 64))} for _ in range(6)]
+    yield PoleLaw({"mc": mc | {"trials": 64 * BETTER}, "cpy": cpy}, cases)

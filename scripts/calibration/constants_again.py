@@ -18,6 +18,7 @@ from sweep.present.grid import Grid, with_error
 from sweep.references import THRESHOLDS
 from sweep.shapes.labels import parse_shape
 from sweep.statistics import constants
+from sweep.theory.cpy.model import Model
 
 
 class Finding(NamedTuple):
@@ -137,6 +138,17 @@ def _cpy_profile_rate() -> Iterator[Finding]:
         yield Finding(case, constants.CPY_PROFILE_RATE, float(rate), 0, 0, 1)
 
 
+def _cpy_shift_per_triangle() -> Iterator[Finding]:
+    for label, density in (("spherocylinder(aspect=2)", 0.2), ("spherocylinder(aspect=10)", 0.04), ("platelet", 0.5)):
+        converged = Model(parse_shape(label), 16)
+        size = converged.solver.solve(density).size
+        for n_max in (0, 2) if "10" in label else (0,):  # the others are then converged
+            model = Model(parse_shape(label), n_max)
+            solution, missing = model.solver.solve(density), converged.triangles.kept - model.triangles.kept
+            shift = math.log(solution.size / size) / model.solver.growth(solution) / (1 - solution.margin)
+            yield Finding(f"{label}, n_max {n_max}", constants.CPY_SHIFT_PER_TRIANGLE, shift / missing, 0, 0.5, 1)
+
+
 MEASUREMENTS = {
     "CRITICAL_WRAPPING": _critical_wrapping,
     "TORUS_BIAS": _torus_bias,
@@ -146,6 +158,7 @@ MEASUREMENTS = {
     "SHIFT_IN_THE_PLANE": _shift_in_the_plane,
     "CPY_SIZE_RATE": _cpy_size_rate,
     "CPY_PROFILE_RATE": _cpy_profile_rate,
+    "CPY_SHIFT_PER_TRIANGLE": _cpy_shift_per_triangle,
 }
 
 

@@ -15,6 +15,8 @@ _NU = {2: (4 / 3, 0.0), 3: (0.8764, 0.0012)}  # exact; Wang et al., Phys. Rev. E
 _RARE = 0.1  # above this relative error a count is small, and its error is widened on purpose
 _WIDENED = 0.015  # the same for sums that large clusters dominate
 RARE = "rare events"
+TOLERANCE = "cPY, in thirds of its tolerance"
+ONLY_BOUNDED = (RARE, TOLERANCE)  # these z need not be normal
 # Their errors hold a bound on what the model or the small boxes may be off by, which is seldom reached.
 BOUNDED = ("exponents", "predicted S", "predicted xi", "predicted P", "nu", "cores: nu")
 

@@ -176,7 +176,7 @@ def draw_all(stores: Path) -> None:
     plots = [Plot(draw.__name__.replace("_", "-"), "", size, draw) for draw, size in sketches.items()]
     paper = sweep.open(stores / "paper.zarr")
     sticks = Subject(paper, "stick", sweep.fit(paper, "stick"))
-    of_report = ("pairs.pair_connectedness", "pairs.fitted_map", "trials.largest_cluster", "thresholds.wrapping_curves")
+    of_report = ("pairs.pair_connectedness", "maps.fitted_map", "trials.largest_cluster", "thresholds.wrapping_curves")
     of_sticks = [figure_named(name)(sticks) for name in of_report]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

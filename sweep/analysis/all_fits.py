@@ -23,6 +23,7 @@ _NUMBERS = {
     "chi_square": "χ² per degree of freedom",
     "b": "b of the pole law",
     "pole": "the density at which cPY diverges",
+    "P_misfit": "the most by which the matched cPY misses P(r)",
 }
 _SUFFIXES = {"": "{long_name}", "_err": "standard error of {name}", "_sys": "systematic error of {name}"}
 

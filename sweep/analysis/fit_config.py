@@ -17,7 +17,7 @@ from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.sources.base import affordable_box
 from sweep.statistics import constants
-from sweep.statistics.cpy_bias import HIGHEST_ORDER, is_judged_by_triangles
+from sweep.statistics.cpy_bias import HIGHEST_ORDER
 from sweep.store.reading import derive_tree
 from sweep.theory.cpy.model import model_for
 from sweep.theory.cpy.needs import needs_of
@@ -95,7 +95,9 @@ def _n_max(shape: Shape) -> int:
 
 def _cpy_step(shape: Shape, n_max: int, density: float, size: float) -> float:
     """For a grid that goes on until renormalized cPY has well passed this S at this density, or as far as cPY goes."""
-    solver, top = model_for(shape, n_max if is_judged_by_triangles(shape) else 0).solver, density
+    if shape.dimension == 2:  # without a pole to keep clear of, a low order will do
+        n_max = min(n_max, 4) if shape.sizes else 0
+    solver, top = model_for(shape, n_max).solver, density
     end = np.fmin(0.99 * solver.threshold(), placement_of(shape).most_density)
     while top < end and (solution := solver.solve(top)) and density / top * (solution.size - 1) < 4 * size:
         top *= 1.03

@@ -74,6 +74,8 @@ class Renormalization:
     """Its systematic error: the largest shift among `variants`."""
     pole: float = math.nan
     """The density ρ* at which cPY itself diverges, at this n_max; NaN if there is none, as in 2D."""
+    P_misfit: float = math.nan
+    """The most by which the matched cPY misses a simulated P(r), beyond three errors; NaN if P was not matched."""
     _predictor: Predictor | None = dataclasses.field(default=None, repr=False, compare=False)
 
     def density_py(self, density: float | Array) -> Array:

@@ -56,6 +56,7 @@ class _Mapping:
     warnings: tuple[str, ...] = ()
     simulated: xr.Dataset | None = None
     pole: float = math.nan
+    misfit: float = math.nan
 
 
 def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
@@ -160,14 +161,24 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
             {point.density: simulations.caveats.get(point.density, "") for point in points}, cpy, rows
         ),
     )
+    misfit = math.nan
     if match != "S":
-        misfits = [matcher.misfit(point, row[1]) for point, row in zip(points, rows, strict=True)]
-        warnings += fit_warnings.of_match(shape, max(misfits, default=0))
+        misfit = max((matcher.misfit(point, row[1]) for point, row in zip(points, rows, strict=True)), default=0)
+        warnings += fit_warnings.of_match(shape, misfit)
     rows_found = np.reshape(rows, (-1, 4))
     used_points = None if profiles else fit_inputs.stored_points(tree, shape, rows_found[:, 0], rows_found[:, 3])
-    pole = float(cpy["density_c"])
     mapping = _Mapping(
-        shape.label, rows_found, left_out, method, n_max, others, False, reading, warnings, used_points, pole
+        shape.label,
+        rows_found,
+        left_out,
+        method,
+        n_max,
+        others,
+        reading=reading,
+        warnings=warnings,
+        simulated=used_points,
+        pole=float(cpy["density_c"]),
+        misfit=misfit,
     )
     return _conclude(mapping, threshold, fit_inputs.known_threshold(tree, shape), options.law)
 
@@ -277,5 +288,6 @@ def _conclude(
         law=form.name,
         chi_square=float(np.sum((law.residuals / errors) ** 2) / (len(density) - points.parameters)),
         pole=mapping.pole,
+        P_misfit=mapping.misfit,
         _predictor=_predictor(mapping, table, (law.density_c, threshold_error), warnings),
     )

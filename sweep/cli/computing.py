@@ -201,7 +201,8 @@ def _print_outcome(outcome: "Outcome", store: str, partial: bool) -> None:
         shape, fit = next(iter(fits.items()))
         which = f" --shape {shlex.quote(shape)}" * (len(shapes) > 1)
         density = float(fit.mapping["density"][-2:].mean())
-        steps += [f"fit {store}{' --all' * (len(shapes) > 1)}", f"predict {store}{which} --density {density:.3g}"]
+        law = " --law pole" if all(own.law == "pole" for own in fits.values()) else ""
+        steps += [f"fit {store}{' --all' * (len(shapes) > 1)}{law}", f"predict {store}{which} --density {density:.3g}"]
     elif {"mc", "cpy"} <= tree.children.keys():
         steps.append(f"fit {store} --all")
     steps = [f"merge {store} OTHER_PARTS... -o STORE"] if partial else steps

@@ -66,7 +66,7 @@ def fit(
         density_c=density_c, pairs=pairs, profiles=profiles, columns=columns, sheet=sheet, law=law,
     )  # fmt: skip
     if plot:
-        from sweep.present.figures.pairs import density_map
+        from sweep.present.figures.maps import density_map
 
         density_map(result).save(local_path(plot))
     if as_json and result.reading:

@@ -59,7 +59,7 @@ class MonteCarlo(Simulation[McSection]):
     shown = ("S", "largest_fraction", "wrapping", "trials", "box_too_small", "status", "caveat")
     figures = (
         "sizes.mean_size",
-        "pairs.fitted_map",
+        "maps.fitted_map",
         "sizes.size_distribution",
         "pairs.pair_distribution",
         "trials.largest_cluster",

@@ -21,6 +21,7 @@ from sweep.errors import InputError
 from sweep.methods import METHODS
 from sweep.present import stored
 from sweep.present.explorer.section import explorer_html
+from sweep.present.figures.maps import maps_compared
 from sweep.present.figures.style import FORMATS
 from sweep.present.figures.subject import Subject, figure_named
 from sweep.present.grid import MISSING, Grid, Notice, as_html, plain, with_error
@@ -130,7 +131,7 @@ def _sections(tree: xr.DataTree) -> list[_Section]:
         _Section("What the store holds", f'<div class="summary">{summary}</div>'),
         _Section("Explorer", explorer_html(tree)),
         _Section("Thresholds", as_html(threshold_tables(tree))),
-        _Section("Shapes compared", makers=_makers(comparisons, tree)),
+        _Section("Shapes compared", makers=[*_makers(comparisons, tree), functools.partial(maps_compared, fitted)]),
         _Section("A and B", _fit_table(with_logarithm)),
         _Section("The pole law", _fit_table(with_pole)),
         *(_shape_section(tree, shape, fits.get(shape)) for shape in stored.shapes_in(tree)),

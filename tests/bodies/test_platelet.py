@@ -78,7 +78,7 @@ def test_a_file_gives_the_normal_by_its_ellipsoids_short_axis(tmp_path):
     [
         (lambda: sweep.compute({"mc": {"shape": "platelet(order=1)", "density": 1}}), "parallel platelets never"),
         (lambda: sweep.compute({"mc": {"shape": "platelet(core=0.5)", "density": 1}}), "cannot have a core"),
-        (lambda: sweep.compute({"cpy": {"shape": "platelet", "density": 1}}), "no theory for platelet"),
+        (lambda: sweep.compute({"cpy": {"shape": "platelet(order=0.5)", "density": 1}}), "no theory for platelet"),
         (lambda: sweep.compute({"conductance": {"shape": "platelet", "density": 4, "wire_resistance": 1}}), "no axis"),
         (lambda: sweep.find_clusters("platelet", [[[0, 0, 0], [1, 0, 0]]]), "end points do not say"),
         (lambda: sweep.find_clusters("platelet", [[0, 0, 0]], [Z], widths=0.1), "takes no widths"),

@@ -15,7 +15,6 @@ import sweep
 from sweep.neighbors.onset import wrapping_onsets
 from sweep.references import THRESHOLDS
 from sweep.shapes.labels import parse_shape
-from sweep.theory.hard_fluid import hard_fluid
 
 ROD = "discorectangle(aspect=4, core=0.5)"
 STUDY = {
@@ -210,12 +209,6 @@ def test_the_theories_agree_with_independent_solvers(label, density, size, cpy, 
     assert (nearest.root == "no threshold") == math.isnan(paper)
     assert (solved.root == "no threshold") == math.isnan(cpy)
     assert "ours" in nearest.origin_shell.item()
-
-
-def test_the_hard_spheres_own_solution_is_wertheims():
-    for packing in (0.01, 0.3, 0.49):
-        contact = hard_fluid(3, 1.0).pair_distribution(packing, np.array([0.99, 1.0]))
-        np.testing.assert_allclose(contact, [0, (1 + packing / 2) / (1 - packing) ** 2], rtol=1e-4)
 
 
 def test_cpy_stores_the_probability_and_g_beside_it():

@@ -6,7 +6,7 @@ import math
 import networkx
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 from support import assert_agrees, assert_honest_errors
 
 import sweep
@@ -27,7 +27,7 @@ def test_sticks():
     assert_agrees(result.C, result.C_err, [2 / np.pi, -0.15641, 0.00548], [0, 2e-5, 2e-5])
     found = result.sel(approximation=["second", "fourth", "pade"])
     assert_agrees(found.density_c, found.density_c_err, [np.pi / 2, 24.0, 3.867], [0, 0.1, 0.001])
-    assert result.root.values.tolist() == ["found", "no real root", "found", "found"]
+    assert result.root.values.tolist() == ["found", "no real root", "found", "found", "found"]
 
 
 def test_disks():
@@ -120,3 +120,47 @@ def test_errors_match_the_scatter_over_seeds():
     assert_honest_errors(
         *([[*run["C" + end].values, run["density_c" + end].values[3]] for run in runs] for end in ("", "_err"))
     )
+
+
+@pytest.mark.parametrize(
+    ("shape", "threshold", "plain"),
+    [
+        ("stick(size_sigma=0.6)", np.pi / 2, 2.201320),
+        ("stick(order=0.6)", 1.96674, 2.08310),
+        ("disk(size_ratio=4, large_fraction=0.1)", 0.197948, 0.298329),
+        ("spherocylinder(aspect=20, size_sigma=0.3)", 0.021737, 0.026331),
+        ("platelet", 8 / np.pi**2, 8 / np.pi**2),
+    ],
+)
+def test_the_eigenvalue(shape, threshold, plain):
+    """The values are from an independent calculation."""
+    result = integrate(shape, density=[1e-6, 0.999 * threshold, 1.001 * threshold])
+    own, second = result.sel(approximation="eigenvalue"), result.sel(approximation="second")
+    assert (float(own.density_c), float(own.density_c_err)) == (pytest.approx(threshold, rel=2e-5), 0)
+    assert_agrees(second.density_c, second.density_c_err, plain)
+    assert float(own.S[0] - 1) == pytest.approx(1e-6 / plain, rel=2e-4)
+    assert own.S[1] > 300
+    assert np.isnan(own.S[2])
+
+
+def test_the_eigenvalue_of_aligned_disperse_rods_is_that_of_a_dense_matrix():
+    shape, count = parse_shape("spherocylinder(aspect=10, size_sigma=0.3, order=0.7)"), 1500
+    uniform = stats.qmc.Sobol(3, rng=1).random(2048)[:count]
+    length, tilt, turn = shape.sizes(uniform[:, 0]), shape.tilts(uniform[:, 1]), 2 * np.pi * uniform[:, 2]
+    axes = np.column_stack([np.cos(tilt), np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn)])
+    spine, width = 0.9 * length, 0.1 * np.add.outer(length, length) / 2
+    sine = np.sqrt(np.abs(1 - (axes @ axes.T) ** 2))
+    onsager = 2 * width * np.outer(spine, spine) * sine + np.pi * width**2 * (
+        np.add.outer(spine, spine) + 4 / 3 * width
+    )
+    found = integrate(shape.label, 2000).density_c.sel(approximation="eigenvalue")
+    assert float(found) == pytest.approx(shape.measure * count / np.linalg.eigvalsh(onsager)[-1], rel=5e-3)
+
+
+def test_the_eigenvalue_with_cores():
+    label = "sphere(core=0.5, size_ratio=3, large_fraction=0.2"
+    hard, free, ideal = (
+        integrate(shape, 2000).density_c.sel(approximation="eigenvalue").item()
+        for shape in (label + ")", label + ", placement=independent)", label.replace("0.5", "0") + ")")
+    )
+    assert free == ideal == pytest.approx(hard * (1 - 0.5**3))

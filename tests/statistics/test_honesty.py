@@ -151,7 +151,7 @@ def test_cpy_is_within_its_truncation_bounds(label, densities):
         for density in densities:
             own, best = result.sel(n_max=n_max, density=density), converged.sel(density=density)
             errors = float(abs(own.S / best.S - 1)), float(abs(own.P_angle - best.P_angle).max())
-            assert np.less(errors, truncation_bounds(parse_shape(label), n_max, float(own.S))).all()
+            assert np.less(errors, truncation_bounds(parse_shape(label), n_max, float(own.S))[:2]).all()
             assert own.caveat.item() or (errors[0] < 0.02 and errors[1] < 0.03)
     assert (result.caveat.sel(n_max=[4, 12]) == "").all()
 

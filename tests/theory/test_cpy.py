@@ -2,22 +2,16 @@
 
 import numpy as np
 import pytest
+from cpy_checks import assert_cpy_meets_simulation, solve_cpy
 from scipy import special
 from support import assert_agrees
 
 import sweep
-from sweep.bodies.pairs import touching
 from sweep.shapes.labels import parse_shape
-from sweep.theory import projections
-from sweep.theory.cpy_equations import Equations
-from sweep.theory.cpy_solver import Solver
+from sweep.theory.cpy.model import Model
 from sweep.theory.quadrature import radial_waves
 
 PLANAR = ["stick", "disk", "square", "rectangle(aspect=4)", "ellipse(aspect=2)", "discorectangle(aspect=5)"]
-
-
-def solve(**section):
-    return sweep.compute({"cpy": section})["cpy"].to_dataset().squeeze()
 
 
 @pytest.mark.parametrize(
@@ -29,39 +23,32 @@ def solve(**section):
     ],
 )
 def test_sticks(n_max, sizes):
-    result = solve(shape="stick", n_max=n_max, density=[1, 2.5, 5, 9.6, 14.1, 17], r_max=0)
+    result = solve_cpy(shape="stick", n_max=n_max, density=[1, 2.5, 5, 9.6, 14.1, 17], r_max=0)
     np.testing.assert_allclose(result.S, sizes, rtol=1e-4)
     assert (result.residual < 1e-8).all()
     assert np.isnan(result.density_c)
 
 
 def test_disks():
-    result = solve(shape="disk", density=[0.25, 0.5, 1, 1.5, 2])
+    result = solve_cpy(shape="disk", density=[0.25, 0.5, 1, 1.5, 2])
     np.testing.assert_allclose(result.S, [2.52625, 5.73086, 24.5069, 91.8225, 323.019], rtol=1e-4)
     np.testing.assert_allclose(result.P.sel(r=slice(0, 1)), 1, atol=1e-12)
     assert (result.C.sel(r=slice(1.01, None)) == 0).all()
 
 
 def test_profiles_of_sticks():
-    result = solve(shape="stick", n_max=4, density=9.6)
+    result = solve_cpy(shape="stick", n_max=4, density=9.6)
     np.testing.assert_allclose(result.P.sel(r=[1.5, 2, 5]), [0.50704, 0.42046, 0.17831], atol=2e-5)
     np.testing.assert_allclose(result.P_angle.mean("angle"), result.P, atol=1e-12)
     assert float(9.6 * (2 * np.pi * result.r * result.C).integrate("r")) == pytest.approx(1 - 1 / 727.970, abs=5e-3)
 
 
 def test_angles_agree_with_simulation_where_cpy_is_nearly_exact():
-    theory = solve(shape="stick", n_max=20, density=0.5, r_max=2, r_step=0.005, angle_step=30)
-    section = {"shape": "stick", "density": 0.5, "box": 200, "trials": 300, "r_max": 2, "angle_step": 30}
-    simulated = sweep.compute({"mc": section})["mc"].to_dataset().squeeze().sel(r=[0.35, 0.65, 0.85, 1.15])
-    for r in simulated.r.values:
-        inside = theory.sel(r=slice(r - 0.0501, r + 0.0501))
-        expected = (inside.P_angle * inside.r).integrate("r") / inside.r.integrate("r")
-        # The expansion is truncated, and cPY lacks some graphs of order density².
-        assert_agrees(simulated.P_angle.sel(r=r), simulated.P_angle_err.sel(r=r), expected.values, 1e-3)
+    assert_cpy_meets_simulation("stick", 0.5, 200, 20)
 
 
 def test_spheres_match_their_closed_form_and_diverge_at_one_half():
-    result = solve(shape="sphere", density=[0, 0.1, 0.3, 0.45, 0.49, 0.5, 0.6], r_max=0)
+    result = solve_cpy(shape="sphere", density=[0, 0.1, 0.3, 0.45, 0.49, 0.5, 0.6], r_max=0)
     below = result.density.values[:5]
     np.testing.assert_allclose(result.S[:5], (1 + below) ** 4 / (1 - 2 * below) ** 2, rtol=1e-5)
     assert float(result.density_c) == pytest.approx(0.5, abs=1e-6)
@@ -73,7 +60,7 @@ def test_spheres_match_their_closed_form_and_diverge_at_one_half():
 def test_low_densities_follow_the_virial_series(label):
     virial = sweep.compute({"virial": {"shape": label, "samples": 2e6}})["virial"].to_dataset().squeeze()
     densities = parse_shape(label).density_scale * np.array([0.002, 0.004, 0.006])
-    result = solve(shape=label, n_max=20, density=densities, r_max=0)
+    result = solve_cpy(shape=label, n_max=20, density=densities, r_max=0)
     coefficients = np.polynomial.polynomial.polyfit(result.density, (1 - 1 / result.S) / result.density, 2)
     assert_agrees(virial.C[:2], virial.C_err[:2], coefficients[:2])
 
@@ -88,35 +75,27 @@ def test_low_densities_follow_the_virial_series(label):
     ],
 )
 def test_limits(label, limit, scale, tolerance):
-    size = solve(shape=label, density=scale, r_max=0).S
-    assert float(size) == pytest.approx(float(solve(shape=limit, density=1, r_max=0).S), rel=tolerance)
-
-
-@pytest.mark.parametrize("label", ["stick", "rectangle(aspect=4)"])
-def test_projections_equal_a_plain_sum_over_all_angles(label):
-    shape, r = parse_shape(label), np.array([0.3, 0.6, 0.9])
-    first, second = (grid.ravel() for grid in np.meshgrid(*[(np.arange(n) + 0.3) * 2 * np.pi / n for n in (701, 709)]))
-    bodies = [np.column_stack([np.cos(angle), np.sin(angle), 0 * angle, 1 + 0 * angle]) for angle in (first, second)]
-    for distance, values in zip(r, projections.at_distances(shape, r, 2), strict=True):
-        contact = touching(shape.body, shape.width, np.tile([distance, 0, 0], (len(first), 1)), *bodies)
-        for m, n in ((0, 0), (2, 0), (2, -2), (-2, -2), (-4, 2), (2, 4)):
-            assert abs(values[m // 2 + 2, n // 2 + 2] - np.mean(contact * np.exp(1j * (m * first + n * second)))) < 5e-4
+    size = solve_cpy(shape=label, density=scale, r_max=0).S
+    assert float(size) == pytest.approx(float(solve_cpy(shape=limit, density=1, r_max=0).S), rel=tolerance)
 
 
 def test_bessel_functions_equal_scipy():
     x, orders = np.r_[0, np.geomspace(1e-8, 1, 20), np.linspace(1, 200, 500)], np.arange(0, 81, 2)[:, None]
     np.testing.assert_allclose(radial_waves(x, 2, 80), (-1.0) ** (orders // 2) * special.jv(orders, x), atol=1e-13)
+    spherical = (-1.0) ** (orders // 2) * special.spherical_jn(orders, x)
+    np.testing.assert_allclose(radial_waves(x, 3, 80), spherical, atol=1e-13)
 
 
-def test_a_solution_does_not_depend_on_earlier_solves():
-    used, fresh = (Solver(Equations(parse_shape("stick"), 2)) for _ in range(2))
-    used.solve(12.3), used.solve(6.9)
-    assert (used.solve(7.0).direct == fresh.solve(7.0).direct).all()
+@pytest.mark.parametrize(("label", "unit"), [("stick", 1), ("platelet", 0.18)])
+def test_a_solution_does_not_depend_on_earlier_solves(label, unit):
+    used, fresh = (Model(parse_shape(label), 2).solver for _ in range(2))
+    used.solve(12.3 * unit), used.solve(6.9 * unit)
+    assert (used.solve(7 * unit).direct == fresh.solve(7 * unit).direct).all()
 
 
 def test_a_failed_solve_is_no_threshold_and_spares_the_other_points():
     with pytest.warns(UserWarning, match=r"1 point\(s\) of \[cpy\] failed"):
-        result = solve(shape="stick", n_max=0, density=[5, 500], r_max=0)
+        result = solve_cpy(shape="stick", n_max=0, density=[5, 500], r_max=0)
     assert result.status.values.tolist() == ["done", "failed"]
     assert "not a threshold" in result.reason.values[1]
     assert np.isnan(result.S[1])

@@ -7,7 +7,7 @@ from support import McTrials, assert_agrees
 
 import sweep
 from sweep.shapes.labels import parse_shape
-from sweep.theory import projections
+from sweep.theory.cpy.contact import Contact
 
 
 @pytest.mark.parametrize(("shape", "threshold"), [("stick", 5.83152), ("disk", 1.00388), ("sphere", 0.38961)])
@@ -42,7 +42,7 @@ def test_pair_connectedness_solves_the_real_space_equation(shape, density):
     ring_weights = theory.kernel(density, x, y).mean(axis=1) * 2 * np.pi * radius[:, 0] / 400
     for r in (0.3, 0.8, 1.3, 3.0):
         convolution = ring_weights @ np.interp(np.hypot(x - r, y), grid, profile).mean(axis=1)
-        contact = projections.at_distances(parse_shape(shape), np.array([r]), 0).item()
+        contact = Contact(parse_shape(shape)).mean_at(np.array([r])).item()
         assert np.interp(r, grid, profile) == pytest.approx(contact + (1 - contact) * convolution, abs=5e-4)
 
 

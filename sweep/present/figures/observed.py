@@ -1,10 +1,12 @@
 """Figures of what a user's own function returned."""
 
+import dataclasses
+
 from sweep.present.figures.chart import chart_plots
 from sweep.present.figures.style import Plot
 from sweep.present.figures.subject import Subject
 
-_MOST_FIGURES = 12  # the explorer has the rest
+_MOST_FIGURES = 12
 
 
 def means(subject: Subject) -> list[Plot]:
@@ -15,4 +17,7 @@ def means(subject: Subject) -> list[Plot]:
     for name in names[:_MOST_FIGURES]:
         x = f"{name}_index" if f"{name}_index" in data.dims else "density"
         plots += chart_plots(data, f"observed-{name}", f"The mean of the function's {name}.", x, name, "none")
+    if plots and (others := names[_MOST_FIGURES:]):
+        rest = f" Only the explorer and 'sweep plot' draw the others: {', '.join(others)}."
+        plots[-1] = dataclasses.replace(plots[-1], caption=plots[-1].caption + rest)
     return plots

@@ -1,4 +1,4 @@
-"""Figures of pair connectedness, the density map and the NNCPT kernel. None means that the store lacks the data."""
+"""Figures of pair connectedness and the NNCPT kernel. None means that the store lacks the data."""
 
 from typing import Any
 
@@ -7,20 +7,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sweep.analysis.fitted import Renormalization
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.figures.subject import Subject
-from sweep.present.grid import with_error
 from sweep.shapes.labels import parse_shape
 
 _NEAR = 4.0
 _SMALLEST_P = 1e-5
-_LAW_LABELS = {
-    "paper": r"$A - B\,\ln|\rho_\mathrm{MC} - \rho_\mathrm{c}|$",
-    "anchored": "the anchored law",
-    "pole": "the pole law",
-}
 _MOST_PREDICTED = 6
 _PAPER_ANGLE = 40.5  # the centre of its bin, 36° to 45°
 
@@ -154,47 +147,6 @@ def pair_distribution(subject: Subject) -> Plot | None:
 
     caption = "Pair distribution of the centres, in bins." + " Lines are Percus-Yevick theory." * (cpy is not None)
     return Plot("pair-distribution", caption, (COLUMN, 2.7), draw)
-
-
-def fitted_map(subject: Subject) -> Plot | None:
-    return density_map(subject.fit) if subject.fit else None
-
-
-def density_map(fit: Renormalization) -> Plot:
-    def draw(figure: Figure) -> None:
-        top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-        mapping, density = fit.mapping, fit.mapping["density"].values
-        errors = mapping["density_PY_err"].fillna(0)
-        end = max((2 * density.max() + fit.density_c) / 3, 0.95 * fit.density_c)
-        smooth = np.linspace(0.5 * density.min(), fit.density_c if fit.law == "pole" else end, 300)
-        law = "\n".join(
-            f"${name}$ = {with_error(value, error)} ± {shift:.2g} syst."
-            for name, (value, error, shift) in fit._reported.items()
-        )
-        top.plot(
-            smooth,
-            fit.density_py(smooth),
-            label=f"{_LAW_LABELS[fit.law]}\n{law}",
-        )
-        top.plot([0, fit.density_c], [0, fit.density_c], color=COLORS[4], linestyle="--", label="equal densities")
-        top.errorbar(density, mapping["density_PY"], errors, label="matched", zorder=5, **POINTS)
-        top.axvline(fit.density_c, color="gray", linewidth=0.6)
-        if np.isfinite(fit.pole):
-            top.plot(fit.density_c, fit.pole, "*", color=COLORS[1], label="cPY's pole", zorder=6)
-        top.set(ylabel=density_label(fit.shape, "PY"), xlim=(0, 1.05 * fit.density_c), ylim=(0, None))
-        top.legend(loc="upper left")
-        bottom.axhline(0, linewidth=0.8)
-        bottom.errorbar(density, mapping["residual"], errors, **POINTS)
-        bottom.set(xlabel=density_label(fit.shape, "MC"), ylabel="residual")
-        bottom.margins(y=0.2)
-        add_warnings(figure, fit.warnings)
-
-    return Plot(
-        "density-map",
-        "The density map and its fit. Error bars are statistical; the grey line is the threshold.",
-        (COLUMN, 3.1 + 0.35 * len(fit.warnings)),
-        draw,
-    )
 
 
 def kernel(subject: Subject) -> Plot | None:
