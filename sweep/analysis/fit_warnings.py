@@ -1,13 +1,17 @@
 """Reasons to distrust a fit: in its inputs, in the match of P(r), and in the law."""
 
+import contextlib
+import dataclasses
 import math
 
 import numpy as np
 import xarray as xr
 
 from sweep.analysis.flagged import warnings_in, worst
-from sweep.analysis.law import Law, pole_form, solve
+from sweep.analysis.law import Law, pole_form
 from sweep.analysis.systematics import FULL_RANGE, Points
+from sweep.arrays import Array
+from sweep.errors import InputError
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.statistics import constants
@@ -77,7 +81,7 @@ def of_law(points: Points, law: Law, shape: Shape | None, pole: float, known_thr
     return found
 
 
-def _is_gross(points: Points, residuals: np.ndarray) -> bool:
+def _is_gross(points: Points, residuals: Array) -> bool:
     """Whether a law misses by far more than its own defects and the points' errors explain."""
     excess = np.mean(residuals**2) - np.mean(np.nan_to_num(points.errors) ** 2)
     return bool(excess > (constants.GROSS_MISFIT * np.ptp(points.matched)) ** 2)
@@ -95,8 +99,8 @@ def _of_misfit(points: Points, law: Law, shape: Shape | None, pole: float) -> li
                 f"misses by {miss} of ρ_c, and A and B depend on the range of densities. Use --law pole."
             )
         )
-        weights = np.ones(len(points.density))
-        fails = _is_gross(points, solve(pole_form(pole), points.density, points.matched, weights, law.density_c)[1])
+        with contextlib.suppress(InputError):  # a free ρ_c may have no best value
+            fails = _is_gross(points, dataclasses.replace(points, form=pole_form(pole)).fit().residuals)
         misfit = "the pole law does not describe these points either."
     else:
         misfit = "the law does not describe these points."

@@ -36,7 +36,9 @@ def spheres():
 def test_the_pole_law(spheres):
     fit = sweep.fit(spheres, law="Pole")
     mapping = fit.mapping
-    assert fit.b == pytest.approx(optimize.curve_fit(pole_law, mapping.density, mapping.density_PY)[0][0], rel=1e-4)
+    assert fit.b == pytest.approx(
+        optimize.curve_fit(pole_law, mapping.density, mapping.density_PY, [0])[0][0], rel=1e-4
+    )
     assert_agrees(fit.b, fit.b_err, 0.125, 0.005)
     assert_agrees(mapping.density_PY[[3, 7]], mapping.density_PY_err[[3, 7]], [0.1938, 0.4153], [8e-4, 9e-4])
     assert fit.rms_residual < 0.005 * SPHERES
