@@ -133,7 +133,7 @@ def _flag(code: Code, problem: str, remedy: str, doubts: Bounds, profiles: tuple
     concerns = ("S", "P", "P_angle", "C") if doubts.size else profiles if doubts.profile else ()
     if doubts.pole:
         concerns += ("density_c",)
-    return Flag(code, problem, remedy, max(doubts), is_bound=True, concerns=concerns)
+    return Flag(code, problem, remedy, min(max(doubts), 1), is_bound=True, concerns=concerns)
 
 
 def _differences(doubts: Bounds, profile_name: str) -> str:

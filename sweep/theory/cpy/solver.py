@@ -97,10 +97,12 @@ class Solver:
     def _next_rung(self) -> Solution:
         rungs, step = self._ladder[-3:], self._first_step
         top = rungs[-1]
-        if self._dimension == 3 and len(rungs) == 3:  # aim at a quarter of the margin
-            aim = _density_at(rungs, math.sqrt(top.margin) / 2)
-            last_step = top.density - rungs[-2].density
-            step = min(aim - top.density, 2 * last_step) if aim > top.density else last_step / 4
+        if self._dimension == 3 and len(rungs) == 3:
+            # Aim at a quarter of the margin. Far from the pole, the parabola may turn back before it gets there.
+            by_parabola, by_line = (
+                _density_at(own, math.sqrt(top.margin) / 2) - top.density for own in (rungs, rungs[1:])
+            )
+            step = min(max(by_parabola, 0.4 * by_line), 2 * (top.density - rungs[1].density))
         step = min(step, self._longest_step, self._end - top.density)
         for halving in range(_HALVINGS):
             with contextlib.suppress(NotConvergedError):
@@ -161,11 +163,13 @@ def _density_at(rungs: list[Solution], root_of_margin: float) -> float:
 
 
 def _root_of_margin(rungs: list[Solution], density: float) -> float:
-    """The inverse of `_density_at`. If the rungs put the pole below this density, a small value."""
-    highest = min(math.sqrt(rung.margin) for rung in rungs if rung.density < density)
-    if _density_at(rungs, 0.0) <= density:
-        return highest / 4
-    return float(scipy.optimize.brentq(lambda root: _density_at(rungs, root) - density, 0, highest, xtol=1e-15))
+    """The inverse of `_density_at`. Where that has none, it is extrapolated in the density."""
+    roots, densities = [math.sqrt(rung.margin) for rung in rungs], [rung.density for rung in rungs]
+    highest = min(root for root, own in zip(roots, densities, strict=True) if own < density)
+    lowest = roots[-1] if densities[-1] >= density else 0.0
+    if _density_at(rungs, lowest) < density:
+        return max(float(_polynomial(densities, roots, density)), highest / 4)
+    return float(scipy.optimize.brentq(lambda root: _density_at(rungs, root) - density, lowest, highest, xtol=1e-15))
 
 
 def _polynomial(points: list[float], values: list, at: float) -> Array:
