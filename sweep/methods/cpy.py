@@ -106,7 +106,7 @@ class PercusYevick(Method[CpySection]):
     dims = ("shape", "n_max", "density")
     section = CpySection
     shown = ("S", "residual", "status", "density_c", "caveat", "root")
-    headlines = (Headline("density_c", "ρ_c"), Headline("S"))
+    headlines = (Headline("density_c", "pole"), Headline("S"))
     figures = (
         "sizes.mean_size",
         "sizes.size_by_order",

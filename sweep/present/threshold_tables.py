@@ -50,8 +50,7 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
     if row == _SHELL:
         data = data.assign(density_c=data["density_c_shell"], root=data["root_shell"])
     if group == "virial":
-        # An old export has no eigenvalue, and with one kind of particle it is the second virial again.
-        if row == _EIGENVALUE and (parse_shape(shape).is_uniform or "eigenvalue" not in data["approximation"]):
+        if _VIRIAL_ROWS[row] not in data["approximation"]:  # an old export has no eigenvalue
             return _NOT_RUN
         data = data.sel(approximation=_VIRIAL_ROWS[row])
     if group == "cpy":
@@ -67,7 +66,9 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
 
 
 def threshold_tables(tree: xr.DataTree) -> list[Grid | str]:
-    shapes, methods = stored.shapes_in(tree), [*references.TABLE_I["stick"], _SHELL, _EIGENVALUE]
+    shapes, methods = stored.shapes_in(tree), [*references.TABLE_I["stick"], _SHELL]
+    if not all(parse_shape(shape).is_uniform for shape in shapes):  # for the others it is the second virial again
+        methods.append(_EIGENVALUE)
     cells = {shape: [_computed_threshold(tree, shape, row) for row in methods] for shape in shapes}
     shapes = [
         shape

@@ -75,7 +75,9 @@ def triangle_bounds(shape: Shape, n_max: int, solve: Solve, triangles: Triangles
     of_size = math.expm1(exponent) if exponent < 100 else math.inf
     if shape.dimension == 2:
         of_size = max(of_size, planar.size)
-    return Bounds(of_size, planar.profile + constants.CPY_PROFILE_PER_TRIANGLE * missing, of_pole)
+    of_profile = planar.profile + constants.CPY_PROFILE_PER_TRIANGLE * missing
+    of_profile *= min(2 * (1 - solve.margin), 1)  # P is exact at density 0
+    return Bounds(of_size, of_profile, of_pole)
 
 
 def _shift_per_triangle(shape: Shape, n_max: int) -> float:
@@ -133,15 +135,16 @@ def _flag(code: Code, problem: str, remedy: str, doubts: Bounds, profiles: tuple
     concerns = ("S", "P", "P_angle", "C") if doubts.size else profiles if doubts.profile else ()
     if doubts.pole:
         concerns += ("density_c",)
-    return Flag(code, problem, remedy, min(max(doubts), 1), is_bound=True, concerns=concerns)
+    return Flag(code, problem, remedy, min(doubts.size or max(doubts), 1), is_bound=True, concerns=concerns)
 
 
 def _differences(doubts: Bounds, profile_name: str) -> str:
     found = []
     if doubts.size:
-        found.append(f"S may be up to {percent(doubts.size)}" if doubts.size < 1 else "S may be far")
+        found.append(f"S may be up to {percent(doubts.size)}" if doubts.size < 1 else "S may be over 100%")
     if doubts.profile:
         found.append(f"{profile_name} may be up to {doubts.profile:.2g}")
     if doubts.pole:
         found.append(f"density_c may be up to {percent(doubts.pole)}")
-    return " and ".join(found)
+    *others, last = found
+    return f"{', '.join(others)} and {last}" if others else last

@@ -88,7 +88,7 @@ def test_a_flag_bounds_what_n_max_leaves(label, pole):
 def test_a_divergence_that_may_be_the_truncations_says_so():
     result = solve_cpy(shape="spherocylinder(aspect=10)", n_max=0, density=[0.075, 0.1], r_max=0)
     assert np.isinf(result.S).all()
-    assert ["S may be far" in caveat for caveat in result.caveat.values] == [True, False]
+    assert ["S may be over" in caveat for caveat in result.caveat.values] == [True, False]
     assert all("C⁺₃ lacks 4" in caveat and "density_c may be" in caveat for caveat in result.caveat.values)
 
 

@@ -96,7 +96,7 @@ def _predicted_sizes(predictor: Predictor | None) -> xr.Dataset | None:
 def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
     lines = dict(_VIRIAL_LINES)
     if "eigenvalue" in virial["approximation"] and not parse_shape(virial["shape"].item()).is_uniform:
-        lines["eigenvalue"] = ("second virial, eigenvalue", (0, (1, 3)))
+        lines["eigenvalue"] = ("eigenvalue", (0, (1, 3)))
     for (name, (label, dashes)), color in zip(lines.items(), itertools.cycle(COLORS[2:])):
         line = virial.sel(approximation=name)
         if line["S"].isnull().all():
