@@ -41,7 +41,7 @@ def of_match(shape: Shape, misfit: float) -> tuple[str, ...]:
     """`misfit` is the largest difference in P that the best cPY densities leave."""
     if not placement_of(shape).is_ideal:
         cause, most = "with this core, ", constants.GOOD_MATCH
-    elif shape.sizes is not None:
+    elif shape.breadth > constants.BROAD_SIZES:
         cause, most = "with sizes this broad, ", constants.GOOD_MATCH_OF_SIZES
     else:
         cause, most = "", constants.GOOD_MATCH

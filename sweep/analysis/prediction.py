@@ -24,6 +24,7 @@ from sweep.native.threads import single_threaded_blas
 from sweep.shapes.shape import Shape
 from sweep.statistics import constants
 from sweep.theory.cpy.model import Model, model_for
+from sweep.theory.cpy.needs import needs_of
 from sweep.theory.cpy.solver import Solution
 
 _MOST_DENSITIES = 2000
@@ -81,6 +82,12 @@ class Predictor:
             }
             profiles = self._profiles(theory, errors[:, 0]) if with_profiles else {}
         return self._labelled(density, {**found, **profiles})
+
+    @property
+    def seconds(self) -> float:
+        """Roughly what it takes before its first prediction."""
+        needs = needs_of(self._shape, self._evidence.n_max, 1.0, 0.0, 0)
+        return needs.setup_seconds + 2 * len(self._law.density) * needs.solve_seconds
 
     def size_curve(self) -> xr.Dataset:
         """For figures: S with its error, interpolated from 0 to the highest simulated density."""

@@ -219,8 +219,8 @@ def _form(mapping: _Mapping, law_name: str) -> Form:
         if not mapping.shape:
             raise InputError("the pole law needs cPY's own pole. Name a 3D shape with --shape.")
         check_theory(shape := parse_shape(mapping.shape))
-        cause = "in 2D it has none" if shape.dimension == 2 else "it has none while these cores are a fluid"
-        raise InputError(f"the pole law ends at cPY's own pole, and {cause}. Use --law paper or anchored.")
+        where = "in 2D" if shape.dimension == 2 else "while these cores are a fluid"
+        raise InputError(f"cPY has no pole {where}. Use --law paper or anchored.")
     return form_of(law_name, mapping.pole)
 
 

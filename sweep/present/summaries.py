@@ -83,8 +83,12 @@ def fit_record(fit: "Renormalization") -> dict[str, Any]:
 def all_fits_blocks(table: "xr.Dataset") -> Blocks:
     from sweep.analysis.law import FORMULAS
     from sweep.present import listing
+    from sweep.statistics.flags import Flag, to_json
 
     rough = table.assign({name: table[name].copy(data=_to_digits(table[name], 2)) for name in _ROUGH_FIGURES})
+    # Each fit's warnings are a kind of their own, so that no footnote stands for another fit's.
+    details = [[to_json([Flag(text, text)] if text else []) for text in row] for row in table["caveat"].values]
+    rough["flag_details"] = table["caveat"].copy(data=details)
     return [FORMULAS[table.attrs["law"]], *listing.grids(rough, listing.choose_variables(table, ()))]
 
 

@@ -104,6 +104,11 @@ class Shape:
     def size_moment(self, power: int) -> float:
         return self.sizes.moment(power) if self.sizes else 1.0
 
+    @property
+    def breadth(self) -> float:
+        """Of the sizes: ln(⟨v²⟩/⟨v⟩²), with v a particle's area or volume. It is 0 for one size."""
+        return math.log(self.size_moment(2 * self.dimension) / self.size_moment(self.dimension) ** 2)
+
     @functools.cached_property
     def measure(self) -> float:
         """Reduced over number density: the mean area or volume, or without a width the mean length to the power d."""

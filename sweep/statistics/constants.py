@@ -98,13 +98,14 @@ CPY_SIZE_RATE_WITH_CORNERS = 0.002
 CPY_LEAST_SIZE_RATE = 1e-5
 CPY_LEAST_PROFILE_ERROR = 0.004
 # The same from missing triangles.
-CPY_SHIFT_PER_BREADTH = 0.8  # what ln(⟨v²⟩/⟨v⟩²) of the particles' volumes adds to CPY_SHIFT_PER_TRIANGLE
+CPY_SHIFT_PER_BREADTH = 0.8  # what each unit of `Shape.breadth` adds to CPY_SHIFT_PER_TRIANGLE
 CPY_SHIFT_WITHOUT_ANGLES = 1.5  # times that, for disperse sizes at n_max 0
 CPY_PROFILE_PER_TRIANGLE = 1.5
 CLEAR_TRIANGLES = 5  # standard errors, from which missing triangles are told from the sampling's noise
 # The fit, and predictions.
 GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
-GOOD_MATCH_OF_SIZES = 0.03
+GOOD_MATCH_OF_SIZES = 0.03  # the same with broad sizes, which smooth the cusp that disks miss
+BROAD_SIZES = 0.3  # in `Shape.breadth`; size_sigma 0.3 has 0.33 in 2D
 GROSS_MISFIT = 0.025  # rms residual over the range of ρ_PY; slender shapes reach 0.006
 FADED_P = 0.05
 CORRECTION_SMOOTHNESS = 0.002  # no correction is expected to follow its terms better than this

@@ -83,8 +83,7 @@ def triangle_bounds(shape: Shape, n_max: int, solve: Solve, triangles: Triangles
 def _shift_per_triangle(shape: Shape, n_max: int) -> float:
     if shape.sizes is None:
         return constants.CPY_SHIFT_PER_TRIANGLE
-    breadth = math.log(shape.size_moment(2 * shape.dimension) / shape.size_moment(shape.dimension) ** 2)
-    factor = constants.CPY_SHIFT_PER_TRIANGLE + constants.CPY_SHIFT_PER_BREADTH * breadth
+    factor = constants.CPY_SHIFT_PER_TRIANGLE + constants.CPY_SHIFT_PER_BREADTH * shape.breadth
     return factor if n_max else factor * constants.CPY_SHIFT_WITHOUT_ANGLES
 
 

@@ -101,7 +101,7 @@ def test_a_pole_below_the_threshold_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--shape", "stick"], "in 2D it has none"),
+        (["--shape", "stick"], "no pole in 2D"),
         (["--density-c", 6], "Name a 3D shape"),
         (["--shape", "platelet(order=0.5)", "--density-c", 6], "no aligned"),
         (["--shape", ROD, "--density-c", 6, "--n-max", 3], "must be even"),

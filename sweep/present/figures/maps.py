@@ -20,6 +20,7 @@ _LAW_LABELS = {
     "pole": "the pole law",
 }
 _MARKERS = "osD^v"
+_HEIGHT = 2.2  # of a panel, in inches
 _DEEPEST = 4.0  # in -ln(1 - ρ/ρ_c)
 
 
@@ -71,22 +72,24 @@ def maps_compared(fits: Mapping[str, Renormalization]) -> Plot | None:
     dimension_of = {shape: parse_shape(shape).dimension for shape in fits}
     dimensions = sorted(set(dimension_of.values()))
     groups = [{shape: fit for shape, fit in fits.items() if dimension_of[shape] == own} for own in dimensions]
+    legend_height = 0.16 * max(map(len, groups))
 
     def draw(figure: Figure) -> None:
-        panels = figure.subplots(1, len(groups), squeeze=False)[0]
-        for axes, dimension, group in zip(panels, dimensions, groups, strict=True):
+        panels = figure.subplots(2, len(groups), squeeze=False, height_ratios=(_HEIGHT, legend_height)).T
+        for (axes, below), dimension, group in zip(panels, dimensions, groups, strict=True):
             for (shape, fit), color, marker in zip(group.items(), itertools.cycle(COLORS), itertools.cycle(_MARKERS)):
                 _draw_map(axes, fit, f"{shape} (has a warning)" if fit.warnings else shape, color, marker)
             axes.set(title=f"{dimension}D", xlim=(0, _DEEPEST), ylim=(0, None))
             axes.set_xlabel(r"$-\ln(1 - \rho_\mathrm{MC}/\rho_\mathrm{c})$")
             axes.set_ylabel(r"$\rho_\mathrm{PY}/\rho_\mathrm{c}$")
-            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18))
+            below.set_axis_off()
+            below.legend(*axes.get_legend_handles_labels(), loc="upper left", borderaxespad=0).set_in_layout(False)
 
     caption = (
         "The density maps. The paper's law is a straight line on these axes. Lines are the fitted laws: the paper's, "
         "or the pole law where cPY has a pole, which the dotted line marks."
     )
-    return Plot("density-maps", caption, (PAGE * len(groups) / 2, 2.8 + 0.14 * max(map(len, groups))), draw)
+    return Plot("density-maps", caption, (PAGE * len(groups) / 2, _HEIGHT + legend_height + 0.7), draw)
 
 
 def _draw_map(axes: Any, fit: Renormalization, label: str, color: str, marker: str) -> None:

@@ -71,7 +71,7 @@ def pair_connectedness(subject: Subject) -> Plot | None:
 
     caption = (
         "Pair connectedness, with simulation and theory at the same density. Lower panels show every third bin. "
-        "Bins that the box biases are left out."
+        f"Bins that the box biases are left out.{subject.remark_on_predictions}"
     )
     return Plot("pair-connectedness", caption, (PAGE * len(densities) / 2, 4.4), draw)
 

@@ -84,7 +84,8 @@ def mean_size(subject: Subject) -> Plot | None:
         )
         add_warnings(figure, caveats)
 
-    return Plot("size", "Mean cluster size by every method in the store.", (COLUMN, 3.1 + 0.25 * len(caveats)), draw)
+    caption = f"Mean cluster size by every method in the store.{subject.remark_on_predictions}"
+    return Plot("size", caption, (COLUMN, 3.1 + 0.25 * len(caveats)), draw)
 
 
 def _predicted_sizes(predictor: Predictor | None) -> xr.Dataset | None:
