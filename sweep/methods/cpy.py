@@ -82,14 +82,17 @@ def _results(model: Model, solution: Solution | None, r: Array, angles: int) -> 
     return result
 
 
-def _changes_if_coarser(model: Model, density: float, r: Array, found: Mapping[str, Array]) -> cpy_bias.Bounds:
+def _changes_if_coarser(
+    model: Model, density: float, r: Array, angles: int, found: Mapping[str, Array]
+) -> cpy_bias.Bounds:
     try:
-        coarse = _results(model.coarser, model.coarser.solver.solve(density), r, 0)
+        coarse = _results(model.coarser, model.coarser.solver.solve(density), r, angles)
     except NotConvergedError:
         return cpy_bias.Bounds(size=math.inf)
     size, coarse_size = float(found["S"]), float(coarse["S"])
     of_size = 0.0 if size == coarse_size else max(size, coarse_size) / min(size, coarse_size) - 1
-    of_profile = np.nan_to_num(np.abs(coarse["P"] - found["P"])).max() if "P" in coarse and "P" in found else 0.0
+    curves = {"P", "P_angle"} & coarse.keys() & found.keys()
+    of_profile = max((np.nan_to_num(np.abs(coarse[name] - found[name])).max() for name in curves), default=0.0)
     of_pole = np.nan_to_num(abs(coarse["density_c"] / found["density_c"] - 1))
     return cpy_bias.Bounds(of_size, float(of_profile), float(of_pole))
 
@@ -144,13 +147,14 @@ class PercusYevick(Method[CpySection]):
         shape, labels, settings = self.shape(span.point), self.labels(span.point), dict(span.point.settings)
         model, r = model_for(shape, labels["n_max"], settings["resolution"]), _distances(span.point)
         solution = model.solver.solve(labels["density"])
-        result = _results(model, solution, r, round(90 / settings.get("angle_step", 90)))
+        angles = round(90 / settings.get("angle_step", 90))
+        result = _results(model, solution, r, angles)
         if cpy_bias.is_judged_by_triangles(shape):
             result["triangles"] = np.array(model.triangles)
             result["margin"] = np.array(solution.margin if solution else 0.0)
             result["growth"] = np.array(model.solver.growth(solution) if solution else math.inf)
         if shape.sizes is not None:
-            result["changes_if_coarser"] = np.array(_changes_if_coarser(model, labels["density"], r, result))
+            result["changes_if_coarser"] = np.array(_changes_if_coarser(model, labels["density"], r, angles, result))
         return {_BY_ANGLE if name == "P_angle" else name: values for name, values in result.items()}
 
     def estimate(self, point: Point, state: Payload) -> Estimate:

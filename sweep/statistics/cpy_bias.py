@@ -123,7 +123,7 @@ def resolution_flags(changes: Bounds, resolution: float) -> tuple[Flag, ...]:
     doubts = changes.beyond_tolerance()
     if not any(doubts):
         return ()
-    problem = f"the sizes are not resolved: by a coarser solve, {_differences(doubts, 'P')} off"
+    problem = f"the sizes are not resolved: by a coarser solve, {_differences(doubts, 'the curves of P')} off"
     higher = min(2 * resolution, HIGHEST_RESOLUTION)
     remedy = f"try resolution {higher:g}" if higher > resolution else "only a simulation can do better"
     return (_flag(Code.LOW_RESOLUTION, problem, remedy, doubts, ("P", "P_angle", "C")),)

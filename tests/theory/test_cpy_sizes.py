@@ -92,6 +92,12 @@ def test_the_classes_leave_no_steps_in_the_curves(label):
     )
 
 
+def test_the_classes_leave_no_steps_in_the_angle():
+    """For one pair of classes, nearly round bodies go from never touching to always within a narrow range of r."""
+    result = solve_cpy(shape="ellipse(aspect=1.1, size_sigma=0.4)", n_max=2, density=0.5, r_max=2, resolution=0.6)
+    assert abs(result.P_angle - result.P).max() < 3e-3
+
+
 def test_sizes_that_the_classes_cannot_follow_are_flagged():
     result = solve_cpy(shape="stick(size_sigma=1.5, size_cut=6)", n_max=0, density=3, r_max=0, resolution=0.5)
     assert "low_resolution" in result.flags.item()

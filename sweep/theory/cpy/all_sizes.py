@@ -30,23 +30,61 @@ def touching_shares(shape: Shape, classes: SizeClasses, r: Array) -> Array:
     """That chance, split among the pairs of classes: pair × r. Where all touch, the parts are `classes.shares`."""
     if not is_continuous(shape):
         return classes.shares[:, None] * [Contact(shape, sizes).mean_at(r) for sizes in classes.pair_sizes]
-    fine = all_sizes(shape, _EVERY)
-    parts = _parts_of_classes(classes, fine.nodes, fine.weights)
-    of_pairs = classes.by_pair(_products(parts))
-
-    # f⁺ depends on the two sizes through their mean, which scales r, and through how alike they are.
-    means = np.add.outer(fine.nodes, fine.nodes).ravel() / 2
-    mean_nodes = np.geomspace(means.min(), means.max(), _MEAN_SIZES)
-    by_mean = _interpolation(mean_nodes, means)
+    mixture = SizeMixture(shape, classes)
     if not shape.body.oriented:
-        return np.asarray(of_pairs @ by_mean @ in_contact(shape.bounds.diameter * mean_nodes, r).T)
-    likeness = np.outer(fine.nodes, fine.nodes).ravel() / means**2  # the excluded volume is linear in this
-    likeness_nodes = np.linspace(likeness.min(), 1, _RATIOS)
-    total = np.zeros((len(of_pairs), len(r)))
-    for node, weights in zip(likeness_nodes, _interpolation(likeness_nodes, likeness).toarray().T, strict=True):
-        contact = np.interp(r / mean_nodes[:, None], *_contact_curve(shape, float(node)), right=0)
-        total += (of_pairs * weights) @ by_mean @ contact
-    return total
+        return mixture.of_round_bodies(r)
+    return mixture.average(r, _mean_curves(shape))[:, :, 0]
+
+
+class SizeMixture:
+    """All pairs of sizes of a continuous distribution, each split among the pairs of classes.
+
+    f⁺ depends on two sizes through their mean, which only scales r, and through how alike they are. So it is tabulated
+    for the `sample_pairs`, which have the mean 1, at `sample_distances`.
+    """
+
+    def __init__(self, shape: Shape, classes: SizeClasses) -> None:
+        self._shape, fine = shape, all_sizes(shape, _EVERY)
+        self._of_pairs = classes.by_pair(_products(_parts_of_classes(classes, fine.nodes, fine.weights)))
+        means = np.add.outer(fine.nodes, fine.nodes).ravel() / 2
+        self._likeness = np.outer(fine.nodes, fine.nodes).ravel() / means**2  # the excluded volume is linear in this
+        self._means = np.geomspace(means.min(), means.max(), _MEAN_SIZES)
+        self._by_mean = _interpolation(self._means, means)
+
+    def of_round_bodies(self, r: Array) -> Array:
+        """The shares that touch, as pair × r."""
+        return np.asarray(self._of_pairs @ self._by_mean @ in_contact(self._shape.bounds.diameter * self._means, r).T)
+
+    def average(self, r: Array, curves: Array) -> Array:
+        """From values that vanish beyond contact, as sample pair × sample distance × k, to pair × r × k."""
+        by_likeness = _interpolation(_sample_likeness(self._shape), self._likeness).toarray().T
+        weights = np.concatenate([(self._of_pairs * own) @ self._by_mean for own in by_likeness])
+        nodes, result = sample_distances(self._shape), np.zeros((len(self._of_pairs), len(r), curves.shape[2]))
+        for column in np.flatnonzero(r < nodes[-1] * self._means[-1]):
+            scaled = r[column] / self._means
+            by_distance = (weights * (scaled < nodes[-1])) @ _interpolation(nodes, scaled)
+            result[:, column] = np.sum(by_distance.reshape(len(curves), -1, len(nodes)) @ curves, axis=0)
+        return result
+
+
+def _sample_likeness(shape: Shape) -> Array:
+    smallest, largest = all_sizes(shape, _EVERY).nodes[[0, -1]]
+    return np.linspace(4 * smallest * largest / (smallest + largest) ** 2, 1, _RATIOS)
+
+
+def sample_pairs(shape: Shape) -> list[Contact]:
+    differences = np.sqrt(1 - _sample_likeness(shape)).tolist()
+    return [Contact(shape, (1 - difference, 1 + difference), fineness=0.7) for difference in differences]
+
+
+def sample_distances(shape: Shape) -> Array:
+    """f⁺ has a kink at the width, where the particles can first miss each other."""
+    return np.union1d(shape.bounds.diameter * np.linspace(0, 1, _DISTANCES) ** 2, [shape.width])
+
+
+@functools.lru_cache(maxsize=8)
+def _mean_curves(shape: Shape) -> Array:
+    return np.array([contact.mean_at(sample_distances(shape)) for contact in sample_pairs(shape)])[:, :, None]
 
 
 def _parts_of_classes(classes: SizeClasses, sizes: Array, fractions: Array) -> Array:
@@ -68,12 +106,3 @@ def _interpolation(nodes: Array, points: Array) -> "scipy.sparse.csr_array":
     """Point × node: the weights of linear interpolation."""
     knots = np.concatenate([nodes[:1], nodes, nodes[-1:]])
     return scipy.interpolate.BSpline.design_matrix(np.clip(points, nodes[0], nodes[-1]), knots, 1)
-
-
-@functools.lru_cache(maxsize=64)
-def _contact_curve(shape: Shape, likeness: float) -> tuple[Array, Array]:
-    """Distances, and f⁺ there, for two sizes with the mean 1 and this product."""
-    difference = float(np.sqrt(1 - likeness))
-    r = shape.bounds.diameter * np.linspace(0, 1, _DISTANCES) ** 2
-    r = np.union1d(r, [shape.width])  # it has a kink where the particles can first miss each other
-    return r, Contact(shape, (1 - difference, 1 + difference), fineness=0.7).mean_at(r)

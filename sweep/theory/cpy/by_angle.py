@@ -4,13 +4,15 @@ Within contact range P(r, θ) is as sharp in θ as f⁺(r, θ), which a few term
 where f⁺ is known exactly and h, one minus the indirect part, is smooth. So it is h that gets the few terms.
 """
 
+import functools
 import math
 
 import numpy as np
 
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
-from sweep.theory.cpy.classes import SizeClasses
+from sweep.theory.cpy.all_sizes import SizeMixture, sample_distances, sample_pairs
+from sweep.theory.cpy.classes import SizeClasses, is_continuous
 from sweep.theory.cpy.contact import Contact
 from sweep.theory.cpy.harmonics import polar_functions
 from sweep.theory.quadrature import gauss
@@ -31,9 +33,12 @@ class AngleBins:
         self.means = _bin_means(shape.dimension, n_max, bins)
         """Of the series' functions, as l × bin."""
 
-        contacts = [Contact(shape, sizes).by_angle(r[self._near], angles) for sizes in classes.pair_sizes]
-        self._apart = np.maximum(1 - np.tensordot(classes.shares, contacts, 1), 0)  # r × angle
         functions = polar_functions(shape.dimension, n_max, angles)[0]
+        touching = _touching_shares(shape, classes, r[self._near], angles)
+        self.touching_series = np.zeros((len(functions), len(touching), len(r)))
+        """The share of all pairs that touch, as l × pair of classes × r."""
+        self.touching_series[:, :, self._near] = np.moveaxis(touching @ (functions * self._weights).T, 2, 0)
+        self._apart = np.clip(1 - touching.sum(axis=0), 0, 1)  # r × angle
         to_series = (functions * self._weights).T @ self.means
         # Where few bins leave h open, the scale of its terms picks a smooth one.
         scale = polar_functions(shape.dimension, n_max, np.zeros(1))[0, :, 0] * (1 + np.arange(0, n_max + 1, 2))
@@ -55,6 +60,19 @@ class AngleBins:
         shift = (means - probabilities @ self._bin_weights) / np.maximum(room @ self._bin_weights, 1e-12)
         shifted = probabilities + np.clip(shift, -1, 1)[:, None] * room
         return np.asarray(shifted + (means - shifted @ self._bin_weights)[:, None])
+
+
+@functools.lru_cache(maxsize=2)
+def _sample_curves(shape: Shape, angles: tuple[float, ...]) -> Array:
+    return np.array([contact.by_angle(sample_distances(shape), np.array(angles)) for contact in sample_pairs(shape)])
+
+
+def _touching_shares(shape: Shape, classes: SizeClasses, r: Array, angles: Array) -> Array:
+    """As pair of classes × r × angle."""
+    if is_continuous(shape):
+        return SizeMixture(shape, classes).average(r, _sample_curves(shape, tuple(angles)))
+    contacts = [Contact(shape, sizes).by_angle(r, angles) for sizes in classes.pair_sizes]
+    return classes.shares[:, None, None] * contacts
 
 
 def _bin_means(dimension: int, n_max: int, bins: int) -> Array:

@@ -85,6 +85,7 @@ class _Sizes:
         setup += _PER_BESSEL * tables + self._projection_seconds(near) + self._by_angle_seconds(near)
         solve += 2 * self._step_seconds(q, per_level, near) + _PER_VALUE * per_level * len(r) / 4
         values += 3 * tables + self._matrix_values(q) + 4 * grid.pairs * near * self._angles + 2e4 * near
+        values += 400 * grid.pairs * near  # f⁺ by angle
         return Needs(setup, solve, 8 * values)
 
     def _wave_numbers(self, farthest: float) -> tuple[int, int]:
@@ -110,8 +111,8 @@ class _Sizes:
     def _by_angle_seconds(self, near: int) -> float:
         if not self._shape.body.oriented:
             return 0.0
-        surfaces = self._classes.count**2 + (4 if is_continuous(self._shape) else 0)
-        return surfaces * 5e4 * (_PER_BISECTION + _PER_VALUE * near)
+        surfaces, distances = (14, 200) if is_continuous(self._shape) else (self._classes.count**2, near)
+        return surfaces * 5e4 * (_PER_BISECTION + _PER_VALUE * distances)
 
     def _matrix_values(self, q: int) -> int:
         """Held at once in Fourier space."""

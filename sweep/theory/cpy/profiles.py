@@ -34,11 +34,16 @@ class Profiles:
         if isinstance(equations, CoredEquations):
             return self._with_cores(equations.cavity_function(solution.density, self.r), indirect[0])
         direct = self._direct(transformed)
-        between_classes = np.sum(self._missed_by_classes * (1 - indirect[0]), axis=0)
         series = self._shares @ (direct + indirect)
-        result = {"P": series[0] + between_classes, "C": self._shares @ direct[0] + between_classes}
-        if angles and equations.shape.body.oriented:
-            bins = self._angle_bins(angles)
+        result = {"P": series[0], "C": self._shares @ direct[0]}
+        bins = self._angle_bins(angles) if angles and equations.shape.body.oriented else None
+        if is_continuous(equations.shape):  # add the contacts among all sizes, less those among the classes
+            unconnected = 1 - indirect[0]
+            missed = np.sum((self._touching - self._touching_by_class[0]) * unconnected, axis=0)
+            result = {name: values + missed for name, values in result.items()}
+            if bins:
+                series = series + np.sum((bins.touching_series - self._touching_by_class) * unconnected, axis=1)
+        if bins:
             result["P_angle"] = bins.with_exact_contact(series.T @ bins.means, result["P"])
         return result
 
@@ -64,13 +69,11 @@ class Profiles:
         return tables
 
     @functools.cached_property
-    def _missed_by_classes(self) -> Array:
-        """The contacts among all sizes, less those among the classes: pair × r."""
+    def _touching_by_class(self) -> Array:
+        """The share of all pairs that touch if the classes were the only sizes: l × pair × r."""
         equations = self._equations
-        if not is_continuous(equations.shape):
-            return np.zeros(())
-        of_classes = self._direct(np.zeros((equations.basis.size, equations.grid.pairs, len(self._transforms.q.nodes))))
-        return np.asarray(self._touching - self._shares[:, None] * of_classes[0])
+        no_chains = np.zeros((equations.basis.size, equations.grid.pairs, len(self._transforms.q.nodes)))
+        return np.asarray(self._shares[:, None] * self._direct(no_chains))
 
     @functools.cached_property
     def _touching(self) -> Array:
