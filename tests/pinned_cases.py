@@ -106,7 +106,11 @@ def simulations():
     yield "threshold, piloted in a smaller box", partial(computed, "threshold", shape="stick", box=64, trials=8)
     yield "threshold, to a target", partial(computed, "threshold", shape="disk", box=[6, 12], target_error=0.005)
     yield "mc, to a target", partial(computed, "mc", shape="disk", density=0.6, box=20, r_max=0, target_error=0.01)
-    for shape, density in (("platelet", 1.5), ("ellipse(aspect=2, size_ratio=2, large_fraction=0.3)", 1)):
+    for shape, density in (
+        ("platelet", 1.5),
+        ("disk(size_sigma=0.2)", 1),
+        ("ellipse(aspect=2, size_ratio=2, large_fraction=0.3)", 1),
+    ):
         yield f"cpy {shape}", partial(computed, "cpy", shape=shape, density=density, n_max=2, r_max=2)
     for shape, density in (("stick", 4), ("disk", 0.8), ("sphere", 0.25), ("disk(core=0.5)", 0.6)):
         ring = {"ring_inner": 2, "ring_outer": 3, "box": 10, "trials": 8}
@@ -144,7 +148,11 @@ def theories():
     planar = {"stick": 4, "disk": 1, "square": 1, "ellipse(aspect=2)": 1, "discorectangle(aspect=5)": 0.6}
     for shape, density in (planar | {"sphere": 0.3, "disk(core=0.5)": 0.6, "sphere(core=0.5)": 0.25}).items():
         yield f"cpy {shape}", partial(computed, "cpy", shape=shape, density=density, n_max=2, r_max=2)
-    for shape, density in (("platelet", 1.5), ("ellipse(aspect=2, size_ratio=2, large_fraction=0.3)", 1)):
+    for shape, density in (
+        ("platelet", 1.5),
+        ("disk(size_sigma=0.2)", 1),
+        ("ellipse(aspect=2, size_ratio=2, large_fraction=0.3)", 1),
+    ):
         yield f"cpy {shape}", partial(computed, "cpy", shape=shape, density=density, n_max=2, r_max=2)
     for shape, density in (("stick", 4), ("disk", 0.8), ("sphere", 0.2), ("disk(core=0.5)", 0.5)):
         yield f"nncpt {shape}", partial(computed, "nncpt", shape=shape, density=density, r_max=2)

@@ -128,6 +128,9 @@ class McTrials:
 def assert_keeps(derived, published, but=()):
     """Today's group has all that a release published. A caveat stands where it stood, in today's words."""
     names = [name for name in published.data_vars if name not in ("caveat", "flag_details", *but)]
-    xr.testing.assert_allclose(derived.to_dataset()[names], published.to_dataset()[names], rtol=1e-7)
+    today = derived.to_dataset()
+    if "approximation" in today.dims:  # the eigenvalue has been added
+        today = today.sel(approximation=published["approximation"].values.tolist())
+    xr.testing.assert_allclose(today[names], published.to_dataset()[names], rtol=1e-7)
     if "caveat" in published:
         assert ((derived["caveat"].values == "") == (published["caveat"].values == "")).all()

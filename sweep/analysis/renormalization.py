@@ -287,7 +287,7 @@ def _conclude(
         reading=mapping.reading,
         law=form.name,
         chi_square=float(np.sum((law.residuals / errors) ** 2) / (len(density) - points.parameters)),
-        pole=mapping.pole,
+        pole=mapping.pole if math.isfinite(mapping.pole) else math.nan,  # this NaN lets equal fits compare equal
         P_misfit=mapping.misfit,
         _predictor=_predictor(mapping, table, (law.density_c, threshold_error), warnings),
     )

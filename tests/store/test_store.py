@@ -289,6 +289,8 @@ def assert_kept(group, name, variable, released):
     if name == "mc" and variable in ("P", "P_err", "P_angle", "P_angle_err"):
         variable = variable.removesuffix("_err") + "_in_box" + "_err" * variable.endswith("_err")
     now = group[variable]
+    if "approximation" in now.dims:  # the eigenvalue has been added
+        now = now.sel(approximation=released["approximation"].values.tolist())
     if variable == "P_jackknife":
         released = released.where(group["P"].notnull())
     if (name, variable) == ("cpy", "P_angle"):

@@ -37,16 +37,18 @@ class HardFluid:
         """1 + γ, as pair of classes × r. It is g wherever the two do not overlap, and has no jump."""
         equations = self._equations
         near = r < _FARTHEST * equations.grid.reach
+        result = np.ones((equations.grid.pairs, len(r)))
+        if not near.any():
+            return result
         transforms, to_distances = self._tables(tuple(r[near]))
         transformed = transforms.forward(self._direct(packing))
         indirect, _ = equations.ornstein_zernike.indirect(transformed, -packing / equations.shape.measure)
-        result = np.ones((equations.grid.pairs, len(r)))
         result[:, near] -= transforms.inverse_of_all(indirect, to_distances)[0]
         return result
 
     def _make_tables(self, r: tuple[float, ...]) -> tuple[Transforms, list[Array]]:
         equations = self._equations
-        transforms = Transforms(equations.grid, equations.basis, max(r, default=0), equations.structure)
+        transforms = Transforms(equations.grid, equations.basis, max(r), equations.structure)
         return transforms, [transforms.inverse_matrices(level, np.array(r), 0) for level in equations.grid.levels]
 
     def _solve(self, packing: float) -> Array:

@@ -1,7 +1,7 @@
 """The time and the memory that a cPY model takes, from the sizes of its arrays.
 
-The seconds for each operation are rough. Among 20 models on one core, the times held to a factor of 2.5, but for
-sizes that differ a hundredfold. `scripts/benchmark cpy-needs` compares some of them again.
+The seconds for each operation are rough. `scripts/benchmark cpy-needs` compares the estimates with what five models
+take. Rare particles that are dozens of times larger than the rest take several times as long.
 """
 
 import functools
