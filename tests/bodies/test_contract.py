@@ -247,8 +247,8 @@ def test_a_body_with_a_missing_part_cannot_be_made():
 )
 def test_a_platelet_with_a_part_of_a_rod_fails(borrowed, check, monkeypatch):
     parts = {borrowed: getattr(BODIES["spherocylinder" if borrowed != "touch" else "sphere"], borrowed)}
-    monkeypatch.setitem(BODIES, "wrong", dataclasses.replace(BODIES["platelet"], name="wrong", **parts))
+    name = f"wrong_{borrowed}"  # results are cached by the shape
+    monkeypatch.setitem(BODIES, name, dataclasses.replace(BODIES["platelet"], name=name, **parts))
     monkeypatch.setattr(Shape, "density_scale", 1.5)
     with pytest.raises(AssertionError):
-        check(Shape("wrong"))
-    placement_of.cache_clear()
+        check(Shape(name))

@@ -221,4 +221,4 @@ def test_the_second_virial_coefficient_is_the_difference_of_two_ideal_ones(label
     share = core.measure * length**3 / shape.measure
     assert share == pytest.approx(Cores(shape).share)
     assert_agrees(outer.C - share * inner.C, outer.C_err + share * inner.C_err, float(found.C))
-    assert found.root.values.tolist() == ["found", *["not computed"] * 3]
+    assert found.root.values.tolist() == ["found", *["not computed"] * 3, "found"]
