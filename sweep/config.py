@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,9 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from sweep.errors import InputError, suggest
-from sweep.inputs import config_files
+from sweep.inputs import config_files, shape_tables
 from sweep.inputs.config_files import ConfigFiles
-from sweep.inputs.fields import MOST_POINTS, TOP_KEYS, TopLevel
+from sweep.inputs.fields import MOST_POINTS, TOP_KEYS, Context, TopLevel
 from sweep.inputs.functions import find_function
 from sweep.inputs.paths import local_path
 from sweep.inputs.text import normalize_keys, parse_toml, read_toml
@@ -52,9 +53,14 @@ def _build(given: Mapping[str, Any], text: str | None, folder: Path | None) -> S
     """`folder` is where the files lie that it names."""
     tables = normalize_keys(given)
     files = ConfigFiles(folder, tables.pop(config_files.SECTION, ()))
+    catalog = shape_tables.read_shapes(tables.pop(shape_tables.SECTION, {}), files)
     for key in (key for key in tables if key not in METHODS and key not in TOP_KEYS):
         owner = next((name for name, method in METHODS.items() if key in method.section.model_fields), None)
-        hint = f"It belongs in a section such as [{owner}]." if owner else suggest(key, [*METHODS, *TOP_KEYS])
+        hint = (
+            f"It belongs in a section such as [{owner}]."
+            if owner
+            else suggest(key, [*METHODS, *TOP_KEYS, shape_tables.SECTION])
+        )
         raise InputError(f"unknown key or section '{key}'. {hint}")
     top = TopLevel.read({key: tables[key] for key in TOP_KEYS if key in tables})
     requests: list[Request] = []
@@ -66,7 +72,7 @@ def _build(given: Mapping[str, Any], text: str | None, folder: Path | None) -> S
             try:
                 if not isinstance(table, Mapping):
                     raise InputError("must be a section with keys.")
-                section = method.section.read(table, files)
+                section = method.section.read(table, Context(files, catalog))
                 points += section.grid_size()
                 if points > MOST_POINTS:
                     raise InputError(
@@ -81,12 +87,17 @@ def _build(given: Mapping[str, Any], text: str | None, folder: Path | None) -> S
         raise InputError(f"nothing to compute. Add a section: {', '.join(f'[{name}]' for name in METHODS)}.")
     check_compatible((point for request in requests for point in request.points), "Use one value in all sections.")
     files.check_all_used()
+    used = {point.shape_definition for request in requests for point in request.points} - {None}
+    for title in shape_tables.unused_titles(catalog, used) if folder else ():
+        warnings.warn(f"[{shape_tables.SECTION}.{title}] has no effect, as no section names it.", stacklevel=4)
     text = _as_json(given, files) if text is None else text + files.as_toml()
     return Sweep(top.seed, _without_repeats(requests), text, top.task_seconds)
 
 
 def _as_json(given: Mapping[str, Any], files: ConfigFiles) -> str:
     def plain(value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
         return find_function(value, files).reference if callable(value) else np.asarray(value).tolist()
 
     tables = {key: value for key, value in given.items() if normalize_word(str(key)) != config_files.SECTION}
@@ -115,9 +126,11 @@ def check_compatible(points: Iterable[Point], advice: str) -> None:
     """Refuse points that would mix unlike data in one group, or make a group too large to hold."""
     by_labels: dict[tuple[str, tuple[Any, ...]], Point] = {}
     shared: dict[tuple[str, str], Any] = {}
+    shapes: dict[str, str] = {}
     for point in points:
         method = METHODS[point.method]
         point = method.successor(point)
+        _check_shape_definition(point, shapes, advice)
         earlier = dict(by_labels.setdefault((point.method, point.labels), point).settings)
         for key, value in point.settings:
             expected = (
@@ -144,6 +157,17 @@ def check_compatible(points: Iterable[Point], advice: str) -> None:
                 f"[{name}] all values of {' × '.join(METHODS[name].dims)} together span {size.cells:,} combinations; "
                 f"the limit is {_MOST_CELLS:,.0f}. Let sections share values, or split the sweep over several stores."
             )
+
+
+def _check_shape_definition(point: Point, known: dict[str, str], advice: str) -> None:
+    """One name means one shape, in all groups. `known` has the definitions so far, by their normalized names."""
+    if (definition := point.shape_definition) is None:
+        return
+    if known.setdefault(normalize_word(definition.name), definition) != definition:
+        raise InputError(
+            f"[{shape_tables.SECTION}.{definition.name}] differs from the shape that the store has under this name, "
+            f"and their results cannot be mixed. Give it another name. {advice}"
+        )
 
 
 class GroupSize(NamedTuple):

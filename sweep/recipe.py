@@ -16,6 +16,11 @@ SCALE_EXCLUDED_CROSSED = {2: 0.7, 3: 1.5}
 # Sizes and tilts are drawn from tables with this many knots.
 QUANTILE_KNOTS = 4097
 
+# The segments of a curved wire: `Curve.segment_count`.
+ARC_TURN_PER_SEGMENT = 7.5  # degrees, at most
+SEGMENTS_OF_CHAINS = 24  # times √(length / persistence)
+LEAST_SEGMENTS, MOST_SEGMENTS = 3, 127
+
 # The cells that particles are drawn into: `Grid.fitting`.
 MOST_CELLS_PER_PARTICLE = 2
 PARTICLES_PER_COLUMN = 2.2
@@ -33,6 +38,8 @@ SCREEN_TIME_PER_CANDIDATE = 0.15
 SCREEN_TIME_PER_PASSING = 15
 SCREEN_PASSING = 2.1  # per unit of number density, if the screen stops none within reach
 SCREEN_PASSING_PER_WIDTH = 2.5
+SCREEN_TIME_PER_CANDIDATE_OF_SOLIDS = 0.6  # of those that must be screened
+ROD_SCAN_TIMES = {2: (0.8, 8), 3: (0.25, 60)}  # with widths of their own: per candidate, and per contact
 CELL_LIST_TIME = 150
 CELL_LIST_TIME_PER_ENTRY = 14
 CELL_LIST_TIME_PER_CANDIDATE = 25

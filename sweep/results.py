@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from sweep.analysis.fitted import Renormalization
 from sweep.analysis.prediction import densities_of, predictor_of
+from sweep.analysis.select import stored_shape
 from sweep.errors import InputError
 from sweep.inputs.paths import PathLike
 from sweep.methods import METHODS
 from sweep.present import summaries
 from sweep.present.grid import as_html, as_text
-from sweep.shapes.labels import parse_shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,7 @@ class Results(xr.DataTree):
         tree = xr.DataTree.from_dict(self._groups())
         if not all("shape" in group.dims for group in tree.children.values()):
             raise InputError("plot() needs the shape dimension. Call it before selecting, and pass the shape to it.")
-        shapes = [parse_shape(shape).label] if shape else stored.shapes_in(tree)
+        shapes = [stored_shape(tree, shape).label] if shape else stored.shapes_in(tree)
         methods = [method for name, method in METHODS.items() if name in tree.children]
         for method in sorted(methods, key=lambda method: "density" not in method.dims):
             # Without a density to draw against, a comparison of the shapes says most.

@@ -10,12 +10,14 @@ from sweep.arrays import Array
 Payload: TypeAlias = Mapping[str, Array]
 DONE, PENDING, FAILED, NOT_REQUESTED = "done", "pending", "failed", "not requested"
 NO_SEED = -1  # of a method that draws no random numbers
+SHAPE = "shape"  # the setting that holds a named shape's definition
 
 
 class Definition(str):
-    """A setting that stands for something of the user's, such as a function: its name and a digest of its content.
+    """A setting that stands for a function or a shape of the user's: its name and a digest of its content.
 
-    It compares and is stored as that string. So only a point that comes from a config carries the content.
+    It compares and is stored as that string. A function's content comes only from a config, so no reader can run it.
+    A shape's is JSON, which the log keeps with each run.
     """
 
     content: Any = None
@@ -25,6 +27,14 @@ class Definition(str):
         definition = Definition(f"{name} (source {hashlib.sha256(text.encode()).hexdigest()[:16]})")
         definition.content = content
         return definition
+
+    @property
+    def name(self) -> str:
+        return name_in(self)
+
+
+def name_in(definition: str) -> str:
+    return definition.partition(" ")[0]
 
 
 class Point(NamedTuple):
@@ -36,10 +46,23 @@ class Point(NamedTuple):
     """Numbers, or the strings of `Definition`s."""
 
     @property
-    def definitions(self) -> tuple[str, ...]:
-        """Its method, and those strings; nothing if it has none."""
-        found = tuple(value for _, value in self.settings if isinstance(value, str))
-        return (self.method, *found) if found else ()
+    def definitions(self) -> dict[str, str]:
+        """Those strings, by what a store can have only one of: the shape of some name, or a method's function."""
+        return {
+            f"{SHAPE} {name_in(value).lower().replace('-', '_')}" if key == SHAPE else self.method: value
+            for key, value in self.settings
+            if isinstance(value, str)
+        }
+
+    @property
+    def shape_definition(self) -> Any:
+        """None for a built-in shape. It is a plain string until `with_shapes` has given it its content."""
+        return dict(self.settings).get(SHAPE)
+
+    def with_shapes(self, known: Mapping[str, Definition]) -> "Point":
+        if self.shape_definition is None:
+            return self
+        return self._replace(settings=tuple((key, known.get(value, value)) for key, value in self.settings))
 
     def to_json(self) -> list[Any]:
         return [self.method, self.labels, dict(self.settings)]
@@ -76,8 +99,9 @@ class Request:
         return [[point.to_json() for point in self.points], self.trials, self.target_error, self.tabulate_at]
 
     @staticmethod
-    def from_json(data: list[Any]) -> "Request":
-        return Request(tuple(map(Point.from_json, data[0])), data[1], data[2], tuple(data[3]))
+    def from_json(data: list[Any], shapes: Mapping[str, Definition]) -> "Request":
+        points = tuple(Point.from_json(point).with_shapes(shapes) for point in data[0])
+        return Request(points, data[1], data[2], tuple(data[3]))
 
 
 @dataclass(frozen=True)

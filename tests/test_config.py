@@ -100,7 +100,7 @@ def test_ranges_include_their_stop_and_shape_tables_expand():
         ('[cpy]\nshape = "stick"\ndensity = 1\nn_max = 3', "n_max: must be even"),
         ('[cpy]\nshape = "stick"\ndensity = 1\nn_max = 1000', "n_max: must be from 0 to 40"),
         ('[cpy]\nshape = "stick(order=0.5)"\ndensity = 1', "for stick(order=0.5). It takes no aligned"),
-        ('[cpy]\nshape = "aligned_square"\ndensity = 1', "sphere, spherocylinder, platelet."),
+        ('[cpy]\nshape = "aligned_square"\ndensity = 1', "sphere, spherocylinder, platelet, oblate, prolate."),
         ('[nncpt]\nshape = "square"', "supports stick, disk, sphere"),
         ('[threshold]\nshape = "stick(size_sigma=1)"\nbox = 16', "too small"),
         ('[threshold]\nshape = "sphere"\nbox = 8\ntarget_error = 0.01', "needs more boxes"),

@@ -5,7 +5,7 @@ from pinned_cases import CASES, COVERED, IDEAL, SCREENED, fingerprints, read_pin
 
 from sweep.bodies import BODIES
 from sweep.methods import METHODS
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.shapes.labels import parse_shape
 
 COUNTED = 1e-9  # one changed contact moves a mean of these few trials by far more

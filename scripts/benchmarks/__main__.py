@@ -7,6 +7,7 @@ import sys
 
 import chains
 import circuits
+import fillers
 import kernels
 import large_pool
 import own_particles
@@ -22,6 +23,7 @@ from sweep.native.threads import single_threaded_blas
 PARTS = {
     "trial": kernels.whole_trials,
     "threshold": kernels.threshold_trials,
+    "fillers": fillers.threshold_trials,
     "release": releases.kernels,
     "regression": regression.kernels,
     "regression-commands": regression.commands,

@@ -18,7 +18,7 @@ from ovito_peer import Ovito
 import sweep
 from sweep.methods.simulation import measure_trials
 from sweep.neighbors.cell_list import find_contacts
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.neighbors.system import CellSystem
 from sweep.observables.clusters.observable import ClusterStatistics
 from sweep.observables.clusters.pairs import PairBins
@@ -28,6 +28,7 @@ from sweep.sources.base import Draw
 from sweep.sources.poisson.adding import WrappingTrials
 from sweep.sources.poisson.draw import draw_unsorted
 from sweep.sources.poisson.source import PoissonSource
+from sweep.sources.poisson.traits import Stream
 
 
 def _source(label: str, particles: float, density: float | None = None) -> PoissonSource:
@@ -59,7 +60,7 @@ def _floor(system: CellSystem) -> float:
     contacts, parent = system.contacts, np.zeros(particles.count, np.uint32)
 
     def least_work() -> None:
-        draw_unsorted(particles, 1, 0, 0, grid.columns, grid.cell_width, grid.cell_height)
+        draw_unsorted(system.shape, particles, Stream(1, 0), grid.columns, grid.cell_width, grid.cell_height)
         _touch_once(contacts, parent)
 
     return min(seconds(least_work) for _ in range(20))

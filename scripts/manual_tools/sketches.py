@@ -14,9 +14,10 @@ from support import wait_until
 
 import sweep
 from sweep.bodies import BODIES
-from sweep.present.figures.snapshot import add_bodies, outlines, polygons
+from sweep.present.figures.snapshot import add_bodies
 from sweep.present.figures.style import COLORS, COLUMN, PAGE, Plot
 from sweep.present.figures.subject import Subject, figure_named
+from sweep.present.trial_bodies import bodies_of, polygons
 from sweep.shapes.labels import parse_shape
 
 BLUE, GREEN = COLORS[0], COLORS[2]
@@ -44,8 +45,9 @@ def _bare(axes: Any, title: str, x: tuple[float, float], y: tuple[float, float])
     axes.axis("off")
 
 
-def _paint(axes: Any, trial: sweep.Snapshot, members: Any, shift: Any = 0, **look: Any) -> None:
-    add_bodies(axes, outlines(trial, trial.positions + shift, members), **look)
+def _paint(axes: Any, trial: sweep.Snapshot, members: Any, shift: Any = 0, layer: float = 1, **look: Any) -> None:
+    for bodies in bodies_of(trial, np.asarray(members)):
+        add_bodies(axes, bodies.with_thickness(layer).outlines(trial.positions + shift), **look)
 
 
 def three_densities(figure: Figure) -> None:
@@ -136,11 +138,12 @@ def kinds_of_shape(figure: Figure) -> None:
     for axes, (name, body) in zip(figure.subplots(2, (len(BODIES) + 1) // 2).flat, BODIES.items(), strict=False):
         shape = parse_shape(name if body.width is not None else f"{name}(aspect=3)")
         axis = np.array([0.87, 0.5, 0.45 * (body.dimension == 3)]) if body.oriented else np.array([1.0, 0, 0])
-        pose = np.append(axis / np.linalg.norm(axis), 1)[None]
+        second = np.cross([0.2, -0.6, 1] if body.oriented else [0, 0, 1], axis)
+        pose = np.r_[axis / np.linalg.norm(axis), 1, second / np.linalg.norm(second)][None]
         (corners,) = polygons(body, np.zeros((1, 2)), pose, np.array([shape.width]))
         color = BLUE if body.dimension == 2 else RED
         axes.add_patch(Polygon(corners, facecolor=(color, 0.3), edgecolor=color))
-        _bare(axes, name, (-0.8, 0.8), (-0.72, 0.72))
+        _bare(axes, name, (-0.9, 0.9), (-0.9, 0.9))
 
 
 def cores_and_shells(figure: Figure) -> None:
@@ -148,7 +151,7 @@ def cores_and_shells(figure: Figure) -> None:
     everything = np.arange(len(trial.positions))
     for members, color in ((np.setdiff1d(everything, trial.largest_cluster), "gray"), (trial.largest_cluster, RED)):
         _paint(axes, trial, members, color=color, alpha=0.25, linewidths=0)
-        add_bodies(axes, outlines(trial, trial.positions, members, 0.6), color=color, linewidths=0)
+        _paint(axes, trial, members, layer=0.6, color=color, linewidths=0)
     axes.set(xlim=(0, 9), ylim=(0, 9), xticks=[], yticks=[], aspect="equal")
 
 

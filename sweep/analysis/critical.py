@@ -12,10 +12,9 @@ import xarray as xr
 
 from sweep.analysis import fit_inputs
 from sweep.analysis.flagged import details_of, flags_in
-from sweep.analysis.select import group_of, shapes_of
+from sweep.analysis.select import group_of, shapes_of, stored_shape
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.shapes.labels import parse_shape
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.statistics import constants
@@ -76,7 +75,7 @@ def _at_threshold(shape: Shape, points: xr.Dataset, density_c: float) -> _AtThre
 
 def _has_usual_level(shape: Shape) -> bool:
     """Whether its share of wrapping trials at the threshold is the known one."""
-    return not shape.order and placement_of(shape).is_ideal
+    return not shape.is_aligned and placement_of(shape).is_ideal
 
 
 def _shared_errors(shape: Shape, boxes: Array, offsets: Array, threshold: tuple[float, float], which: int) -> Array:
@@ -87,7 +86,7 @@ def _shared_errors(shape: Shape, boxes: Array, offsets: Array, threshold: tuple[
     correction = (
         amplitudes[which]
         * (boxes / shape.typical_reach) ** -power
-        * (constants.EXPONENT_CORRECTION_IF_ALIGNED if shape.order else 1)
+        * (constants.EXPONENT_CORRECTION_IF_ALIGNED if shape.is_aligned else 1)
     )
     sources = [sensitivity * offsets, sensitivity * unit * error / density_c, correction]
     if not placement_of(shape).is_ideal:  # a fixed number of particles feels the curvature
@@ -112,7 +111,7 @@ def _only_shape(tree: xr.DataTree, label: str | None) -> Shape:
     labels = shapes_of(tree, "mc")
     if label is None and len(labels) != 1:
         raise InputError(f"name the shape, with --shape. The store's [mc] has: {', '.join(labels) or 'none'}.")
-    return parse_shape(label or labels[0])
+    return stored_shape(tree, label or labels[0])
 
 
 def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) -> xr.Dataset:
@@ -160,4 +159,6 @@ def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) 
         result[name] = dims, value, {"long_name": long_name}
         result[f"{name}_err"] = dims, error, {"long_name": f"error of {name}"}
     source = {"density_c": density_c, "density_c_source": threshold.source}
-    return result.assign_attrs(shape=shape.label, **source, warnings="\n".join(warnings))
+    return result.assign_attrs(
+        shape=str(shape.label), dimension=shape.dimension, **source, warnings="\n".join(warnings)
+    )

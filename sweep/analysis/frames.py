@@ -99,7 +99,7 @@ def _answer(frame: Frame, questions: Questions) -> Answer:
 def _idle_options(questions: Questions, particles: OwnParticles) -> list[str]:
     """Those that only the particles and their box can show to have no effect."""
     shape, electrical, found = particles.bodies.shape, questions.electrical or {}, []
-    if shape.order or shape.sizes or shape.placement:
+    if not shape.is_uniform or shape.placement:
         found.append("the shape's order, dispersity and placement have no effect, as the file gives each particle")
     if shape != shape.without_core and not electrical.get("tunnelling_length"):
         found.append("the shape's core has no effect without --tunnelling-length")

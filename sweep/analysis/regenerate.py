@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.select import choose, group_of
+from sweep.analysis.select import choose, group_of, shape_labels
 from sweep.errors import InputError
 from sweep.methods import METHODS
 from sweep.observables.snapshot import Snapshot
@@ -31,7 +31,7 @@ def regenerate(
         if name not in (*method.dims, "density"):  # releases have taken a density for a threshold
             raise InputError(f"a trial of [{group}] has no {name} to choose. Leave it out.")
     chosen = choose(group_of(tree, group), {dim: labels.get(dim) for dim in method.dims}, "trial", "--{}")
-    point = method.point({dim: chosen[dim].item() for dim in method.dims})
+    point = method.point({dim: chosen[dim].item() for dim in method.dims} | {"shape": shape_labels(chosen)[0]})
 
     seeds = np.atleast_1d(tree.attrs["seed"]).tolist()
     seed = seeds[0] if seed is None else seed

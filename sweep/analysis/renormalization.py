@@ -16,7 +16,7 @@ from sweep.analysis.fitted import Renormalization
 from sweep.analysis.law import Form, anchored_coefficients, form_of, law_named
 from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins
 from sweep.analysis.prediction import Evidence, Predictor
-from sweep.analysis.select import shapes_of
+from sweep.analysis.select import shapes_of, stored_shape
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import named
@@ -70,7 +70,7 @@ def _choose_shape(tree: xr.DataTree, label: str | None, group: str) -> Shape:
             )
             raise InputError(f"name the shape to fit, with --shape. {found}")
         label = labels[0]
-    shape = parse_shape(label)
+    shape = stored_shape(tree, label)
     check_theory(shape)
     return shape
 

@@ -9,11 +9,12 @@ import xarray as xr
 
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
+from sweep.grid.table import NAMED_SHAPES
 from sweep.inputs.electrical import parse_electrodes
-from sweep.shapes.labels import normalize_word, parse_shape
+from sweep.shapes.labels import normalize_word
+from sweep.shapes.named import catalog_in, parse_among
+from sweep.shapes.shape import Shape
 from sweep.work import NOT_REQUESTED
-
-_PARSERS: dict[str, Any] = {"shape": parse_shape, "electrodes": parse_electrodes}
 
 
 def group_of(tree: xr.DataTree, name: str, advice: str = "") -> xr.Dataset:
@@ -22,9 +23,22 @@ def group_of(tree: xr.DataTree, name: str, advice: str = "") -> xr.Dataset:
     return tree[name.lower()].to_dataset()
 
 
+def stored_shape(results: xr.DataTree | xr.Dataset, label: str) -> Shape:
+    """`parse_shape`, which also knows the named shapes of a store or of one group."""
+    groups = results.children.values() if isinstance(results, xr.DataTree) else [results]
+    catalogs = (catalog_in(group.attrs.get(NAMED_SHAPES, "")) for group in groups)
+    return parse_among({title: own for catalog in catalogs for title, own in catalog.items()}, label)
+
+
+def shape_labels(group: xr.Dataset) -> list[str]:
+    """As `parse_shape` can read them, be they named or not."""
+    labels = np.atleast_1d(group["shape"].values).tolist()
+    return [stored_shape(group, label).label for label in labels] if NAMED_SHAPES in group.attrs else list(labels)
+
+
 def shapes_of(tree: xr.DataTree, group: str) -> list[str]:
-    """A group's shape labels; none if there is no such group."""
-    return tree[group].to_dataset()["shape"].values.tolist() if group in tree.children else []
+    """`shape_labels`; none if there is no such group."""
+    return shape_labels(tree[group].to_dataset()) if group in tree.children else []
 
 
 def parse_number(name: str, text: Any) -> float:
@@ -50,10 +64,21 @@ def parse_range(name: str, given: str | Sequence[float | None] | None) -> tuple[
     return low, high
 
 
-def matching(name: str, grid: Array, wanted: Any) -> Array:
-    """A mask of the grid values that equal `wanted`."""
+def _as_stored(dataset: xr.Dataset, name: str, text: str) -> str:
+    """A label that a user typed, as the group spells it."""
+    if name == "shape":
+        return str(stored_shape(dataset, text).label)
+    if name == "electrodes":
+        return parse_electrodes(text).label
+    word = normalize_word(text)
+    return next((own for own in dataset[name].values if normalize_word(own) == word), word)
+
+
+def matching(dataset: xr.Dataset, name: str, wanted: Any) -> Array:
+    """A mask of the coordinate's values that equal `wanted`."""
+    grid = dataset[name].values
     if grid.dtype.kind not in "iuf":
-        word = _PARSERS[name](str(wanted)).label if name in _PARSERS else normalize_word(str(wanted))
+        word = _as_stored(dataset, name, str(wanted))
         if word not in grid:
             raise InputError(f"{name} '{word}' is not in the store. {suggest(word, dict.fromkeys(grid))}")
         return np.asarray(grid == word)
@@ -68,9 +93,7 @@ def matching(name: str, grid: Array, wanted: Any) -> Array:
 
 def pick(dataset: xr.Dataset, **labels: Any) -> xr.Dataset:
     """One value along each named dimension."""
-    return dataset.isel(
-        {name: int(matching(name, dataset[name].values, value).argmax()) for name, value in labels.items()}
-    )
+    return dataset.isel({name: int(matching(dataset, name, value).argmax()) for name, value in labels.items()})
 
 
 def requested(dataset: xr.Dataset, dim: str) -> xr.Dataset:
@@ -110,9 +133,8 @@ def select(dataset: xr.Dataset, selections: Sequence[str]) -> tuple[xr.Dataset, 
             raise InputError(f"--sel takes NAME=VALUE, NAME=A,B or NAME=LOW:HIGH; not '{selection}'.")
         if (name := stored_name(normalize_word(name), names)) not in names:
             raise InputError(f"cannot select by '{name}'. {suggest(name, names)}")
-        grid = dataset[name].values
         for item in re.split(r",(?![^(]*\))", text.strip("[]")):  # commas in a shape's parentheses do not split
-            masks[name] = masks.get(name, False) | _item_mask(name, grid, item.strip())
+            masks[name] = masks.get(name, False) | _item_mask(dataset, name, item.strip())
     cut = [str(dataset[name].dims[0]) for name in masks]
     for dim in set(cut):
         keep = np.all([mask for mask, other in zip(masks.values(), cut, strict=True) if other == dim], axis=0)
@@ -122,9 +144,10 @@ def select(dataset: xr.Dataset, selections: Sequence[str]) -> tuple[xr.Dataset, 
     return dataset, cut
 
 
-def _item_mask(name: str, grid: Array, item: str) -> Array:
+def _item_mask(dataset: xr.Dataset, name: str, item: str) -> Array:
+    grid = dataset[name].values
     if grid.dtype.kind not in "iuf" or not re.search(r":|\.\.", item):
-        return matching(name, grid, item)
+        return matching(dataset, name, item)
     low, high = parse_range(name, item)
     mask = (grid >= low) & (grid <= high)
     if not mask.any():

@@ -1,6 +1,6 @@
 """One file per family of bodies, with all its geometry. A new body is registered by adding it to this table."""
 
-from sweep.bodies import ball, capsule, ellipse, platelet, rectangle, stick
+from sweep.bodies import ball, capsule, cube, ellipse, platelet, rectangle, spheroid, stick
 
 BODIES = {
     body.name: body
@@ -15,5 +15,9 @@ BODIES = {
         ball.SPHERE,
         capsule.SPHEROCYLINDER,
         platelet.PLATELET,
+        spheroid.OBLATE,
+        spheroid.PROLATE,
+        cube.CUBE,
+        cube.ALIGNED_CUBE,
     )
 }

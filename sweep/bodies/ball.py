@@ -8,6 +8,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.bodies.body import CIRCLE, LENGTH, Body, Orientation, longer_half_axis, planar_excluded
 from sweep.bodies.spines import (
+    SEGMENT_CORNERS,
     capped_rod_bounds,
     junction_of_spines,
     segment_distance,
@@ -46,11 +47,14 @@ DISK = Body(
     radius=longer_half_axis,
     bounds=capped_rod_bounds,
     outline=_outline,
+    corners=SEGMENT_CORNERS,
     measure=lambda width: math.pi / 4,
+    surface=lambda width: math.pi,
     excluded=lambda width: planar_excluded(math.pi),
     excluded_at=None,
     touch=disks_touch,
     may_touch=None,
+    must_screen=False,
     distance=segment_distance,
     junction=junction_of_spines,
     tap=tap_of_spines,

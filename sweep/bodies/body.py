@@ -18,14 +18,14 @@ import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from sweep.arrays import Array
 from sweep.bodies.vectors import Vector
 
-LENGTH = 3  # its place in a pose
+LENGTH, WIDTH = 3, 4  # their places in a pose; only `ContactTest.has_own_widths` has the second
 HALF_ALONG, HALF_ACROSS = 3, 4  # their places in a form
 CIRCLE = np.exp(2j * np.pi * np.arange(32) / 32)  # for outlines
 
@@ -37,6 +37,11 @@ class Orientation(enum.Enum):
     FIXED = "nothing, as it always lies along the box's axes"
     AXIS = "one axis: any body in the plane, or a body of revolution"
     WHOLE = "two axes"
+
+    @property
+    def turns(self) -> bool:
+        """Whether a particle has an axis that can be turned."""
+        return self in (Orientation.AXIS, Orientation.WHOLE)
 
 
 class Bounds(NamedTuple):
@@ -53,13 +58,37 @@ class Bounds(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Body:
+class ContactTest:
+    """All that a search for contacts needs. Its functions are inlined kernels."""
+
+    has_own_widths: ClassVar[bool] = False
+    """Whether a pose ends with the particle's width, in the unit of its length."""
+
+    dimension: int
+    orientation: Orientation
+    touch: Callable[[Vector, Vector, Vector, Any], Any]
+    """(d, pose, pose, width) → whether they touch. Unless it `must_screen`, it has no branch and uses only what
+    `native.lanes` offers."""
+    may_touch: Callable[[Vector, Vector, Vector, Any], Any] | None
+    """A quicker test on lanes that every contact passes, in single precision too, and few other pairs do."""
+    must_screen: bool
+    """True if `touch` is only for the pairs that pass `may_touch`. Otherwise only slender bodies are screened."""
+
+    @property
+    def oriented(self) -> bool:
+        return self.orientation.turns
+
+    @property
+    def has_second_axis(self) -> bool:
+        return self.orientation is Orientation.WHOLE
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Body(ContactTest):
     """The functions that take tuples are inlined kernels. The others work on floats or NumPy arrays."""
 
     name: str
     aliases: tuple[str, ...]
-    dimension: int
-    orientation: Orientation
     width: float | None
     """None if the `aspect` parameter sets it."""
 
@@ -73,18 +102,18 @@ class Body:
     """(width) → the solids around it."""
     outline: Callable[[Array, Array], Array]
     """(forms, skins) → each particle's shadow on the x-y plane, as n × corners of x + iy from its centre."""
+    corners: tuple[Vector, ...]
+    """Of the form whose half extents are 1 and whose axis is x; none if that form is a ball. Mixtures need them."""
 
     measure: Callable[[float], float]
     """(width) → the area or volume at unit length, or 1 without a width. Times number density, it is `density`."""
+    surface: Callable[[float], float]
+    """(width) → the perimeter or the surface at unit length. A stick or a platelet has two sides."""
     excluded: Callable[[float], float]
     """(width) → the mean area or volume in which two unit particles touch, less their own two. They are isotropic."""
     excluded_at: Callable[[float, Array, Array], Array] | None
     """(width, |sine|, |cosine|) → the same with their axes at an angle. None if it cannot be aligned."""
 
-    touch: Callable[[Vector, Vector, Vector, float], Any]
-    """(d, pose, pose, width) → whether they touch. It has no branch and uses only what `native.lanes` offers."""
-    may_touch: Callable[[Vector, Vector, Vector, float], Any] | None
-    """For slender bodies: a quicker test that every contact passes, in single precision too, and few other pairs do."""
     distance: Callable[[Vector, Vector, Vector, float], float]
     """(d, form, form, enough) → the distance. Unless `enough` is negative, only which side of that it is on."""
     junction: Callable[[Vector, Vector, Vector, float, float], tuple[float, float, Vector]]
@@ -99,13 +128,9 @@ class Body:
     """True for a segment or a point with a skin. The same with a thinner skin is its hard core."""
 
     @property
-    def oriented(self) -> bool:
-        """Whether its particles have an axis that can be turned."""
-        return self.orientation in (Orientation.AXIS, Orientation.WHOLE)
-
-    @property
-    def has_second_axis(self) -> bool:
-        return self.orientation is Orientation.WHOLE
+    def is_capped_rod(self) -> bool:
+        """Whether it is a segment or a point with a skin: a stick, a ball, or a capped rod proper."""
+        return self.is_wire or self.takes_core
 
     @property
     def is_flat(self) -> bool:

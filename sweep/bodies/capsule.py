@@ -8,6 +8,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.bodies.body import HALF_ALONG, LENGTH, Body, Orientation, longer_half_axis, planar_excluded
 from sweep.bodies.spines import (
+    SEGMENT_CORNERS,
     capped_rod_bounds,
     junction_of_spines,
     segment_distance,
@@ -53,8 +54,12 @@ def _area(width: float) -> float:
     return width * (1 - width) + math.pi / 4 * width * width
 
 
+def _perimeter(width: float) -> float:
+    return 2 * (1 - width) + math.pi * width
+
+
 def _excluded_area(width: float) -> float:
-    return planar_excluded(2 * (1 - width) + math.pi * width)
+    return planar_excluded(_perimeter(width))
 
 
 def _volume(width: float) -> float:
@@ -87,11 +92,14 @@ DISCORECTANGLE = Body(
     radius=longer_half_axis,
     bounds=capped_rod_bounds,
     outline=_outline,
+    corners=SEGMENT_CORNERS,
     measure=_area,
+    surface=_perimeter,
     excluded=_excluded_area,
     excluded_at=_excluded_area_at,
     touch=capsules_touch,
     may_touch=None,
+    must_screen=False,
     distance=segment_distance,
     junction=junction_of_spines,
     tap=tap_of_spines,
@@ -104,6 +112,7 @@ SPHEROCYLINDER = replace(
     aliases=(),
     dimension=3,
     measure=_volume,
+    surface=lambda width: math.pi * width,
     excluded=_excluded_volume,
     excluded_at=_excluded_volume_at,
     may_touch=_may_touch,

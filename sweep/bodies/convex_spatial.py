@@ -76,7 +76,7 @@ def closest_approach(farthest: Callable[[Vector, Vector], Vector]) -> Callable[.
     """Given the kernel (form, direction) → the form's point that lies farthest in that direction.
 
     The result is a kernel like `Body.distance` that also gives the middle of the gap, from a's centre. Where the two
-    overlap, that is a point in both.
+    overlap, that is a point in both. Each form must hold its own centre, and need not be symmetric about it.
     """
 
     def approach(d: Vector, a: Vector, b: Vector, enough: float) -> tuple[float, Vector]:
@@ -88,7 +88,7 @@ def closest_approach(farthest: Callable[[Vector, Vector], Vector]) -> Callable[.
                 break
             toward = scale(nearest.toward, 1 / math.sqrt(dot(nearest.toward, nearest.toward)))
             of_a = farthest(a, toward)
-            x, y, z = subtract(subtract(d, of_a), farthest(b, toward))
+            x, y, z = add(subtract(d, of_a), farthest(b, scale(toward, -1.0)))
             w = (x, y, z, of_a[0], of_a[1], of_a[2])
             least = dot(w, toward)
             if least > enough >= 0 or nearest.distance - least <= slack:

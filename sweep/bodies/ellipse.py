@@ -63,8 +63,8 @@ def _extent(forms: Array, direction: Array) -> Array:
     return np.asarray(np.hypot(*along_and_across(forms, direction)))
 
 
-def _excluded(width: float) -> float:
-    return planar_excluded(2 * float(scipy.special.ellipe(1 - width * width)))
+def _perimeter(width: float) -> float:
+    return 2 * float(scipy.special.ellipe(1 - width * width))
 
 
 def _excluded_at(width: float, sine: Array, cosine: Array) -> Array:
@@ -85,11 +85,14 @@ ELLIPSE = Body(
     radius=longer_half_axis,
     bounds=capped_rod_bounds,
     outline=lambda forms, skins: stretched_outline(forms, CIRCLE),
+    corners=(),
     measure=lambda width: math.pi / 4 * width,
-    excluded=_excluded,
+    surface=_perimeter,
+    excluded=lambda width: planar_excluded(_perimeter(width)),
     excluded_at=_excluded_at,
     touch=ellipses_touch,
     may_touch=None,
+    must_screen=False,
     distance=planar_distance(_farthest),
     junction=junction_of_spines,
     tap=tap_of_spines,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from sweep.arrays import Array
-from sweep.bodies.body import HALF_ACROSS, HALF_ALONG, LENGTH, Body
+from sweep.bodies.body import HALF_ACROSS, HALF_ALONG, LENGTH, WIDTH, Body, ContactTest
 from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined
 
@@ -20,6 +20,11 @@ def _whole_pose_at(poses: Array, i: int) -> Vector:
 
 
 @inlined
+def _pose_with_width_at(poses: Array, i: int) -> Vector:
+    return poses[i, 0], poses[i, 1], poses[i, 2], poses[i, LENGTH], poses[i, WIDTH]
+
+
+@inlined
 def form_at(forms: Array, i: int) -> Vector:
     """Its axis and half extents."""
     return forms[i, 0], forms[i, 1], forms[i, 2], forms[i, HALF_ALONG], forms[i, HALF_ACROSS]
@@ -31,8 +36,10 @@ def _whole_form_at(forms: Array, i: int) -> Vector:
     return x, y, z, half_along, half_across, forms[i, 5], forms[i, 6], forms[i, 7]
 
 
-def pose_reader(body: Body) -> Callable[[Array, int], Vector]:
-    return _whole_pose_at if body.has_second_axis else body_at
+def pose_reader(test: ContactTest) -> Callable[[Array, int], Vector]:
+    if test.has_own_widths:
+        return _pose_with_width_at
+    return _whole_pose_at if test.has_second_axis else body_at
 
 
 def form_reader(body: Body) -> Callable[[Array, int], Vector]:

@@ -9,6 +9,7 @@ from sweep.bodies.body import HALF_ALONG, LENGTH, Bounds
 from sweep.bodies.vectors import Real, Vector, add, clamp, cross, dot, scale, subtract
 from sweep.native.compile import inlined
 
+SEGMENT_CORNERS = ((-1.0, 0.0, 0.0), (1.0, 0.0, 0.0))
 _PARALLEL = 1e-24  # the squared sine
 
 

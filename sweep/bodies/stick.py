@@ -6,6 +6,7 @@ from sweep.arrays import Array
 from sweep.bodies.body import LENGTH, Body, Orientation, longer_half_axis, planar_excluded
 from sweep.bodies.convex_planar import stretched_outline
 from sweep.bodies.spines import (
+    SEGMENT_CORNERS,
     capped_rod_bounds,
     junction_of_spines,
     segment_distance,
@@ -42,11 +43,14 @@ STICK = Body(
     radius=longer_half_axis,
     bounds=capped_rod_bounds,
     outline=_outline,
+    corners=SEGMENT_CORNERS,
     measure=lambda width: 1.0,
+    surface=lambda width: 2.0,
     excluded=lambda width: planar_excluded(2),
     excluded_at=lambda width, sine, cosine: sine,
     touch=sticks_touch,
     may_touch=None,
+    must_screen=False,
     distance=segment_distance,
     junction=junction_of_spines,
     tap=tap_of_spines,

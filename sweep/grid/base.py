@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from sweep.errors import InputError
-from sweep.grid.table import Entry, Table
+from sweep.grid.table import Entry, Table, shape_of
 from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
 from sweep.observables.snapshot import Snapshot
 from sweep.shapes.labels import parse_shape
@@ -14,7 +14,7 @@ from sweep.shapes.shape import Shape
 from sweep.statistics import tally
 from sweep.statistics.estimates import Estimate
 from sweep.statistics.rungs import Rung
-from sweep.work import Cost, Payload, Point, Request, Span
+from sweep.work import SHAPE, Cost, Payload, Point, Request, Span
 
 
 class MethodSection(Section):
@@ -86,13 +86,17 @@ class Method(abc.ABC, Generic[Config]):
     """Whether records that were sound alone can make an `Estimate.failure` together."""
 
     def point(self, labels: Mapping[str, Any], settings: tuple[tuple[str, Any], ...] = ()) -> Point:
-        return Point(self.name, tuple(labels[dim] for dim in self.dims), settings)
+        label, *others = (labels[dim] for dim in self.dims)
+        if named := parse_shape(label).named:
+            settings = (*settings, (SHAPE, named.definition))
+        return Point(self.name, (str(label), *others), settings)
 
     def labels(self, point: Point) -> dict[str, Any]:
-        return dict(zip(self.dims, point.labels, strict=True))
+        labels = dict(zip(self.dims, point.labels, strict=True))
+        return labels if point.shape_definition is None else labels | {"shape": shape_of(point).label}
 
     def shape(self, point: Point) -> Shape:
-        return parse_shape(self.labels(point)["shape"])
+        return shape_of(point)
 
     def kin(self, point: Point) -> tuple[Any, ...]:
         """What points share whose results have one size, and whose cost is misjudged alike."""

@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 from sweep.arrays import Array
 from sweep.grid.scattered import Scattered
 from sweep.shapes.labels import parse_shape
+from sweep.shapes.named import catalog_text, parse_named
+from sweep.shapes.shape import Shape
 from sweep.statistics.estimates import LENGTH_UNIT, RESISTANCE_UNIT, Estimate, Variable
 from sweep.statistics.flags import Flag, caveat_of, codes_of, to_json
 from sweep.work import NOT_REQUESTED, Point
 
 NO_THRESHOLD = "no threshold"
+NAMED_SHAPES = "named_shapes"  # the attribute of a group that has their definitions
 CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
     "shape": ("particle shape", "1"),
@@ -37,8 +40,16 @@ _SHAPE_PARAMETERS = {
     "size_cut": "cut of ln(size), in standard deviations",
     "size_ratio": "large size over small size",
     "large_fraction": "number fraction of the large size",
+    "length_cv": "standard deviation of the lengths over their mean",
+    "length_law": "distribution of the lengths",
+    "width_cv": "standard deviation of the widths over their mean",
+    "width_law": "distribution of the widths",
     "order": "nematic order parameter",
     "alignment": "angular distribution",
+    "director": "angle of the director from x, in degrees",
+    "bend": "whole turn of an arc, in degrees",
+    "persistence": "persistence length of a worm-like chain",
+    "share": "number fraction of a mixture's last species",
     "placement": "how the particles are placed",
 }
 SHAPE_COORDINATES = ("order_parameter", *(name for name in _SHAPE_PARAMETERS if name != "order"))
@@ -90,7 +101,10 @@ class Table:
             self.coordinate(dim, labels)
             index.append(positions)
         self._index = np.column_stack(index)
-        self.shapes = [parse_shape(label) for label in self.labels("shape")]
+        one_of_each = {point.labels[0]: point for point in entries}
+        self.shapes = [shape_of(one_of_each[label]) for label in self.labels("shape")]
+        if any(shape.named for shape in self.shapes):
+            self.attrs[NAMED_SHAPES] = catalog_text(self.shapes)
         chosen = {name for shape in self.shapes for name in shape.chosen_parameters}
         parameters = [shape.parameters for shape in self.shapes]
         for name, long_name in _SHAPE_PARAMETERS.items():
@@ -184,6 +198,11 @@ class Table:
         dims = self._dims + inner
         dtype = values.dtype if isinstance(values, np.ndarray) else np.dtype(type(fill))
         self.variables[name] = Column(dims, Scattered(self.sizes(dims), dtype, fill, self._index, values), attrs)
+
+
+def shape_of(point: Point) -> Shape:
+    definition = point.shape_definition
+    return parse_shape(point.labels[0]) if definition is None else parse_named(definition, point.labels[0])
 
 
 def _filled(values: Sequence[Any], missing: Any) -> Array:

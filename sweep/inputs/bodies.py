@@ -85,9 +85,22 @@ def shape_with_widths(label: str, has_widths: bool) -> Shape:
         raise InputError(str(error).replace("has no aspect", "takes no widths")) from None
 
 
+def _check_one_body(shape: Shape, has_widths: bool) -> None:
+    """A label may say how particles are drawn, but not leave open what each one is."""
+    if not shape.has_body:
+        raise InputError(
+            f"your own particles cannot be {shape.label}. Give their parts, as one of the built-in shapes."
+        )
+    if not shape.is_convex:
+        raise InputError(f"{shape.label} is curved. Give each wire as a polyline, and leave out bend and persistence.")
+    if shape.has_own_widths and not has_widths:
+        raise InputError(f"the particles of {shape.label} differ in form. Use '{shape.name}', with sizes and widths.")
+
+
 def checked_bodies(given: Given) -> Bodies:
     label, positions, orientations, box, sizes, widths, _, _, quaternion, axis, links = given
     shape = shape_with_widths(label, widths is not None)
+    _check_one_body(shape, widths is not None)
     points, counts = _points(positions, shape)
     has_depth, points = points.shape[1] == 3, np.ascontiguousarray(points[:, : shape.dimension])
     first = positions[0] if isinstance(positions, list | tuple) and positions else positions
@@ -105,7 +118,7 @@ def checked_bodies(given: Given) -> Bodies:
     else:
         check_unused(shape, orientations, count, box is not None)
         axes = np.empty((0, 3))
-    if sizes is None and shape.sizes:
+    if sizes is None and shape.lengths:
         raise InputError(f"{shape.label} is disperse: pass each particle's length as sizes.")
     lengths = _per_particle("sizes", 1 if sizes is None else sizes, count)
     breadths = (

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from sweep.bodies import BODIES
 from sweep.errors import InputError, suggest
-from sweep.inputs.fields import axis_of, labels_of, named, number, positive
+from sweep.inputs.fields import axis_of, checked_by, named, number, positive, read_labels
 from sweep.shapes.labels import normalize_word, split_label
 from sweep.shapes.shape import Shape
 
@@ -68,7 +68,7 @@ def parse_electrodes(label: str) -> Electrodes:
 def check_resistances(shape: Shape, junction: float, wire: float) -> None:
     if not junction and not wire:
         raise InputError("junction_resistance and wire_resistance are both 0, which is a short circuit. Raise one.")
-    if wire and not (shape.body.is_wire and shape.width < 1):
+    if wire and not shape.has_wires:
         wires = ", ".join(kind.name for kind in BODIES.values() if kind.is_wire)
         raise InputError(
             f"wire_resistance: {shape.label} has no axis for a current to follow, so it must be 0. These have one, "
@@ -92,5 +92,7 @@ def check_tunnelling(shape: Shape, junction: float, length: float, widest_gap: f
 
 
 _EXAMPLES = 'a name like "bars" or a table like { kind = "bars", resistance = [0, 1] }'
-ElectrodesAxis = Annotated[tuple[Electrodes, ...], labels_of(parse_electrodes, make_electrodes, _EXAMPLES)]
+ElectrodesAxis = Annotated[
+    tuple[Electrodes, ...], checked_by(lambda value: read_labels(value, parse_electrodes, make_electrodes, _EXAMPLES))
+]
 ResistanceAxis = Annotated[tuple[float, ...], axis_of(resistance)]

@@ -1,9 +1,10 @@
 """The types of config values: numbers, counts, axes and shapes."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pydantic
@@ -11,7 +12,7 @@ import pydantic
 from sweep.errors import InputError, suggest
 from sweep.inputs.config_files import ConfigFiles
 from sweep.inputs.text import normalize_keys
-from sweep.shapes.labels import make_shape, parse_shape
+from sweep.shapes.named import Catalog, make_among, parse_among
 from sweep.shapes.shape import Shape
 
 MOST_POINTS = 200_000
@@ -123,38 +124,46 @@ def axis_of(check: Callable[[Any], Any]) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(lambda value: tuple(sorted({check(item) for item in _axis_values(value)})))
 
 
-def labels_of(parse: Callable[[str], Any], make: Callable[..., Any], examples: str) -> pydantic.PlainValidator:
+def read_labels(value: Any, parse: Callable[[str], Any], make: Callable[..., Any], examples: str) -> tuple[Any, ...]:
     """An axis of labelled things: texts, or tables with a `kind` whose other keys are axes. Sorted by label."""
-
-    def read(value: Any) -> tuple[Any, ...]:
-        things = set()
-        for item in _items(value):
-            if isinstance(item, str):
-                things.add(parse(item))
-                continue
-            table = normalize_keys(item) if isinstance(item, Mapping) else {}
-            if not isinstance(table.get("kind"), str):
-                raise InputError(f"cannot read {item!r}. Write {examples}.")
-            kind = table.pop("kind")
-            axes = {key: named(key, _axis_values, values) for key, values in table.items()}
-            if len(things) + math.prod(map(len, axes.values())) > _MOST_LABELS:
-                raise InputError(f"has more than {_MOST_LABELS} values, the limit. Use fewer parameter values.")
-            things.update(make(kind, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values()))
-        return tuple(sorted(things, key=lambda thing: thing.label))
-
-    return pydantic.PlainValidator(read)
+    things = set()
+    for item in _items(value):
+        if isinstance(item, str):
+            things.add(parse(item))
+            continue
+        table = normalize_keys(item) if isinstance(item, Mapping) else {}
+        if not isinstance(table.get("kind"), str):
+            raise InputError(f"cannot read {item!r}. Write {examples}.")
+        kind = table.pop("kind")
+        axes = {key: named(key, _axis_values, values) for key, values in table.items()}
+        if len(things) + math.prod(map(len, axes.values())) > _MOST_LABELS:
+            raise InputError(f"has more than {_MOST_LABELS} values, the limit. Use fewer parameter values.")
+        things.update(make(kind, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values()))
+    return tuple(sorted(things, key=lambda thing: thing.label))
 
 
 def checked_by(check: Callable[[Any], Any]) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(lambda value: check(value))
 
 
-_SHAPE_EXAMPLES = 'a name like "stick" or a table like { kind = "ellipse", aspect = [2, 5] }'
-Shapes = Annotated[tuple[Shape, ...], labels_of(parse_shape, make_shape, _SHAPE_EXAMPLES)]
+def _read_shapes(value: Any, info: pydantic.ValidationInfo) -> tuple[Shape, ...]:
+    catalog = info.context.catalog if info.context else {}
+    examples = 'a name like "stick" or a table like { kind = "ellipse", aspect = [2, 5] }'
+    return read_labels(value, functools.partial(parse_among, catalog), functools.partial(make_among, catalog), examples)
+
+
+Shapes = Annotated[tuple[Shape, ...], pydantic.PlainValidator(_read_shapes)]
 PositiveAxis = Annotated[tuple[float, ...], axis_of(positive)]
 TheoryDensities = Annotated[tuple[float, ...], axis_of(bounded(0, 1e6))]
 Positive = Annotated[float, checked_by(positive)]
 Trials = Annotated[int, checked_by(whole(1, 1e10))]
+
+
+class Context(NamedTuple):
+    """What a section's keys may name."""
+
+    files: ConfigFiles
+    catalog: Catalog
 
 
 class Section(pydantic.BaseModel):
@@ -163,10 +172,9 @@ class Section(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @classmethod
-    def read(cls: type[Model], table: Mapping[str, Any], files: ConfigFiles | None = None) -> Model:
-        """`files` is for the keys that name one; their validators find it as their context."""
+    def read(cls: type[Model], table: Mapping[str, Any], context: Context | None = None) -> Model:
         try:
-            return cls.model_validate(normalize_keys(table), context=files)
+            return cls.model_validate(normalize_keys(table), context=context)
         except pydantic.ValidationError as error:
             # A misspelt key is also a missing one, and the misspelling is the cause.
             problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")

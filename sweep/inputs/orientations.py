@@ -20,15 +20,15 @@ def checked_axes(
     """Unit vectors, n × 3; or n × 6 for a body with a second axis."""
     given = None if orientations is None else finite_array("orientations", orientations)
     if given is not None and not count and not given.size:
-        return np.empty((0, 3))
-    if shape.body.has_second_axis:
+        return np.empty((0, 6 if shape.orientation is Orientation.WHOLE else 3))
+    if shape.orientation is Orientation.WHOLE:
         return _both_axes(shape, given, count, quaternion, axis)
     forms = [(count, 3), (count, 4)] + [(count,), (count, 2)] * (shape.dimension == 2)
     if given is None or given.shape not in forms:
         meaning = f"{count} angles in radians" if shape.dimension == 2 else f"unit vectors, of shape {(count, 3)}"
         raise InputError(f"{shape.label} needs orientations: {meaning}; or quaternions, of shape {(count, 4)}.")
     if given.shape == (count, 4):
-        vectors = _turned(given, quaternion, "x" if axis is None and shape.name == "square" else axis)
+        vectors = turned_axes(given, quaternion, "x" if axis is None and shape.name == "square" else axis)
     elif quaternion is not None or axis is not None:
         raise InputError(
             "quaternion and axis describe orientations of shape (n, 4), and these are not. Leave them out."
@@ -54,9 +54,10 @@ def _both_axes(shape: Shape, given: Array | None, count: int, quaternion: str | 
     """The second is the body's next own axis: y after x, z after y, and x after z."""
     if given is None or given.shape != (count, 4):
         raise InputError(f"one axis does not say how a {shape.name} is turned. Give quaternions, {count} × 4.")
-    first = _turned(given, quaternion, axis)
+    axis = axis or "x"  # a cube looks the same along all three
+    first = turned_axes(given, quaternion, axis)
     following = "yzx"["xyz".index(str(axis).lower())]
-    return np.column_stack([first, _turned(given, quaternion, following)])
+    return np.column_stack([first, turned_axes(given, quaternion, following)])
 
 
 def check_unused(shape: Shape, orientations: ArrayLike | None, count: int, has_box: bool) -> None:
@@ -72,17 +73,23 @@ def check_unused(shape: Shape, orientations: ArrayLike | None, count: int, has_b
         )
     if not has_box and count in (shape.dimension, 6) and given.shape in ((count,), (count, count)):
         warnings.warn(f"{shape.label} has no use for the orientations that were given. {advice}", stacklevel=5)
-    elif (
-        shape.body.orientation is Orientation.FIXED
-        and given.ndim == 1
-        and np.abs(np.sin(2 * given)).max(initial=0) > _OFF_PLANE
-    ):
+    elif shape.body.orientation is Orientation.FIXED and _are_turned(given):
+        turning = shape.name.removeprefix("aligned_")
         warnings.warn(
-            f"{shape.label} ignores the orientations that were given. To turn them, use square.", stacklevel=5
+            f"{shape.label} ignores the orientations that were given. To turn them, use {turning}.", stacklevel=5
         )
 
 
-def _turned(quaternions: Array, order: str | None, axis: str | None) -> Array:
+def _are_turned(orientations: Array) -> bool:
+    """Whether some angle or some quaternion takes an edge of a square or a cube off the box's axes."""
+    if orientations.ndim == 1:
+        return bool(np.abs(np.sin(2 * orientations)).max(initial=0) > _OFF_PLANE)
+    sizes = np.abs(orientations)
+    largest = sizes.max(axis=1, keepdims=True)
+    return bool((np.minimum(sizes, largest - sizes) > _OFF_PLANE * largest).any()) and orientations.shape[1] == 4
+
+
+def turned_axes(quaternions: Array, order: str | None, axis: str | None) -> Array:
     if str(order).lower() not in ("wxyz", "xyzw") or str(axis).lower() not in ("x", "y", "z"):
         raise InputError(
             "quaternions need their order, as quaternion='wxyz' (HOOMD, LAMMPS) or 'xyzw' (OVITO, SciPy), and the "

@@ -17,11 +17,11 @@ from sweep.errors import InputError
 from sweep.inputs import workbook
 from sweep.inputs.text import decode_text, read_bytes
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _ABSENT = ("", "nan", "na", "null")
 _NO_VALUE = re.compile(r"[+-]?(nan|inf)|n/?a|null|none|#.+", re.IGNORECASE)
 _MEND = "Mend it, or start the line with # to skip it."
-_FILLER = " \t;,|\"'"
+FILLER = " \t;,|\"'"
 _NO_SPREADSHEET_ERROR = r"(?!N/A|NV\b|[A-Z/0]+[!?])"  # as in #DIV/0!, which must not hide its row
 _COMMENT = re.compile(rf"^[\s\"']*(#{_NO_SPREADSHEET_ERROR}|%|//|!|@|```).*|\s#{_NO_SPREADSHEET_ERROR}.*")
 SUMMARY = re.compile(r"(mean|average|avg|median|total|sum|std|stdev|min|max):?", re.IGNORECASE)
@@ -47,7 +47,7 @@ class Layout(NamedTuple):
 
     def rows(self, source: str, text: Sequence[str], numbers: Iterable[int]) -> list[Row]:
         """Of the lines with these numbers, from 1."""
-        rows = (Row(number, _split(line, self.delimiter)) for number, line in _contents(text, numbers).items())
+        rows = (Row(number, _split(line, self.delimiter)) for number, line in contents_of(text, numbers).items())
         kept = [row for row in rows if row.cells not in self.above]
         _check_rows(source, kept, self.least_cells)
         return kept
@@ -89,7 +89,7 @@ class UserTable:
 
     def _number(self, row: Row, column: int) -> float:
         cell = row.cell(column)
-        value = float(re.sub("[dD]", "e", cell.replace(",", "."))) if _NUMBER.fullmatch(cell) else math.nan
+        value = float(re.sub("[dD]", "e", cell.replace(",", "."))) if NUMBER.fullmatch(cell) else math.nan
         if not math.isfinite(value):
             problem = f"'{cell}' is not a number" if cell else "a cell is empty, or another row has more of them"
             raise InputError(f"{self.source}, line {row.line}: {problem}. {_MEND}")
@@ -115,24 +115,26 @@ def parse_table(path: Path, content: bytes, sheet: str | None) -> UserTable:
     return table
 
 
-def _contents(text: Sequence[str], numbers: Iterable[int]) -> dict[int, str]:
+def contents_of(text: Sequence[str], numbers: Iterable[int]) -> dict[int, str]:
     """By number from 1, the lines that hold more than a comment."""
-    return {number: line for number in numbers if (line := _COMMENT.sub("", text[number - 1])).strip(_FILLER)}
+    return {number: line for number in numbers if (line := _COMMENT.sub("", text[number - 1])).strip(FILLER)}
 
 
-def parse_lines(source: str, text: Sequence[str], is_sheet: bool = False, left_out: range = range(0)) -> UserTable:
-    """`left_out` are the numbers of lines that are not looked at."""
+def parse_lines(
+    source: str, text: Sequence[str], is_sheet: bool = False, left_out: range = range(0), least_columns: int = 2
+) -> UserTable:
+    """`left_out` are the numbers of lines that are not looked at. `least_columns` counts those with numbers."""
     numbers: Iterable[int] = range(1, len(text) + 1)
     if left_out:
         numbers = itertools.chain(range(1, left_out.start), range(left_out.stop, len(text) + 1))
-    lines = _contents(text, numbers)
-    with_numbers = [line for line in lines.values() if len(_numbers_in(_words(line))) > 1]
+    lines = contents_of(text, numbers)
+    with_numbers = [line for line in lines.values() if len(_numbers_in(_words(line))) >= least_columns]
     sample = with_numbers[len(with_numbers) // 3 :]  # titles, which may hold numbers too, stand at the top
     delimiter = "\t" if is_sheet else _delimiter(sample)
     sampled = [_split(line, delimiter) for line in sample]
     counts = Counter(column for cells in sampled for column in _numeric_columns(cells))
     usual = {column for column, count in counts.items() if count > len(sample) / 2}
-    if len(usual) < 2:
+    if len(usual) < least_columns:
         raise InputError(f"{source} has no rows of numbers. Give each number a cell of its own, with no unit.")
     width = Counter(map(len, sampled)).most_common(1)[0][0]
     rows = [Row(number, _split(line, delimiter)) for number, line in lines.items()]
@@ -149,7 +151,7 @@ def parse_lines(source: str, text: Sequence[str], is_sheet: bool = False, left_o
     for number, raw in enumerate(text[: rows[0].line - 1], 1):
         if _is_figure_title(raw, delimiter):  # the words before its "against" may still list the columns
             other_text.append((number, _FIGURE_TITLE.split(raw)[0]))
-        elif raw.strip(_FILLER):
+        elif raw.strip(FILLER):
             cells = _as_header(raw, delimiter, rows, range(max(usual) + 1, width + 1))
             is_plain = cells is not None and (delimiter is None or delimiter in raw) and "=" not in raw
             if cells:
@@ -169,15 +171,15 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 
 def _words(line: str) -> list[str]:
-    return re.split(r"[\s;,|\"']+", line.strip(_FILLER))
+    return re.split(r"[\s;,|\"']+", line.strip(FILLER))
 
 
 def _numbers_in(cells: list[str]) -> list[str]:
-    return [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    return [cell for cell in cells if NUMBER.fullmatch(cell)]
 
 
 def _numeric_columns(cells: list[str]) -> set[int]:
-    return {column for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
+    return {column for column, cell in enumerate(cells) if NUMBER.fullmatch(cell)}
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -192,7 +194,7 @@ def _delimiter(lines: list[str]) -> str | None:
         return None if ragged and any("\t\t" in line.strip() for line in lines) else "\t"
     # In "1,5 2,5" the commas are decimal; in "1.5, 2.5" and "1,2" they separate.
     spaced = all(
-        len(cells := _split(line, None)) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells if "," in cell)
+        len(cells := _split(line, None)) > 1 and all(NUMBER.fullmatch(cell) for cell in cells if "," in cell)
         for line in lines
     )
     return None if spaced or not any("," in line for line in lines) else ","

@@ -23,8 +23,13 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_OFFICE))
 
 
-def read_sheet(path: Path, content: bytes, wanted: str | None) -> Sheet:
-    """The named sheet, or else the only visible one with numbers. A formula gives its saved value."""
+def read_sheet(
+    path: Path, content: bytes, wanted: str | None, choice: str = "--sheet", least_columns: int = 2
+) -> Sheet:
+    """The named sheet, or else the only visible one with numbers. A formula gives its saved value.
+
+    `choice` is how users name a sheet.
+    """
     import openpyxl
 
     try:
@@ -40,10 +45,11 @@ def read_sheet(path: Path, content: bytes, wanted: str | None) -> Sheet:
                 return _as_lines(sheet)
         raise InputError(f"{path} has no sheet '{wanted}'. {suggest(wanted, [sheet.title for sheet in sheets])}")
     visible = [_as_lines(sheet) for sheet in sheets if sheet.sheet_state == "visible"]
-    filled = [sheet for sheet in visible if sum(bool(re.search(r"\d\t+[-+\d]", line)) for line in sheet.lines) > 1]
+    numbers = r"\d\t+[-+\d]" if least_columns > 1 else r"(^|\t)[-+]?\d"
+    filled = [sheet for sheet in visible if sum(bool(re.search(numbers, line)) for line in sheet.lines) > 1]
     if len(filled) > 1:
         names = ", ".join(sheet.name for sheet in filled)
-        raise InputError(f"{path} has numbers in several sheets: {names}. Choose one with --sheet.")
+        raise InputError(f"{path} has numbers in several sheets: {names}. Choose one with {choice}.")
     if not filled:
         raise InputError(
             f"{path} has no sheet with rows of numbers. If its cells are formulas, save it once from a spreadsheet "

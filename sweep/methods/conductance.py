@@ -21,10 +21,12 @@ from sweep.inputs.electrical import (
 )
 from sweep.inputs.fields import PositiveAxis, axis_of, bounded
 from sweep.methods.simulation import MOST_TRIALS, Simulation
+from sweep.neighbors.part_system import in_parts
+from sweep.neighbors.searches import rods_of
 from sweep.neighbors.system import ListedSystem
 from sweep.observables.circuit.experiment import Experiment
 from sweep.observables.circuit.observable import Conductivity
-from sweep.observables.own_conductance import solve_between_bars, solve_periodic
+from sweep.observables.own_conductance import of_whole_particles, solve_between_bars, solve_periodic
 from sweep.observables.snapshot import Snapshot, snapshot_of
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
@@ -63,7 +65,7 @@ class ConductanceSection(SimulatedSection):
 def _usual_box(shape: Shape, section: ConductanceSection) -> float:
     if any(electrodes.has_bars for electrodes in section.electrodes):
         raise InputError("box: it is the distance between the bars, so it has no default. Add it.")
-    usual = _USUAL_BOX[shape.dimension] * round(shape.reach)
+    usual = _USUAL_BOX[shape.dimension] * shape.rounded_reach
     return placement_of(shape).usual_box("conductance", affordable_box(shape, usual, 1e5, 2 * shape.density_scale))
 
 
@@ -83,7 +85,8 @@ def _check(experiment: Experiment, source: SimulatedSource) -> None:
         raise InputError(f"box: a device's sides can be at most {_LONGEST_DEVICE * shape.reach:.3g}. Use shorter ones.")
     else:
         placement.check(math.prod(source.torus) ** (1 / shape.dimension), density)
-    if (contacts := source.drawn_particles * placement.rough_contacts(density) / 2) > _MOST_CONTACTS:
+    joints = 0 if shape.is_plain else rods_of(shape).per_particle - 1
+    if (contacts := source.drawn_particles * (placement.rough_contacts(density) / 2 + joints)) > _MOST_CONTACTS:
         raise InputError(
             f"box: {shape.label} in box {box:g} at density {density:.3g} has {contacts:.2g} contacts per "
             f"trial; the limit is {_MOST_CONTACTS:.2g}. Use a smaller box."
@@ -95,7 +98,7 @@ class Conductance(Simulation[ConductanceSection]):
     dims = ("shape", "electrodes", "box", "density", "junction_resistance", "wire_resistance", "tunnelling_length")
     section = ConductanceSection
     shown = (
-        "sigma", "sigma_along", "sigma_across", "sigma_spread", "resistivity", "conducting",
+        "sigma", "sigma_along", "sigma_across", "sigma_xy", "sigma_spread", "resistivity", "conducting",
         "trials", "status", "caveat",
     )  # fmt: skip
     headlines = (Headline("sigma"),)
@@ -123,7 +126,7 @@ class Conductance(Simulation[ConductanceSection]):
     def successor(self, point: Point) -> Point:
         experiment = self.experiment(point)
         tunnels_to_bars = experiment.electrodes.has_bars and experiment.resistances.tunnelling_length
-        return point._replace(settings=_TUNNELLING_BARS if tunnels_to_bars else ())
+        return self.point(self.labels(point), _TUNNELLING_BARS if tunnels_to_bars else ())
 
     def draw(self, point: Point) -> Draw:
         """The resistances play no part, so their axes compare the same networks."""
@@ -153,7 +156,7 @@ class Conductance(Simulation[ConductanceSection]):
         long_name = "side of the periodic box, or distance between the bars"
         table.coordinate("box", table.labels("box"), long_name, LENGTH_UNIT)
         hidden = set()
-        if not any(shape.order for shape in table.shapes):
+        if not any(shape.is_aligned for shape in table.shapes):
             hidden |= {"sigma_along", "sigma_across"}
         if not any(parse_electrodes(label).has_bars for label in table.labels("electrodes")):
             hidden.add("sigma_spread")
@@ -166,12 +169,18 @@ class Conductance(Simulation[ConductanceSection]):
         system, piece = sample.system, sample.piece
         if not len(system.positions):
             return snapshot_of(system, experiment.box, experiment.density, seed, trial)
+        parts, ohms = in_parts(system), experiment.resistances
         if piece is None:
-            conduction = solve_periodic(system, experiment.resistances)
+            conduction = of_whole_particles(solve_periodic(parts, ohms), parts.owners)
         else:
-            conduction = solve_between_bars(system, experiment.resistances, piece, [0], experiment.electrodes.label)
-            contacts = np.pad(conduction.contacts.T, ((0, 1), (0, 0))).astype(np.uint32, order="C")
-            system = ListedSystem(system.shape, system.sides, system.positions - piece.low[0], system.poses, contacts)
+            conduction = solve_between_bars(parts, ohms, piece, [0], experiment.electrodes.label)
+            conduction = of_whole_particles(conduction, parts.owners)
+            pairs = conduction.contacts if parts is system else np.unique(conduction.contacts, axis=0)
+            contacts, positions = (
+                np.pad(pairs.T, ((0, 1), (0, 0))).astype(np.uint32, order="C"),
+                system.positions - piece.low[0],
+            )
+            system = ListedSystem(system.shape, system.sides, positions, system.poses, contacts, system.traits)
         return replace(snapshot_of(system, experiment.box, experiment.density, seed, trial), conduction=conduction)
 
     def describe(self, point: Point) -> str:

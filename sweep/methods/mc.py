@@ -1,19 +1,21 @@
 """[mc]: cluster statistics and pair connectedness from simulation."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 
 from sweep.grid.base import SimulatedSection
 from sweep.grid.binning import AngleStep, angle_centres, distance_settings, steps_within
-from sweep.grid.table import Table, group_setting, regular_grid
+from sweep.grid.table import Entry, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
 from sweep.methods.simulation import MOST_TRIALS, Simulation
 from sweep.observables.clusters.observable import JACKKNIFE_BATCHES, ClusterStatistics
 from sweep.observables.clusters.pairs import PairBins
 from sweep.observables.clusters.sizes import SIZE_EDGES, size_bins
+from sweep.observables.clusters.species import along_names
 from sweep.sources import placement_of
 from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import Estimate
@@ -35,7 +37,7 @@ class BoxesSection(SimulatedSection):
         for shape in self.shape:
             placement = placement_of(shape)
             trials = self.trial_limit(placement.usual_trials(_USUAL_TRIALS), MOST_TRIALS)
-            boxes = self.box or [placement.usual_box("mc", _USUAL_BOX[shape.dimension])]
+            boxes = self.box or [placement.usual_box("mc", _USUAL_BOX[shape.dimension] * shape.unit)]
             for box, density in itertools.product(boxes, self.density):
                 placement.check(box, density)
                 yield {"shape": shape.label, "box": box, "density": density}, trials
@@ -82,7 +84,7 @@ class MonteCarlo(Simulation[McSection]):
         if not settings.get("r_max"):
             return PairBins()
         distances = steps_within(min(settings["r_max"], self.labels(point)["box"] / 2), settings["r_step"])
-        angles = round(90 / settings["angle_step"]) if self.shape(point).body.oriented else 1
+        angles = round(90 / settings["angle_step"]) if self.shape(point).oriented else 1
         return PairBins(distances, settings["r_step"], angles)
 
     def observable(self, point: Point, ensemble: Ensemble) -> ClusterStatistics:
@@ -99,6 +101,22 @@ class MonteCarlo(Simulation[McSection]):
         table.coordinate("size", SIZE_EDGES[:sizes], "smallest cluster size of the bin", "particles")
         table.coordinate("size_width", np.diff(SIZE_EDGES)[:sizes], "sizes in the bin", "particles", ("size",))
         table.coordinate("batch", np.arange(JACKKNIFE_BATCHES), "batch of trials that is left out")
+        if names := self._species_names(points):
+            table.coordinate("species", names, "species of a mixture")
+            table.coordinate("partner", names, "species of the particles that it touches")
+
+    def _species_names(self, points: Iterable[Point]) -> list[str]:
+        """Those of all mixtures, in the order of their definitions."""
+        mixtures = (shape.species for shape in map(self.shape, sorted(points)) if len(shape.species) > 1)
+        return list(dict.fromkeys(own.name for species in mixtures for own in species))
+
+    def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
+        names, completed = self._species_names(entries), dict(entries)
+        for point, entry in entries.items():
+            if entry.estimate and len(self.shape(point).species) > 1:
+                moved = Estimate(along_names(self.shape(point), entry.values, names))
+                completed[point] = replace(entry, estimate=entry.estimate | moved)
+        return super().tabulate(completed)
 
     def _mean_particles(self, point: Point) -> float:
         labels = self.labels(point)

@@ -25,7 +25,9 @@ _OF_MC = ("box_too_small", "r_unbiased")  # tables take a group with these for t
 class ObserveSection(BoxesSection):
     """The mean of your own function. A `target_error` is the largest relative error of any variable."""
 
-    function: Annotated[UserFunction, pydantic.PlainValidator(lambda value, info: find_function(value, info.context))]
+    function: Annotated[
+        UserFunction, pydantic.PlainValidator(lambda value, info: find_function(value, info.context.files))
+    ]
     """`"mine.py:name"` for a file beside the config, or `"package.module:name"`. In Python, also a function."""
 
 

@@ -11,7 +11,6 @@ from sweep.grid.base import Headline, Method, SimulatedSection
 from sweep.grid.table import Entry, Table
 from sweep.inputs.fields import PositiveAxis
 from sweep.observables.snapshot import Snapshot, snapshot_of
-from sweep.shapes.labels import parse_shape
 from sweep.sources import placement_of
 from sweep.sources.base import ThresholdSearch
 from sweep.statistics import tally
@@ -107,7 +106,7 @@ class Thresholds(Method[ThresholdSection]):
         by_shape: dict[str, dict[Point, Entry]] = {}
         for point in sorted(entries):
             by_shape.setdefault(self.labels(point)["shape"], {})[point] = entries[point]
-        searches = [placement_of(parse_shape(label)).threshold_search() for label in by_shape]
+        searches = [self._search(next(iter(own))) for own in by_shape.values()]
         results, completed = [], dict(entries)
         for search, own in zip(searches, by_shape.values(), strict=True):
             result, boxes = _put_together(search, own)

@@ -76,7 +76,8 @@ def _is_float(vector: Any) -> bool:
 
 
 def _call_llvm(builder: Any, name: str, vector: Any, *flags: Any) -> Any:
-    suffix = f"v{vector.type.count}{vector.type.element.intrinsic_name}"
+    kind = vector.type
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}" if isinstance(kind, ir.VectorType) else kind.intrinsic_name
     function_type = ir.FunctionType(vector.type, [vector.type, *(flag.type for flag in flags)])
     return builder.call(get_or_insert_function(builder.module, function_type, f"{name}.{suffix}"), [vector, *flags])
 
@@ -280,6 +281,7 @@ def offsets(typing: Any, values: Any, origin: Any) -> Any:
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
+    """Of lanes, or of one float."""
     return value(value), lambda context, builder, _, values: _call_llvm(builder, "llvm.sqrt", values[0])
 
 

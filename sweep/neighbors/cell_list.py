@@ -8,20 +8,22 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sweep import recipe
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body
+from sweep.bodies.body import LENGTH, WIDTH, ContactTest
 from sweep.bodies.rows import body_at, pose_reader
 from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined, kernel, whole
 from sweep.neighbors.forest import FIRST, IMAGE, OVERFLOW, SECOND, pack_image
+from sweep.neighbors.particles import Searched
 from sweep.neighbors.scan import wrap
-from sweep.shapes.shape import Shape
 
 MOST_ENTRIES = 2**31  # expected ones; they are numbered in 32 bits
+_ROUNDING = 1e-6  # of a particle's length
 _OWNER, _NEXT = range(2)  # an entry of a cell's linked list; entry 0 ends a list
 
 
@@ -48,27 +50,37 @@ class CellList:
         return 170 + 10 * self.entries + 4 * self.cells
 
 
-def _radius(shape: Shape) -> float:
+def _radius(shape: Searched) -> float:
     """Of the capped rod around a particle of unit length, with a margin for rounding."""
-    return shape.bounds.radius + 1e-6
+    return shape.bounds.radius + _ROUNDING
 
 
-def best_cell_list(shape: Shape, number_density: float, lengths: Array) -> CellList:
+def best_cell_list(shape: Searched, number_density: float, lengths: Array) -> CellList:
     """The cheapest cell size, for a sample of the particles' lengths."""
-    dimension, choices = shape.dimension, []
+    return cell_list_for_rods(shape.dimension, number_density, shape.bounds.spine * lengths, _radius(shape) * lengths)
+
+
+def cell_list_for_rods(
+    dimension: int, number_density: float, spines: Array, radii: Array, weights: Array | None = None
+) -> CellList:
+    """The same for a sample of the capped rods around them."""
+    choices = []
     spacing, steps = number_density ** (-1 / dimension), recipe.CELL_LIST_SIZE_STEPS
     for cell in spacing * recipe.CELL_LIST_SIZE_STEP ** np.arange(-steps, steps + 1):
-        thickness = 1 + 2 * _radius(shape) * lengths / cell
-        passes = (1 + dimension / 4) * shape.bounds.spine * lengths / cell
-        entries = float(np.mean(thickness ** (dimension - 1) * (thickness + passes)))
+        thickness = 1 + 2 * radii / cell
+        passes = (1 + dimension / 4) * spines / cell
+        entries = float(np.average(thickness ** (dimension - 1) * (thickness + passes), weights=weights))
         per_cell = number_density * cell**dimension
         choices.append(CellList(float(cell), entries, entries * entries * per_cell / 2, 1 / per_cell))
     return min(choices, key=lambda choice: choice.nanoseconds)
 
 
-def find_contacts(shape: Shape, positions: Array, bodies: Array, box: Array, cell_list: CellList) -> tuple[Array, int]:
+def find_contacts(
+    shape: Searched, positions: Array, bodies: Array, box: Array, cell_list: CellList
+) -> tuple[Array, int]:
     """All contacts (see `forest`), and the number of pairs tested. Positions are n × 3, inside the box."""
     count = len(positions)
+    assert shape.test is not None
     cells = np.maximum(1, box // cell_list.cell).astype(np.int64)
     cells[shape.dimension :] = 1
     room = 1
@@ -77,8 +89,8 @@ def find_contacts(shape: Shape, positions: Array, bodies: Array, box: Array, cel
         entries = np.empty((room * int(1.25 * cell_list.entries * count + 64), 2), np.uint32)
         contacts = np.empty((3, room * (3 * count + 64)), np.uint32)
         visited = np.empty(room * 64 * int(cell_list.entries + 4), np.int64)
-        found, tested = _search_kernel(shape.body)(
-            positions, bodies, box, cells, shape.width, shape.bounds.spine, _radius(shape),
+        found, tested = _search_kernel(shape.test)(
+            positions, bodies, box, cells, shape.test_constants, shape.bounds.spine, _radius(shape),
             heads, entries, visited, np.full(count, -1, np.int32), contacts,
         )  # fmt: skip
         if found != OVERFLOW:
@@ -157,17 +169,26 @@ def _nearest_image(positions: Array, i: int, j: int, box: Array, axis: int) -> t
 
 
 @functools.cache
-def _search_kernel(body: Body) -> Callable[..., tuple[int, int]]:
-    touch, pose_at = body.touch, pose_reader(body)
+def _search_kernel(test: ContactTest) -> Callable[..., tuple[int, int]]:
+    touch, pose_at, has_own_widths = test.touch, pose_reader(test), test.has_own_widths
+
+    @inlined
+    def rod_around(bodies: Array, i: int, spine: float, radius: float) -> tuple[float, float]:
+        """Half its spine, and its radius."""
+        length = bodies[i, LENGTH]
+        if has_own_widths:
+            return max(length - bodies[i, WIDTH], 0.0) / 2, bodies[i, WIDTH] / 2 + _ROUNDING * length
+        return spine * length / 2, radius * length
 
     def search_cells(
-        positions: Array, bodies: Array, box: Array, cells: Array, width: float, spine: float, radius: float,
+        positions: Array, bodies: Array, box: Array, cells: Array, width: Any, spine: float, radius: float,
         heads: Array, entries: Array, visited: Array, last_tested: Array, contacts: Array,
     ) -> tuple[int, int]:  # fmt: skip
         used, found, tested = 1, 0, 0
         for i in range(len(positions)):
-            centre, length = (positions[i, 0], positions[i, 1], positions[i, 2]), bodies[i, LENGTH]
-            visits = visit_cells(centre, body_at(bodies, i), spine * length / 2, radius * length, box, cells, visited)
+            centre = (positions[i, 0], positions[i, 1], positions[i, 2])
+            half_spine, own_radius = rod_around(bodies, i, spine, radius)
+            visits = visit_cells(centre, body_at(bodies, i), half_spine, own_radius, box, cells, visited)
             if visits == OVERFLOW or used + visits > len(entries):
                 return OVERFLOW, 0
             last_tested[i], pose = i, pose_at(bodies, i)

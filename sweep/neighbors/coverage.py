@@ -14,7 +14,8 @@ def covered_probes(system: System, probes: int, generator: np.random.Generator) 
         return 0
     points = np.zeros((probes, 3))
     points[:, : shape.dimension] = generator.random((probes, shape.dimension)) * sides[: shape.dimension]
-    bodies = np.concatenate([system.poses, np.tile([1.0, 0, 0, 0], (probes, 1))])
+    poses = system.tested_poses
+    bodies = np.concatenate([poses, np.tile(np.eye(poses.shape[1])[0], (probes, 1))])
     cover = best_cell_list(shape, len(bodies) / np.prod(sides[: shape.dimension]), bodies[:, 3])
     contacts, _ = find_contacts(shape, np.concatenate([system.positions, points]), bodies, sides, cover)
     return len(np.unique(contacts[FIRST, (contacts[FIRST] >= count) & (contacts[SECOND] < count)]))

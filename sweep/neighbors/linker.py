@@ -1,76 +1,26 @@
 """Link drawn particles into clusters, with whichever contact search is faster for them."""
 
-import functools
-from dataclasses import dataclass
-
 import numpy as np
 
-from sweep import recipe
 from sweep.arrays import Array
 from sweep.neighbors import forest
-from sweep.neighbors.cell_list import CellList, best_cell_list, find_contacts
-from sweep.neighbors.particles import PADDING, Particles, axis_rows, with_headroom
+from sweep.neighbors.cell_list import find_contacts
+from sweep.neighbors.particles import PADDING, Particles, Searched, trait_rows, with_headroom
 from sweep.neighbors.scan import BATCH, FULL, scan_kernel
-from sweep.shapes.shape import Shape
+from sweep.neighbors.searches import Search
 
 NO_BIRTHS = NO_IMAGES = np.zeros(0, np.uint32)
-
-
-@dataclass(frozen=True)
-class Search:
-    """How contacts are found, with the expected cost per particle of a whole trial."""
-
-    cell_list: CellList | None
-    nanoseconds: float
-    bytes: float
-    is_screened: bool = False
-    """A scan with the body's `may_touch`, whose hits are then tested in double precision, as a cell list's are."""
-    known: Array | None = None
-    """The contacts themselves, where nothing is left to search for."""
-
-
-@functools.lru_cache(maxsize=1024)
-def choose_search(shape: Shape, density: float) -> Search:
-    """Scan rows unless small cells or a screen are clearly cheaper. It follows `recipe`, and never the machine."""
-    number_density, dimension = density / shape.measure, shape.dimension
-    candidates = number_density * shape.reach**dimension * recipe.CANDIDATES_PER_CUBE[dimension]
-    contacts = 2 * density / shape.density_scale
-    test = "with aspect" if shape.body.width is None else "without aspect"
-    testing = recipe.SCAN_TIME_PER_CANDIDATE[test] * (dimension - 1) * candidates
-    scan = Search(None, 10 + 4 * contacts + 0.35 * testing, _scan_bytes(shape))  # as measured; it decides nothing
-    if candidates < recipe.ALWAYS_SCAN_BELOW:
-        return scan
-
-    lengths = shape.sizes((np.arange(1000) + 0.5) / 1000) if shape.sizes else np.ones(1)
-    cell_list = best_cell_list(shape, number_density, lengths)
-    listing_time = cell_list.nanoseconds + recipe.CELL_LIST_TIME_PER_CONTACT * contacts
-    if listing_time > recipe.SCAN_TIME + recipe.SCAN_TIME_PER_CONTACT * contacts + testing:
-        return scan
-
-    screening_time = _screening_time(shape, number_density, candidates)
-    if shape.body.may_touch and screening_time < listing_time:
-        return Search(None, screening_time, scan.bytes + 8 * contacts, is_screened=True)
-    return Search(cell_list, listing_time, scan.bytes + cell_list.bytes + 24 * contacts)
-
-
-def _scan_bytes(shape: Shape) -> int:
-    floats = 1 + shape.dimension + axis_rows(shape.body) + (1 if shape.sizes else 0)
-    return 4 * floats + 16
-
-
-def _screening_time(shape: Shape, number_density: float, candidates: float) -> float:
-    share = min(1.0, recipe.SCREEN_PASSING_PER_WIDTH * shape.width / max(1 - shape.order, 1e-9) ** 0.5)
-    passing = recipe.SCREEN_PASSING * number_density * share
-    return recipe.SCREEN_TIME + recipe.SCREEN_TIME_PER_CANDIDATE * candidates + recipe.SCREEN_TIME_PER_PASSING * passing
 
 
 class Linker:
     """Holds the forest and the deferred contacts of the last trial, in buffers that grow as needed."""
 
-    def __init__(self, shape: Shape, search: Search) -> None:
-        self._cell_list, self._known = search.cell_list, search.known
-        self._scan = scan_kernel(shape.body, shape.sizes is not None, search.is_screened)
-        self._width = shape.width
+    def __init__(self, shape: Searched, search: Search) -> None:
+        self._shape, self._search = shape, search
+        self._scan = None
+        if shape.test is not None and search.cell_list is None and search.known is None:
+            self._scan = scan_kernel(shape.test, trait_rows(shape) > 0, search.is_screened)
+            self._constants = shape.test_constants
         self._found = np.empty((2, 2 * BATCH + 16), np.uint32)
         self.deferred = np.empty((3, 4 * BATCH + 16), np.uint32)
         self.parent = np.empty(0, np.uint32)
@@ -81,11 +31,7 @@ class Linker:
         """The labels of the clusters that wrap, after `label`."""
 
     @staticmethod
-    def at_density(shape: Shape, density: float) -> "Linker":
-        return Linker(shape, choose_search(shape, density))
-
-    @staticmethod
-    def of_known_contacts(shape: Shape, contacts: Array) -> "Linker":
+    def of_known_contacts(shape: Searched, contacts: Array) -> "Linker":
         return Linker(shape, Search(None, 0, 0, known=contacts))
 
     def link(self, particles: Particles, birth: Array = NO_BIRTHS) -> int:
@@ -94,7 +40,7 @@ class Linker:
             self.parent = np.empty(with_headroom(particles.count), np.uint32)
             self.scratch = np.empty_like(self.parent)
         while True:
-            search = self._link_listed if self._cell_list or self._known is not None else self._link_by_scan
+            search = self._link_by_scan if self._scan else self._link_listed
             waiting, self.contact_count = search(particles, birth)
             if waiting >= 0:
                 return waiting
@@ -121,17 +67,22 @@ class Linker:
 
     def _link_by_scan(self, particles: Particles, birth: Array) -> tuple[int, int]:
         grid = particles.grid
+        assert self._scan is not None
         return self._scan(
-            particles.place, particles.axis, particles.size, particles.starts, birth, grid.rows_per_side, grid.columns,
-            grid.span, grid.cell_width, grid.cell_height, self._width, self.parent, self._found, self.deferred,
+            particles.place, particles.axis, particles.traits, particles.starts, birth,
+            grid.rows_per_side, grid.columns, grid.span, grid.cell_width, grid.cell_height,
+            self._constants, self.parent, self._found, self.deferred,
         )  # fmt: skip
 
+    def _list_contacts(self, particles: Particles) -> Array:
+        """In an array of their own, as joining overwrites it."""
+        if self._search.cell_list is None:
+            return np.array(self._search.known)
+        positions, poses = particles.positions(), particles.tested_poses()
+        return find_contacts(self._shape, positions, poses, particles.grid.sides, self._search.cell_list)[0]
+
     def _link_listed(self, particles: Particles, birth: Array) -> tuple[int, int]:
-        if self._cell_list:
-            sides = particles.grid.sides
-            found, _ = find_contacts(particles.shape, particles.positions(), particles.poses(), sides, self._cell_list)
-        else:
-            found = np.array(self._known)  # a copy, as joining overwrites it
+        found = self._list_contacts(particles)
         if found.shape[1] >= self.deferred.shape[1]:
             self.deferred = np.empty((3, with_headroom(found.shape[1])), np.uint32)
         forest.plant(self.parent, particles.count)

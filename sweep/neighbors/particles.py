@@ -4,19 +4,43 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from sweep import recipe
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body
+from sweep.bodies.body import LENGTH, Bounds, ContactTest, Orientation
 from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined
 from sweep.native.lanes import WIDE
-from sweep.shapes.shape import Shape
+from sweep.shapes.distributions import Quantiles
 
 COLUMN, X, Y, Z = range(4)  # the rows of Particles.place
+SIZE, OWN_WIDTH, SPECIES, FIRST_SEED, SECOND_SEED = range(5)  # and of Particles.traits
+TRAITS = 5
 PADDING = WIDE  # lanes may read this far past the last particle
+
+
+class Searched(Protocol):
+    """What the searches need to know of a `Shape`. The parts of particles offer the same."""
+
+    @property
+    def dimension(self) -> int: ...
+    @property
+    def orientation(self) -> Orientation: ...
+    @property
+    def reach(self) -> float: ...
+    @property
+    def bounds(self) -> Bounds: ...
+    @property
+    def sizes(self) -> Quantiles | None: ...
+    @property
+    def has_traits(self) -> bool: ...
+    @property
+    def test(self) -> ContactTest | None: ...
+    @property
+    def test_constants(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -32,7 +56,7 @@ class Grid:
     span: int
 
     @staticmethod
-    def fitting(shape: Shape, box: float, mean_count: float, length: float | None = None) -> "Grid":
+    def fitting(shape: Searched, box: float, mean_count: float, length: float | None = None) -> "Grid":
         length = length or box
         across, along = (max(1, int(side / shape.reach)) for side in (box, length))
 
@@ -67,11 +91,12 @@ class Particles:
 
     place: the column, then float32 coordinates from the cell's corner, so precision ignores the box size.
     axis: unit vectors, one row per component; no rows if the shape has no orientation, and six with a second axis.
-    size: lengths; empty if all are 1.
+    traits: no rows if all particles are alike, and one if they differ in size. A shape that `has_traits` has all: the
+        overall length, the width, the number of the species, and two random numbers that bend a worm-like chain.
     starts: the first particle of each cell, and `count` at the end.
     """
 
-    def __init__(self, shape: Shape, grid: Grid) -> None:
+    def __init__(self, shape: Searched, grid: Grid) -> None:
         self.shape = shape
         self.grid = grid
         self.starts = np.zeros(grid.rows * grid.columns + 1, np.uint32)
@@ -87,8 +112,8 @@ class Particles:
     def _allocate(self, capacity: int) -> None:
         dimension = self.shape.dimension
         self.place = np.zeros((1 + dimension, capacity), np.float32)
-        self.axis = np.zeros((axis_rows(self.shape.body), capacity), np.float32)
-        self.size = np.zeros(capacity if self.shape.sizes else 0, np.float32)
+        self.axis = np.zeros((axis_rows(self.shape), capacity), np.float32)
+        self.traits = np.zeros((trait_rows(self.shape), capacity), np.float32)
 
     def cells(self) -> Array:
         """Each particle's cell."""
@@ -109,9 +134,19 @@ class Particles:
         poses = np.tile([1.0, 0, 0, 1, 0, 0, 0][: 4 + second.shape[1]], (self.count, 1))
         poses[:, : first.shape[1]] = first
         poses[:, LENGTH + 1 :] = second
-        if len(self.size):
-            poses[:, LENGTH] = self.size[: self.count]
+        if len(self.traits):
+            poses[:, LENGTH] = self.traits[SIZE, : self.count]
         return poses
+
+    def tested_poses(self) -> Array:
+        """As the shape's contact test takes them."""
+        if not self.shape.has_traits:
+            return self.poses()
+        return np.column_stack([self.poses(), self.traits[OWN_WIDTH, : self.count]])
+
+    def own_traits(self) -> Array | None:
+        """Those of a shape that `has_traits`, in double precision."""
+        return self.traits[:, : self.count].astype(float) if self.shape.has_traits else None
 
     def merged_with(self, other: "Particles") -> tuple["Particles", Array]:
         """Both sets in cell order, and where each came from in their concatenation."""
@@ -119,40 +154,53 @@ class Particles:
         merged = Particles(self.shape, self.grid)
         merged.resize(len(source))
         merged.starts = self.starts + other.starts
-        for name in ("place", "axis", "size"):
+        for name in ("place", "axis", "traits"):
             if getattr(self, name).size:
                 both = np.concatenate([getattr(part, name)[..., : part.count] for part in (self, other)], axis=-1)
                 getattr(merged, name)[..., : merged.count] = both.take(source, axis=-1)
         return merged, source
 
 
-def axis_rows(body: Body) -> int:
+def axis_rows(shape: Searched) -> int:
     """The numbers that say how a particle is turned."""
-    if not body.oriented:
+    if not shape.orientation.turns:
         return 0
-    return 6 if body.has_second_axis else body.dimension
+    return 6 if shape.orientation is Orientation.WHOLE else shape.dimension
+
+
+def trait_rows(shape: Searched) -> int:
+    if shape.has_traits:
+        return TRAITS
+    return 1 if shape.sizes else 0
 
 
 @functools.cache
-def packed_pose_reader(body: Body, disperse: bool) -> Callable[[Array, Array, int], Vector]:
-    """For kernels: one particle's pose in double precision, from `axis` and `size`."""
-    oriented, spatial = body.oriented, body.dimension == 3
+def packed_pose_reader(test: ContactTest, disperse: bool) -> Callable[[Array, Array, int], Vector]:
+    """For kernels: one particle's pose in double precision, from `axis` and `traits`."""
+    oriented, spatial = test.oriented, test.dimension == 3
 
     @inlined
-    def pose_at(axis: Array, size: Array, i: int) -> Vector:
+    def pose_at(axis: Array, traits: Array, i: int) -> Vector:
         return (
             np.float64(axis[0, i]) if oriented else 1.0,
             np.float64(axis[1, i]) if oriented else 0.0,
             np.float64(axis[2, i]) if oriented and spatial else 0.0,
-            np.float64(size[i]) if disperse else 1.0,
+            np.float64(traits[SIZE, i]) if disperse else 1.0,
         )
 
     @inlined
-    def whole_pose_at(axis: Array, size: Array, i: int) -> Vector:
-        x, y, z, length = pose_at(axis, size, i)
+    def whole_pose_at(axis: Array, traits: Array, i: int) -> Vector:
+        x, y, z, length = pose_at(axis, traits, i)
         return x, y, z, length, np.float64(axis[3, i]), np.float64(axis[4, i]), np.float64(axis[5, i])
 
-    return whole_pose_at if body.has_second_axis else pose_at
+    @inlined
+    def pose_with_width_at(axis: Array, traits: Array, i: int) -> Vector:
+        x, y, z, length = pose_at(axis, traits, i)
+        return x, y, z, length, np.float64(traits[OWN_WIDTH, i])
+
+    if test.has_own_widths:
+        return pose_with_width_at
+    return whole_pose_at if test.has_second_axis else pose_at
 
 
 def with_headroom(count: int) -> int:

@@ -12,7 +12,8 @@ class Piece(NamedTuple):
 
     low: Array
     high: Array
-    slack: float = 0.0
+    slack: Array | float = 0.0
+    """How far outside a point may lie; one for each point, or for all."""
     is_cut: bool = True
     """If not, the corners only place the bars, and all that lies outside conducts too."""
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body
+from sweep.bodies.body import LENGTH, ContactTest
 from sweep.bodies.vectors import Real, Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import (
@@ -28,7 +28,7 @@ from sweep.native.lanes import (
     where,
 )
 from sweep.neighbors.forest import FIRST, IMAGE, OVERFLOW, SECOND, defer_late, join_fresh, pack_image, plant
-from sweep.neighbors.particles import COLUMN, X, Y, Z, packed_pose_reader
+from sweep.neighbors.particles import COLUMN, OWN_WIDTH, SIZE, X, Y, Z, packed_pose_reader
 
 BATCH = 2048  # contacts that are gathered before they are joined
 FULL = -2  # like OVERFLOW, for the buffer of the contacts that are not deferred
@@ -80,46 +80,58 @@ def _append_hits(words: Real, in_use: int, i: int, j: int, contacts: Array, coun
     return count
 
 
-def _lane_readers(body: Body, disperse: bool) -> tuple[Callable[..., Vector], Callable[..., Vector]]:
-    """Two kernels (axis, size, i) → poses on lanes: of the particles from i on, and of particle i in every lane."""
-    spatial, oriented, pose_at = body.dimension == 3, body.oriented, packed_pose_reader(body, disperse)
+def _lane_readers(test: ContactTest, disperse: bool) -> tuple[Callable[..., Vector], Callable[..., Vector]]:
+    """Two kernels (axis, traits, i) → poses on lanes: of the particles from i on, and of particle i in every lane."""
+    spatial, oriented, pose_at = test.dimension == 3, test.oriented, packed_pose_reader(test, disperse)
 
     @inlined
-    def load_poses(axis: Array, size: Array, i: int) -> Vector:
+    def load_poses(axis: Array, traits: Array, i: int) -> Vector:
         return (
             load_wide(axis, (0, i)) if oriented else spread_wide(1),
             load_wide(axis, (1, i)) if oriented else spread_wide(0),
             load_wide(axis, (2, i)) if oriented and spatial else spread_wide(0),
-            load_wide(size, i) if disperse else spread_wide(1),
+            load_wide(traits, (SIZE, i)) if disperse else spread_wide(1),
         )
 
     @inlined
-    def spread_pose(axis: Array, size: Array, i: int) -> Vector:
-        pose = pose_at(axis, size, i)
+    def spread_pose(axis: Array, traits: Array, i: int) -> Vector:
+        pose = pose_at(axis, traits, i)
         return spread_wide(pose[0]), spread_wide(pose[1]), spread_wide(pose[2]), spread_wide(pose[LENGTH])
 
     @inlined
-    def load_whole_poses(axis: Array, size: Array, i: int) -> Vector:
-        x, y, z, length = load_poses(axis, size, i)
+    def load_whole_poses(axis: Array, traits: Array, i: int) -> Vector:
+        x, y, z, length = load_poses(axis, traits, i)
         return x, y, z, length, load_wide(axis, (3, i)), load_wide(axis, (4, i)), load_wide(axis, (5, i))
 
     @inlined
-    def spread_whole_pose(axis: Array, size: Array, i: int) -> Vector:
-        x, y, z, length = spread_pose(axis, size, i)
+    def spread_whole_pose(axis: Array, traits: Array, i: int) -> Vector:
+        x, y, z, length = spread_pose(axis, traits, i)
         return x, y, z, length, spread_wide(axis[3, i]), spread_wide(axis[4, i]), spread_wide(axis[5, i])
 
-    return (load_whole_poses, spread_whole_pose) if body.has_second_axis else (load_poses, spread_pose)
+    @inlined
+    def load_with_widths(axis: Array, traits: Array, i: int) -> Vector:
+        x, y, z, length = load_poses(axis, traits, i)
+        return x, y, z, length, load_wide(traits, (OWN_WIDTH, i))
+
+    @inlined
+    def spread_with_width(axis: Array, traits: Array, i: int) -> Vector:
+        x, y, z, length = spread_pose(axis, traits, i)
+        return x, y, z, length, spread_wide(traits[OWN_WIDTH, i])
+
+    if test.has_own_widths:
+        return load_with_widths, spread_with_width
+    return (load_whole_poses, spread_whole_pose) if test.has_second_axis else (load_poses, spread_pose)
 
 
-def _stretch_scanner(body: Body, disperse: bool, screened: bool) -> Callable[..., int]:
+def _stretch_scanner(test: ContactTest, disperse: bool, screened: bool) -> Callable[..., int]:
     """The function that appends a stretch's contacts, and returns their new count or OVERFLOW."""
-    spatial, touch, pose_at = body.dimension == 3, body.touch, packed_pose_reader(body, disperse)
-    load_poses, spread_pose = _lane_readers(body, disperse)
-    test: Any = body.may_touch if screened else touch
+    spatial, touch, pose_at = test.dimension == 3, test.touch, packed_pose_reader(test, disperse)
+    load_poses, spread_pose = _lane_readers(test, disperse)
+    on_lanes: Any = test.may_touch if screened else touch
 
     @inlined
     def keep_touching(
-        place: Array, axis: Array, size: Array, stretch: _Stretch, cell_width: float, width: float, contacts: Array,
+        place: Array, axis: Array, traits: Array, stretch: _Stretch, cell_width: float, width: Any, contacts: Array,
         begin: int, end: int,
     ) -> int:  # fmt: skip
         kept = unsigned(begin)
@@ -133,13 +145,13 @@ def _stretch_scanner(body: Body, disperse: bool, screened: bool) -> Callable[...
                 np.float64(place[Z, j]) - place[Z, i] + stretch.climb if spatial else 0.0,
             )
             contacts[FIRST, kept], contacts[SECOND, kept] = i, j
-            kept += unsigned(touch(d, pose_at(axis, size, i), pose_at(axis, size, j), width))
+            kept += unsigned(touch(d, pose_at(axis, traits, i), pose_at(axis, traits, j), width))
         return whole(kept)
 
     @inlined
     def scan_stretch(
-        place: Array, axis: Array, size: Array, starts: Array, columns: int, span: int, cell_width: float,
-        width: float, stretch: _Stretch, contacts: Array, count: int,
+        place: Array, axis: Array, traits: Array, starts: Array, columns: int, span: int, cell_width: float,
+        width: Any, stretch: _Stretch, contacts: Array, count: int,
     ) -> int:  # fmt: skip
         for i in range(stretch.first, stretch.stop, WIDE):
             held = min(stretch.stop - i, WIDE)
@@ -150,41 +162,41 @@ def _stretch_scanner(body: Body, disperse: bool, screened: bool) -> Callable[...
             column, x = load_wide(place, (COLUMN, i)) - stretch.shift, load_wide(place, (X, i))
             y = load_wide(place, (Y, i)) - stretch.rise
             z = load_wide(place, (Z, i)) - stretch.climb if spatial else spread_wide(0)
-            poses, before = load_poses(axis, size, i), count
+            poses, before = load_poses(axis, traits, i), count
             for first in range(begin, end, _WORD):
                 if count + WIDE * (_WORD + 1) > contacts.shape[1]:
                     return OVERFLOW
                 words, bit = load_wide(_LATER, 0) & 0, np.uint32(1)
                 for j in range(unsigned(first), unsigned(min(first + _WORD, end))):
-                    other = spread_pose(axis, size, j)
+                    other = spread_pose(axis, traits, j)
                     d = (
                         place[X, j] - x + (place[COLUMN, j] - column) * cell_width,
                         place[Y, j] - y,
                         place[Z, j] - z if spatial else z,
                     )
-                    words = words | where(test(d, poses, other, width), bit)
+                    words = words | where(on_lanes(d, poses, other, width), bit)
                     bit = np.uint32(bit + bit)
                 words = words & load_wide(_LATER, (WIDE - 1) * (stretch.is_own & (first == begin)))
                 count = _append_hits(words, (1 << held) - 1, i, first, contacts, count)
             if screened:
-                count = keep_touching(place, axis, size, stretch, cell_width, width, contacts, before, count)
+                count = keep_touching(place, axis, traits, stretch, cell_width, width, contacts, before, count)
         return count
 
     return scan_stretch
 
 
 @functools.cache
-def scan_kernel(body: Body, disperse: bool, screened: bool) -> Callable[..., tuple[int, int]]:
+def scan_kernel(test: ContactTest, disperse: bool, screened: bool) -> Callable[..., tuple[int, int]]:
     """The kernel that links a trial's particles. It returns how many contacts it deferred, and how many it found.
 
     The first is OVERFLOW or FULL if a buffer was too small.
     """
-    spatial, scan_stretch = body.dimension == 3, _stretch_scanner(body, disperse, screened)
+    spatial, scan_stretch = test.dimension == 3, _stretch_scanner(test, disperse, screened)
     neighbor_rows = 5 if spatial else 2
 
     def scan(
-        place: Array, axis: Array, size: Array, starts: Array, birth: Array, side: int, columns: int, span: int,
-        cell_width: float, cell_height: float, width: float, parent: Array, found: Array, deferred: Array,
+        place: Array, axis: Array, traits: Array, starts: Array, birth: Array, side: int, columns: int, span: int,
+        cell_width: float, cell_height: float, width: Any, parent: Array, found: Array, deferred: Array,
     ) -> tuple[int, int]:  # fmt: skip
         rows = side * side if spatial else side
         waiting = count = joined = fresh = whole(0)  # a plain 0 would compile the helpers twice
@@ -205,7 +217,7 @@ def scan_kernel(body: Body, disperse: bool, screened: bool) -> Callable[..., tup
                     image = pack_image(image_x, image_y, image_z)
                     contacts, before = (deferred, waiting) if image else (found, count)
                     after = scan_stretch(
-                        place, axis, size, starts, columns, span, cell_width, width, stretch, contacts, before
+                        place, axis, traits, starts, columns, span, cell_width, width, stretch, contacts, before
                     )
                     if after == OVERFLOW:
                         return OVERFLOW if image else FULL, 0

@@ -1,14 +1,17 @@
 """Particles with a core that lie anywhere on a torus, with the contacts of their shells at any thickness."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.bodies.body import LENGTH
 from sweep.neighbors.linker import Linker
-from sweep.neighbors.particles import Grid, Particles
+from sweep.neighbors.particles import OWN_WIDTH, SIZE, TRAITS, Grid, Particles, Searched
+from sweep.neighbors.searches import choose_search, rods_of, search_of_rods
 from sweep.neighbors.sorting import sort_into
 from sweep.neighbors.system import CellSystem, System
 from sweep.shapes.cores import Cores
@@ -21,6 +24,8 @@ class Spines(NamedTuple):
     places: Array
     unit: Array
     poses: Array
+    widths: Array
+    """Over their lengths."""
 
 
 class ShellView:
@@ -32,14 +37,29 @@ class ShellView:
     def __init__(self, shape: Shape, density: float, sides: tuple[float, ...], thickness: float = 1.0) -> None:
         self._shape, self._thickness = shape, thickness
         self._sides = np.array([*sides, sides[-1]][:3], float)
-        self._seen, self._length = (shape, 1.0) if thickness == 1 else Cores(shape).swollen(thickness)
-        count, own_sides = density / shape.measure * math.prod(sides), [side / self._length for side in sides]
-        self._particles = Particles(self._seen, Grid.fitting(self._seen, own_sides[1], count, own_sides[0]))
-        self._linker = Linker.at_density(self._seen, count * self._seen.measure / math.prod(own_sides))
+        count = density / shape.measure * math.prod(sides)
+        seen: Searched
+        if shape.has_own_widths:
+            rods, self._length = rods_of(shape), 1.0
+            seen = rods = replace(
+                rods, reach=rods.reach + (thickness - 1) * shape.widest, widths=thickness * rods.widths
+            )
+            search = search_of_rods(rods, density / shape.measure)
+        else:  # swollen copies of one body are copies of another, in another unit of length
+            swollen, self._length = (shape, 1.0) if thickness == 1 else Cores(shape).swollen(thickness)
+            sides = tuple(side / self._length for side in sides)
+            seen, search = swollen, choose_search(swollen, count * swollen.measure / math.prod(sides))
+        self._particles = Particles(seen, Grid.fitting(seen, sides[1], count, sides[0]))
+        self._linker = Linker(seen, search)
 
     def system(self, spines: Spines) -> System:
-        order = sort_into(self._particles, spines.places, spines.unit / self._length, spines.poses)
-        cells = CellSystem(self._seen, self._particles, self._linker)
+        poses = spines.poses
+        if self._shape.has_own_widths:
+            widths = spines.widths * poses[:, LENGTH]
+            lengths = poses[:, LENGTH] + (self._thickness - 1) * widths
+            poses = np.column_stack([poses[:, :LENGTH], lengths, self._thickness * widths])
+        order = sort_into(self._particles, spines.places, spines.unit / self._length, poses)
+        cells = CellSystem(self._shape, self._particles, self._linker)
         return ShellSystem(self._shape, self._sides, self._thickness, spines, order, cells)
 
 
@@ -60,6 +80,15 @@ class ShellSystem(System):
     def poses(self) -> Array:
         return self.spines.poses.take(self._order, axis=0)
 
+    @cached_property
+    def traits(self) -> Array | None:
+        if not self.shape.has_own_widths:
+            return None
+        traits = np.zeros((TRAITS, len(self._order)))
+        traits[SIZE] = self.poses[:, LENGTH]
+        traits[OWN_WIDTH] = self.spines.widths.take(self._order) * traits[SIZE]
+        return traits
+
     @property
     def contacts(self) -> Array:
         return self._cells.contacts
@@ -73,6 +102,6 @@ def with_thicker_shells(system: System, density: float, thickness: float) -> Sys
     if isinstance(system, ShellSystem):  # its own order of the particles keeps σ to the last digit
         spines = system.spines
     else:
-        spines = Spines(system.positions - system.origin, np.ones(3), system.poses)
+        spines = Spines(system.positions - system.origin, np.ones(3), system.poses, system.widths)
     sides = tuple(system.sides[: system.shape.dimension].tolist())
     return ShellView(system.shape, density, sides, thickness).system(spines)

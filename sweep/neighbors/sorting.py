@@ -3,13 +3,16 @@
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH
+from sweep.bodies.body import LENGTH, WIDTH
 from sweep.native.compile import kernel, unsigned, whole
-from sweep.neighbors.particles import COLUMN, Particles, X, Y, Z
+from sweep.neighbors.particles import COLUMN, OWN_WIDTH, Particles, X, Y, Z
 
 
 def sort_into(particles: Particles, places: Array, unit: Array, poses: Array) -> Array:
-    """Fill `particles`, and return where each came from. The centres, in the box, are `places` (n × 3) × `unit`."""
+    """Fill `particles`, and return where each came from. The centres, in the box, are `places` (n × 3) × `unit`.
+
+    The poses are those that the shape's contact test takes.
+    """
     grid, count = particles.grid, len(places)
     particles.resize(count)
     cells, source = np.empty((2, count), np.uint32)
@@ -27,13 +30,17 @@ def sort_into(particles: Particles, places: Array, unit: Array, poses: Array) ->
         particles.place,
         source,
     )
-    if len(particles.axis):
-        particles.axis[: grid.dimension, :count] = poses[source, : grid.dimension].T
-    if particles.shape.body.has_second_axis:
-        particles.axis[3:, :count] = poses[source, LENGTH + 1 :].T
-    if len(particles.size):
-        particles.size[:count] = poses[source, LENGTH]
+    rows = [*particles.axis[:3], *particles.traits[: OWN_WIDTH + 1], *particles.axis[3:]]
+    columns = [*range(len(particles.axis[:3])), *[LENGTH, WIDTH][: len(particles.traits)], *range(LENGTH + 1, 7)]
+    for row, column in zip(rows, columns, strict=False):
+        _gather(poses, column, source, row)
     return source
+
+
+@kernel
+def _gather(poses: Array, column: int, source: Array, row: Array) -> None:
+    for slot in range(len(source)):
+        row[slot] = poses[source[slot], column]
 
 
 @kernel

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.bodies.body import LENGTH
 from sweep.errors import InputError
 from sweep.neighbors.clusters import Clusters, clusters_from_contacts
 from sweep.neighbors.forest import IMAGE
 from sweep.neighbors.linker import Linker
 from sweep.neighbors.meetings import Junctions
-from sweep.neighbors.particles import Grid, Particles
+from sweep.neighbors.particles import OWN_WIDTH, SIZE, Grid, Particles
 from sweep.neighbors.sorting import sort_into
 from sweep.neighbors.wires import Wires
 from sweep.shapes.shape import Shape
@@ -57,7 +58,25 @@ class System(abc.ABC):
     @property
     def widths(self) -> Array:
         """Each part's, over its length."""
+        if (traits := self.traits) is not None:
+            return np.divide(traits[OWN_WIDTH], traits[SIZE], out=np.zeros(len(self.poses)), where=traits[SIZE] > 0)
         return np.full(len(self.poses), self.shape.width)
+
+    @property
+    def traits(self) -> Array | None:
+        """Of drawn particles whose shape has any; see `Particles`."""
+        return None
+
+    @property
+    def junction_factors(self) -> Array | None:
+        """On each contact's resistance; None if all are 1."""
+        return None
+
+    @property
+    def tested_poses(self) -> Array:
+        """As the shape's contact test takes them."""
+        poses = self.poses
+        return np.column_stack([poses, self.widths * poses[:, LENGTH]]) if self.shape.has_traits else poses
 
     @property
     def tolerances(self) -> Array | float:
@@ -94,7 +113,7 @@ class System(abc.ABC):
             raise InputError("this measurement needs particles of one part each, in a periodic square or cube.")
         shape = self.shape
         particles = Particles(shape, Grid.fitting(shape, float(sides[0]), len(self.positions)))
-        order = sort_into(particles, self.positions - self.origin, np.ones(3), self.poses)
+        order = sort_into(particles, self.positions - self.origin, np.ones(3), self.tested_poses)
         contacts = self.contacts.copy()
         contacts[:IMAGE] = np.argsort(order)[contacts[:IMAGE]]
         return CellSystem(shape, particles, Linker.of_known_contacts(shape, contacts))
@@ -103,8 +122,10 @@ class System(abc.ABC):
 class ListedSystem(System):
     """One whose contacts its maker has decided."""
 
-    def __init__(self, shape: Shape, sides: Array, positions: Array, poses: Array, contacts: Array) -> None:
-        self.shape, self.sides = shape, sides
+    def __init__(
+        self, shape: Shape, sides: Array, positions: Array, poses: Array, contacts: Array, traits: Array | None = None
+    ) -> None:
+        self.shape, self.sides, self._traits = shape, sides, traits
         self._positions, self._poses, self._contacts = positions, poses, contacts
 
     @staticmethod
@@ -112,7 +133,9 @@ class ListedSystem(System):
         """Some particles of another system, with the contacts among them."""
         contacts = np.ascontiguousarray(system.contacts[:, is_kept[system.contacts[:IMAGE]].all(axis=0)])
         contacts[:IMAGE] = (np.cumsum(is_kept) - 1)[contacts[:IMAGE]]
-        part = ListedSystem(system.shape, system.sides, system.positions[is_kept], system.poses[is_kept], contacts)
+        positions, poses = system.positions[is_kept], system.poses[is_kept]
+        traits = None if system.traits is None else system.traits[:, is_kept]
+        part = ListedSystem(system.shape, system.sides, positions, poses, contacts, traits)
         part.births = None if system.births is None else system.births[is_kept]
         return part
 
@@ -127,6 +150,10 @@ class ListedSystem(System):
     @property
     def contacts(self) -> Array:
         return self._contacts
+
+    @property
+    def traits(self) -> Array | None:
+        return self._traits
 
 
 class CellSystem(System):
@@ -143,6 +170,10 @@ class CellSystem(System):
     @cached_property
     def poses(self) -> Array:
         return self.particles.poses()
+
+    @cached_property
+    def traits(self) -> Array | None:
+        return self.particles.own_traits()
 
     @cached_property
     def contacts(self) -> Array:

@@ -269,3 +269,15 @@ def solve_between_bars(
         through[:, direction] = _through_particles(circuit, flowing, particles)[:, 0]
     contacts = _pairs(system.contacts[:, inside])
     return Conduction(sigma, contacts, currents, through, label, piece.high - piece.low)
+
+
+def of_whole_particles(conduction: Conduction, owners: Array | None) -> Conduction:
+    """From that of their parts. What flows from one part of a particle to another neither enters nor leaves it."""
+    if owners is None:
+        return conduction
+    first, second = owners[conduction.contacts].astype(np.int64).T
+    is_inner, through = first == second, np.zeros((int(owners[-1]) + 1, conduction.currents.shape[1]))
+    np.add.at(through, owners, conduction.particle_currents)
+    np.subtract.at(through, first[is_inner], np.abs(conduction.currents[is_inner]))
+    contacts, currents = np.column_stack([first, second])[~is_inner], conduction.currents[~is_inner]
+    return replace(conduction, contacts=contacts, currents=currents, particle_currents=np.maximum(through, 0))

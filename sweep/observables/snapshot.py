@@ -1,18 +1,20 @@
 """One trial's particles and clusters, as users see them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy
 from scipy import sparse
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH
+from sweep.bodies.body import LENGTH, WIDTH, Orientation
 from sweep.inputs.orientations import checked_axes
 from sweep.inputs.paths import PathLike
+from sweep.neighbors.assembly import Parts, assemble, rod_rows
 from sweep.neighbors.clusters import Clusters
+from sweep.neighbors.particles import OWN_WIDTH, SPECIES
 from sweep.neighbors.system import System
 from sweep.observables.backbone import Backbone, contact_graph, distant_pair, find_backbone
 from sweep.observables.own_conductance import Conduction
@@ -21,6 +23,14 @@ from sweep.shapes.shape import Shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Segments(NamedTuple):
+    """See `Snapshot.segments`."""
+
+    ends: Array
+    widths: Array
+    particles: Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,13 +62,41 @@ class Snapshot:
     positions: Array
     """The centres: n × d."""
     orientations: Array | None
-    """n angles in radians in 2D, n unit vectors in 3D, or None for a shape without an axis."""
+    """n angles in radians in 2D, n unit vectors in 3D, or None for a shape without an axis. Where one axis is not
+    enough, as for cubes, they are n quaternions with w first, which turn the body's x to its axis.
+    """
     sizes: Array
-    """Each particle's length or diameter. Their mean is about 1."""
+    """Each particle's length or diameter. For a shape of segments or vertices, the factor on its definition."""
     clusters: Clusters
     """Their `Clusters`."""
     conduction: Conduction | None = None
     """The `Conduction` of a trial of ``[conductance]``; else None."""
+    _traits: Array | None = field(default=None, kw_only=True)
+
+    @property
+    def widths(self) -> Array:
+        """Each particle's width. It is 0 for sticks and platelets, and for a shape of segments or vertices."""
+        return parse_shape(self.shape).width * self.sizes if self._traits is None else self._traits[OWN_WIDTH]
+
+    @cached_property
+    def species(self) -> Array | None:
+        """Each particle's species by name, in a mixture; else None."""
+        names = np.array([own.name for own in parse_shape(self.shape).species])
+        return None if self._traits is None or len(names) == 1 else names[self._traits[SPECIES].astype(int)]
+
+    @cached_property
+    def segments(self) -> Segments:
+        """The capped segments that sticks, rods, balls, curved wires and unions are made of. Solids have none.
+
+        It has their `ends`, m × 2 × d; their `widths`; and the `particles` that they belong to. A wire's follow each
+        other, and may reach out of the box.
+        """
+        parts, dimension = parts_of(self), self.positions.shape[1]
+        rods = rod_rows(parts)
+        poses, particles = parts.poses[rods], parts.owners[rods].astype(int)
+        centres = self.positions[particles] + parts.offsets[rods, :dimension]
+        to_end = poses[:, :dimension] * (poses[:, [LENGTH]] - poses[:, [WIDTH]]) / 2
+        return Segments(np.stack([centres - to_end, centres + to_end], axis=1), poses[:, WIDTH], particles)
 
     @cached_property
     def graph(self) -> sparse.csr_array:
@@ -117,21 +155,22 @@ def snapshot_of(system: System, box: float, density: float, seed: int, trial: in
     """It shares no array with the system."""
     shape, poses = system.shape, np.array(system.poses)
     positions = np.array(system.positions[:, : shape.dimension])
-    orientations = _orientations(shape, poses)
-    return Snapshot(
-        shape.label, box, density, seed, trial, positions, orientations, poses[:, LENGTH], system.clusters()
-    )
+    orientations, sizes = _orientations(shape, poses), poses[:, LENGTH]
+    traits = None if system.traits is None else np.array(system.traits)
+    clusters = system.clusters()
+    return Snapshot(shape.label, box, density, seed, trial, positions, orientations, sizes, clusters, _traits=traits)
 
 
 def _orientations(shape: Shape, poses: Array) -> Array | None:
-    """Angles in 2D and unit vectors in 3D. For whole rotations, quaternions with w first that turn the body's x."""
     axes = poses[:, :LENGTH]
-    if not shape.body.oriented:
+    if not any(own.shape.oriented for own in shape.species):
         return None
     if shape.dimension == 2:
         return np.asarray(np.arctan2(axes[:, 1], axes[:, 0]))
-    if not shape.body.has_second_axis:
+    if shape.orientation is not Orientation.WHOLE:
         return axes
+    if not len(poses):
+        return np.empty((0, 4))
     second = poses[:, LENGTH + 1 :]
     turns = scipy.spatial.transform.Rotation.from_matrix(np.stack([axes, second, np.cross(axes, second)], axis=-1))
     return np.asarray(turns.as_quat(scalar_first=True))
@@ -142,6 +181,10 @@ def poses_of(snapshot: Snapshot) -> Array:
     shape, count = parse_shape(snapshot.shape), len(snapshot.sizes)
     axes = np.tile([1.0, 0, 0], (count, 1))
     if snapshot.orientations is not None:
-        convention = ("wxyz", "x") if shape.body.has_second_axis else (None, None)
+        convention = ("wxyz", "x") if shape.orientation is Orientation.WHOLE else (None, None)
         axes = checked_axes(shape, snapshot.orientations, count, *convention)
     return np.column_stack([axes[:, :3], snapshot.sizes, axes[:, 3:]])
+
+
+def parts_of(snapshot: Snapshot) -> Parts:
+    return assemble(parse_shape(snapshot.shape), poses_of(snapshot), snapshot._traits)

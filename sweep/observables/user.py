@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.errors import SweepError
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.observables.base import Observable
 from sweep.observables.snapshot import snapshot_of
 from sweep.observables.user_code import LoadedFunction
@@ -19,7 +19,7 @@ from sweep.statistics.ensemble import Effort, Ensemble, Sample
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag, advise_trials, few_trials
 from sweep.statistics.real_sums import RealMeans, add_real_sums, real_means, real_sums
-from sweep.work import Definition, Payload
+from sweep.work import Definition, Payload, name_in
 
 _PREFIX = "value "  # of its entries in a payload, which go on with the name and, for an array, its length
 
@@ -42,7 +42,7 @@ class UserObservable(Observable[Returned]):
     def __init__(self, ensemble: Ensemble, definition: str, reserved: Container[str]) -> None:
         super().__init__(ensemble)
         self._definition, self._reserved = definition, reserved
-        self._name = definition.partition(" ")[0]
+        self._name = name_in(definition)
 
     def effort(self) -> Effort:
         """That of a slow function, so that the first tasks are short. Later ones follow the measured time."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.shapes.cores import Cores
+from sweep.shapes.excluded import has_closed_form
 from sweep.shapes.shape import Shape
 from sweep.statistics import constants, tails, tally
 from sweep.statistics.estimates import Estimate, Measured
@@ -18,7 +19,7 @@ from sweep.theory import eigenvalue, virial
 from sweep.work import Payload
 
 BATCHES = 128
-NO_ROOT = "no real root"
+NO_ROOT, NOT_COMPUTED = "no real root", "not computed"
 APPROXIMATIONS = (*virial.APPROXIMATIONS, "eigenvalue")
 _FIXED_POINT = 2**48  # a trial's integrals are summed as integers, so the order of sums does not matter
 
@@ -41,9 +42,11 @@ class _Sampled(NamedTuple):
     terms: Array
     replicates: Array
     thresholds: Array
+    volume: float
+    """That of `Shape.unit`, in which the terms are."""
 
     def mean_sizes(self, densities: Array) -> Measured:
-        size_of = functools.partial(virial.mean_cluster_sizes, density=densities)
+        size_of = functools.partial(virial.mean_cluster_sizes, density=self.volume * densities)
         values, errors, _ = tails.propagate(size_of, self.terms, self.replicates)
         return Measured(values, errors)
 
@@ -61,7 +64,7 @@ class _SecondOrder(NamedTuple):
         return Measured(values, errors)
 
     def roots(self) -> list[str]:
-        return ["found", *["not computed"] * (len(virial.APPROXIMATIONS) - 1)]
+        return ["found", *[NOT_COMPUTED] * (len(virial.APPROXIMATIONS) - 1)]
 
 
 class _WithEigenvalue(NamedTuple):
@@ -70,11 +73,19 @@ class _WithEigenvalue(NamedTuple):
 
     def mean_sizes(self, densities: Array) -> Measured:
         values, errors = self.series.mean_sizes(densities)
-        own = eigenvalue.mean_cluster_sizes(self.shape, densities)
-        return Measured(np.vstack([values, own]), np.vstack([errors, 0 * own]))
+        if has_closed_form(self.shape):
+            own = eigenvalue.mean_cluster_sizes(self.shape, densities)
+            return Measured(np.vstack([values, own]), np.vstack([errors, 0 * own]))
+        return Measured(*(np.vstack([rows, _as_second(self.shape, rows)]) for rows in (values, errors)))
 
     def roots(self) -> list[str]:
-        return [*self.series.roots(), "found"]
+        is_known = has_closed_form(self.shape) or self.shape.is_uniform
+        return [*self.series.roots(), "found" if is_known else NOT_COMPUTED]
+
+
+def _as_second(shape: Shape, by_approximation: Array) -> Array:
+    """The eigenvalue without a closed form. It is the second virial if all particles are alike, and else unknown."""
+    return np.asarray(by_approximation[0] * (1 if shape.is_uniform else np.nan))
 
 
 def with_eigenvalue(shape: Shape, estimate: Estimate) -> Estimate:
@@ -82,7 +93,10 @@ def with_eigenvalue(shape: Shape, estimate: Estimate) -> Estimate:
     thresholds, errors = np.full((2, len(APPROXIMATIONS)), np.nan)
     known = estimate.values["density_c"]
     thresholds[: len(known.value)], errors[: len(known.value)] = known
-    thresholds[-1], errors[-1] = eigenvalue.threshold(shape), 0
+    if has_closed_form(shape):
+        thresholds[-1], errors[-1] = eigenvalue.threshold(shape), 0
+    else:
+        thresholds[-1], errors[-1] = _as_second(shape, thresholds), _as_second(shape, errors)
     values = {**estimate.values, "density_c": Measured(thresholds, errors)}
     return Estimate(values, estimate.flags, _WithEigenvalue(estimate.details, shape))
 
@@ -118,8 +132,13 @@ def sampled_series(shape: Shape, sums: Payload, samples_per_trial: int) -> Estim
         names = ", ".join(itertools.compress(virial.APPROXIMATIONS, is_unsettled))
         problem = f"more samples could move, add or remove the root of: {names}"
         flags += (Flag(Code.UNSETTLED_ROOT, problem, f"try {10 * samples:.0e} samples"),)
-    values = {"C": Measured(coefficients, coefficient_errors), "density_c": Measured(thresholds, threshold_errors)}
-    return Estimate(values, flags, _Sampled(terms, replicates, thresholds))
+    volume = shape.unit**shape.dimension
+    powers = volume ** np.arange(1, 4)
+    values = {
+        "C": Measured(coefficients * powers, coefficient_errors * powers),
+        "density_c": Measured(thresholds / volume, threshold_errors / volume),
+    }
+    return Estimate(values, flags, _Sampled(terms, replicates, thresholds, volume))
 
 
 def _sampling_flags(shape: Shape, graphs: Array, replicates: Array, samples: int, least: int) -> tuple[Flag, ...]:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep.analysis.rows import Rows
-from sweep.analysis.select import stored_name
+from sweep.analysis.select import shape_labels, stored_name
 from sweep.arrays import Array
 from sweep.present import listing
 from sweep.shapes.labels import parse_shape
@@ -62,8 +62,8 @@ def parts_of_label(label: str) -> dict[str, str]:
     """The pieces of a shape's label, each under the name of its coordinate."""
     shape = parse_shape(label)
     settings = shape.label.partition("(")[2].removesuffix(")").split(", ")
-    names = [stored_name(name, known=()) for name in shape.chosen_parameters]
-    return {"kind": shape.name, **dict(zip(names, settings, strict=False))}
+    names = [stored_name(name, known=()) for name in shape.parameters_in_label]
+    return {"kind": shape.parameters["kind"], **dict(zip(names, settings, strict=False))}
 
 
 def label_without(parts: Mapping[str, str], parameters: Collection[str]) -> str:
@@ -90,7 +90,7 @@ def usual_x(dataset: xr.Dataset, rows: Rows, has_value: Array, taken: Collection
 
 def shapes_along(dataset: xr.Dataset, parameter: str) -> list[str]:
     """Those that differ from some other shape in this parameter alone."""
-    families = {label: label_without(parts_of_label(label), [parameter]) for label in dataset["shape"].values}
+    families = {label: label_without(parts_of_label(label), [parameter]) for label in shape_labels(dataset)}
     members = Counter(families.values())
     return [label for label, family in families.items() if members[family] > 1]
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep.analysis.rows import Rows
+from sweep.analysis.select import shape_labels
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.present import axes
@@ -31,7 +32,7 @@ def labels_of(dataset: xr.Dataset, rows: Rows, x: str, along: str, by: Sequence[
     labels = {name: rows.column(dataset[name]) for name in dict.fromkeys([*by, *names])}
     parameters = [name for name in (x, *by) if name in axes.shape_parameters(dataset)]
     if parameters and x != "shape":
-        rests = [axes.label_without(axes.parts_of_label(label), parameters) for label in dataset["shape"].values]
+        rests = [axes.label_without(axes.parts_of_label(label), parameters) for label in shape_labels(dataset)]
         labels["shape"] = np.array(rests, object)[rows.positions["shape"]]
     return pd.DataFrame({name: axes.in_order(values) for name, values in labels.items()}, index=range(len(rows)))
 

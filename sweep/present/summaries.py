@@ -102,14 +102,12 @@ def exponent_record(result: "xr.Dataset") -> dict[str, Any]:
 
 
 def exponent_blocks(result: "xr.Dataset") -> Blocks:
-    from sweep.shapes.labels import parse_shape
-
     attrs, record = result.attrs, exponent_record(result)
     boxes = [
         [f"{box:g}", *(with_error(record[name][k], record[f"{name}_err"][k]) for name in ("largest_fraction", "S"))]
         for k, box in enumerate(record["box"])
     ]
-    known = references.EXPONENTS[parse_shape(attrs["shape"]).dimension]
+    known = references.EXPONENTS[attrs["dimension"]]
     rows = [
         [label, with_error(record[name], record[f"{name}_err"]), known[name]]
         for name, label in (

@@ -9,26 +9,52 @@ import math
 
 import numpy as np
 
+from sweep.arrays import Array
+from sweep.shapes.mixtures import Mixture
 from sweep.shapes.shape import Shape
 
 _NODES = 4096
 
 
+def _mean_dyad(shape: Shape) -> Array:
+    """⟨u ⊗ u⟩ of the particles' axes, d × d."""
+    dimension = shape.dimension
+    if shape.tilts is None:
+        return np.eye(dimension) / dimension
+    tilts = shape.tilts((np.arange(_NODES) + 0.5) / _NODES)
+    squared_sine = float(np.mean(np.sin(tilts) ** 2))
+    dyad = np.diag([1 - squared_sine, *[squared_sine / (dimension - 1)] * (dimension - 1)])
+    if shape.has_signed_tilts:
+        dyad[0, 1] = dyad[1, 0] = np.mean(np.sin(tilts) * np.cos(tilts))
+    cosine, sine = math.cos(math.radians(shape.director)), math.sin(math.radians(shape.director))
+    turn = np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])[:dimension, :dimension]
+    return np.asarray(turn @ dyad @ turn.T)
+
+
 @functools.lru_cache(maxsize=4096)
+def spread(shape: Shape) -> Array:
+    """The particles' mean squared extents as a tensor with the trace 1. σ is roughly a multiple of it."""
+    if isinstance(shape, Mixture):
+        return np.asarray(np.average([spread(own.shape) for own in shape.present], axis=0, weights=shape.importance))
+    (along, across), dyad = shape.squared_extents, _mean_dyad(shape)
+    tensor = along * dyad + across * (np.eye(shape.dimension) - dyad)
+    return np.asarray(tensor / np.trace(tensor))
+
+
 def elongation(shape: Shape) -> float:
     """How much further the particles reach along the director than across it, as root mean squares.
 
     It is 1 if they are isotropic, and less if they are flat. For parallel bodies it is exact. For others it is within
     a quarter of √(σ_along/σ_across).
     """
-    if shape.tilts is None:
+    if not shape.is_aligned:
         return 1.0
-    sine_squared = float(np.mean(np.sin(shape.tilts((np.arange(_NODES) + 0.5) / _NODES)) ** 2))
-
-    def squared_extent(squared_cosine: float) -> float:
-        return shape.bounds.along**2 * squared_cosine + shape.bounds.across**2 * (1 - squared_cosine)
-
-    return math.sqrt(squared_extent(1 - sine_squared) / squared_extent(sine_squared / (shape.dimension - 1)))
+    extents = np.sqrt(np.diagonal(spread(shape)))
+    if shape.is_tilted:
+        extents = np.sqrt(np.linalg.eigvalsh(spread(shape)))
+        is_flat = shape.dimension == 3 and extents[1] ** 2 > extents[0] * extents[2]
+        extents = extents if is_flat else extents[::-1]
+    return float(extents[0] / extents[-1])
 
 
 def cubes_in_box(shape: Shape) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 
 from sweep import recipe
 from sweep.errors import InputError
-from sweep.shapes.shape import Shape
+from sweep.shapes.shape import Shape, rounded
 
 _THINNEST_SHELL = 1e-5  # contacts are resolved to 1e-7
 
@@ -23,13 +23,16 @@ class Cores:
     shape: Shape
 
     def _body(self, thickness: Any) -> tuple[Any, Any]:
-        """The measure of a unit particle, and what two of them exclude beyond their own."""
-        spine, diameter = 1 - self.shape.width, thickness * self.shape.width
+        """The measure of a unit particle, and what two exclude beyond their own. With own widths, these are means."""
+        spine, diameter, widths = 1 - self.shape.width, thickness * self.shape.width, self.shape.widths
+        squares, cubes = (
+            (widths.moment(2), widths.moment(3)) if widths else (1.0, 1.0)
+        )  # of the widths, over their mean
         if self.shape.dimension == 2:
             perimeter = 2 * spine + math.pi * diameter
-            return diameter * (spine + math.pi / 4 * diameter), perimeter * perimeter / (2 * math.pi)
-        surface, mean_radius = math.pi * diameter * (spine + diameter), spine / 4 + diameter / 2
-        return math.pi * diameter * diameter * (spine / 4 + diameter / 6), 2 * surface * mean_radius
+            return diameter * (spine + math.pi / 4 * diameter * squares), perimeter * perimeter / (2 * math.pi)
+        surface, mean_radius = math.pi * diameter * (spine + diameter * squares), spine / 4 + diameter / 2
+        return math.pi * diameter * diameter * (spine / 4 * squares + diameter / 6 * cubes), 2 * surface * mean_radius
 
     def excluded(self, thickness: Any) -> Any:
         """The mean volume within which two such bodies overlap, per particle volume."""
@@ -54,6 +57,9 @@ class Cores:
     @property
     def effective_share(self) -> float:
         """The share of the particles that carries the fluctuations of their volume; 1 if all have one size."""
+        if self.shape.has_own_widths:
+            weights, volumes = self.shape.classes.weights, self.shape.excluded_terms[0]
+            return rounded((weights @ volumes) ** 2 / (weights @ volumes**2))
         mean = self.shape.size_moment(self.shape.dimension)
         return mean * mean / self.shape.size_moment(2 * self.shape.dimension)
 
@@ -104,7 +110,7 @@ class Cores:
         a, b = recipe.ORDERING[shape.dimension]
         ordering = a / (b + (1 - shape.width) / (shape.core * shape.width))
         if shape.dimension == 3:  # long rods order first
-            spread = math.sqrt(shape.size_moment(2) * shape.size_moment(4)) / shape.size_moment(3)
+            spread = math.sqrt(shape.length_moment(2) * shape.length_moment(4)) / shape.length_moment(3)
             ordering *= 2 / (1 + spread)
         return float(f"{min(ordering, recipe.FREEZING[shape.dimension]):.3g}")
 
@@ -135,7 +141,7 @@ class Cores:
             )
 
     def swollen(self, thickness: float) -> tuple[Shape, float]:
-        """The same spines with another thickness, as an ideal shape; and the length that its particles then have."""
+        """A plain shape's spines with another thickness, as an ideal shape; and the length of its particles then."""
         shape = self.shape
         length = 1 + (thickness - 1) * shape.width
         aspect = shape.aspect and length / (thickness * shape.width)
@@ -143,4 +149,6 @@ class Cores:
 
     def thickest(self, box: float) -> float:
         """The largest thickness at which particles still meet only one image of each other."""
+        if self.shape.has_own_widths:
+            return 1 + (0.499 * box - self.shape.reach) / self.shape.widest
         return 1 + (0.499 * box / self.shape.reach - 1) / self.shape.width

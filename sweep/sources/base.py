@@ -17,8 +17,8 @@ from sweep.errors import InputError
 from sweep.inputs.fields import named
 from sweep.native.random import stream_key
 from sweep.neighbors.cell_list import MOST_ENTRIES
-from sweep.neighbors.linker import choose_search
 from sweep.neighbors.piece import Piece
+from sweep.neighbors.searches import choose_search, rods_of
 from sweep.neighbors.system import System
 from sweep.shapes.shape import Shape
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
@@ -87,8 +87,10 @@ class SimulatedSource(Source):
 
     @property
     def _margin(self) -> float:
-        of_cores = recipe.DEVICE_MARGIN_OF_CORES * self.shape.width if self.shape.core else 0.0
-        return (recipe.DEVICE_MARGIN + of_cores) * self.shape.reach
+        shape = self.shape
+        width = shape.widest / shape.reach if shape.has_own_widths else shape.width
+        of_cores = recipe.DEVICE_MARGIN_OF_CORES * width if shape.core else 0.0
+        return (recipe.DEVICE_MARGIN + of_cores) * shape.reach
 
     @cached_property
     def piece(self) -> Piece | None:
@@ -147,7 +149,7 @@ class ThresholdSearch(abc.ABC):
         """One of a trial near its own threshold, with its density."""
 
     def _boxes_in_reaches(self) -> list[float]:
-        return [box * round(self.shape.reach) for box in recipe.THRESHOLD_BOXES[self.shape.dimension]]
+        return [box * self.shape.rounded_reach for box in recipe.THRESHOLD_BOXES[self.shape.dimension]]
 
     @property
     def _least_sound_box(self) -> float:
@@ -198,7 +200,8 @@ class Placement(abc.ABC):
 
     def most_particles(self, density: float) -> float:
         cell_list = choose_search(self.shape, density).cell_list
-        return min(MOST_PARTICLES, MOST_ENTRIES / cell_list.entries) if cell_list else MOST_PARTICLES
+        most = MOST_PARTICLES / (1 if self.shape.is_plain else rods_of(self.shape).per_particle)
+        return min(most, MOST_ENTRIES / cell_list.entries) if cell_list else most
 
     def check(self, box: float, density: float) -> None:
         """Refuse a periodic box that cannot be simulated. The message starts with the key at fault."""

@@ -62,6 +62,8 @@ def _density(particles: OwnParticles) -> float:
 
 
 def read_frame(frame: Frame, given: Given) -> ReadFrame:
+    if not given.shape and frame._hints.forms and np.ptp(frame.positions, axis=0)[2:].any():
+        given = given._replace(shape="spheroid")
     if not given.shape:
         if np.ndim(frame.positions[:1]) < 3 or np.shape(frame.positions[0])[1] != 2:
             raise InputError("name the particles' --shape, such as sphere, disk or 'spherocylinder(aspect=3)'.")

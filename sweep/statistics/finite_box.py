@@ -33,7 +33,7 @@ class ClusterSizes:
 
 def wrapping_clusters(shape: Shape, wraps: int, trials: int) -> float:
     """From the number of trials that wrapped. A short, wide box has room for many, which come independently."""
-    if not shape.order or not wraps:
+    if not shape.is_aligned or not wraps:
         return wraps
     return min(-trials * math.log1p(-wraps / trials) if wraps < trials else math.inf, wraps * cubes_in_box(shape))
 
@@ -159,7 +159,7 @@ def image_bias(profile: Profile, shape: Shape, box: float, density: float) -> Ar
     beyond = level * np.exp(-decay * (image - r[last])) / image ** ((dimension - 1) / 2)
     # With alignment, connections run along the director and so straight at an image; otherwise most of them miss it.
     folding = (image / r) ** (dimension - 1)
-    share, most = (constants.IMAGES_OF_ALIGNED, 2 * dimension) if shape.order else constants.IMAGES_OF_ISOTROPIC
+    share, most = (constants.IMAGES_OF_ALIGNED, 2 * dimension) if shape.is_aligned else constants.IMAGES_OF_ISOTROPIC
     images = share * np.minimum(folding, most)
     return np.asarray(images * beyond * (1 - profile.values))
 

@@ -134,8 +134,8 @@ def _design(boxes: Sequence[float], errors: Array, exponents: list[float], shift
 def known_level(shape: Shape, is_informed: bool = False) -> float | None:
     """R_∞, where it is used. Rods and broad sizes in 3D approach it too slowly."""
     if shape.dimension == 2:
-        return None if shape.order else constants.WRAPPING_AT_THRESHOLD[2]
-    is_round = not shape.body.oriented
+        return None if shape.is_aligned else constants.WRAPPING_AT_THRESHOLD[2]
+    is_round = not shape.orientation.turns
     return (
         constants.WRAPPING_AT_THRESHOLD[3] if is_round and (shape.core or (is_informed and shape.is_uniform)) else None
     )
@@ -192,20 +192,20 @@ def combine(along: Extrapolation, across: Extrapolation) -> tuple[float, float]:
 
 def threshold_bias(shape: Shape, smallest: WrappingCurve) -> float:
     """The shift of ρ_c that terms beyond those of the fit may cause: one in wrapping probability, over the slope."""
-    factor, power = constants.LEVEL_CORRECTION[shape.dimension, bool(shape.order)]
+    factor, power = constants.LEVEL_CORRECTION[shape.dimension, shape.is_aligned]
     slope, _ = smallest.slope(smallest.density_at(0.5)[0])
     return float(factor * (smallest.box / shape.typical_reach) ** -power / slope)
 
 
 def box_for_bias(shape: Shape, box: float, share: float) -> float:
     """The smallest box whose `threshold_bias` is this share of another's. The slope grows with the box too."""
-    _, power = constants.LEVEL_CORRECTION[shape.dimension, bool(shape.order)]
+    _, power = constants.LEVEL_CORRECTION[shape.dimension, shape.is_aligned]
     return float(box * share ** (-1 / (power + constants.INVERSE_NU[shape.dimension])))
 
 
 def _exponent_bias(shape: Shape, smallest_box: float, largest_box: float) -> float:
     """The same for 1/ν, from the relative shifts of the slopes."""
-    factor, power = constants.SLOPE_CORRECTION[shape.dimension, bool(shape.order)]
+    factor, power = constants.SLOPE_CORRECTION[shape.dimension, shape.is_aligned]
     small, large = ((box / shape.typical_reach) ** -power for box in (smallest_box, largest_box))
     return float(factor * (small - large) / math.log(largest_box / smallest_box))
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from sweep.arrays import Array
+from sweep.shapes.excluded import rough_pairs
 from sweep.shapes.shape import Shape
 from sweep.statistics import constants
 from sweep.statistics.jackknife import standard_error
@@ -58,12 +59,17 @@ def widen_pairs(share: Array, error: Array, pairs: Array) -> Array:
     return np.maximum(error, np.nan_to_num(np.take_along_axis(error, last_connected, axis=0)))
 
 
-def _size_classes(shape: Shape) -> tuple[Array, Array]:
-    """Sizes and their probabilities."""
+def _pairs_of_classes(shape: Shape) -> tuple[Array, Array]:
+    """The probabilities of some classes of particles, and roughly how the excluded volumes between them compare."""
+    if not shape.is_plain:
+        pairs = rough_pairs(shape)
+        return shape.classes.weights, pairs / pairs.max()
     assert shape.sizes is not None
-    stride = max(1, len(shape.sizes.value) // _SIZE_CLASSES)
-    edges = shape.sizes.value[::stride]
-    return (edges[1:] + edges[:-1]) / 2, np.diff(shape.sizes.probability[::stride])
+    knots = np.unique(np.linspace(0, len(shape.sizes.value) - 1, _SIZE_CLASSES + 1).astype(int))
+    edges = shape.sizes.value[knots]
+    first = (second := (edges[1:] + edges[:-1]) / 2)[:, None]
+    crossing = first * second * (first + second) ** (shape.dimension - 2)
+    return np.diff(shape.sizes.probability[knots]), crossing + shape.width * (first + second) ** shape.dimension
 
 
 def _draws_needed(second: float, third: float) -> float:
@@ -73,30 +79,24 @@ def _draws_needed(second: float, third: float) -> float:
 
 def particles_needed(shape: Shape) -> float:
     """To sample the largest particles. Each adds the square of its number of contacts to Σs²."""
-    if shape.sizes is None:
+    if len(shape.classes.weights) == 1:
         return 0.0
-    sizes, weights = _size_classes(shape)
-    terms = (_excluded(shape, sizes[:, None], sizes) @ weights) ** 2
+    weights, excluded = _pairs_of_classes(shape)
+    terms = (excluded @ weights) ** 2
     return _draws_needed(weights @ terms**2, weights @ terms**3)
 
 
 def chains_needed(shape: Shape) -> float:
     """The same for chains of four particles, which are weighted by the product of three excluded volumes."""
-    if shape.sizes is None:
+    if len(shape.classes.weights) == 1:
         return 0.0
-    sizes, weights = _size_classes(shape)
+    weights, excluded = _pairs_of_classes(shape)
 
     def moment(power: int) -> float:
-        link = _excluded(shape, sizes[:, None], sizes) ** power * weights
+        link = excluded**power * weights
         return float(weights @ link @ link @ link.sum(axis=1))
 
     return _draws_needed(moment(2), moment(3))
-
-
-def _excluded(shape: Shape, first: Array, second: Array) -> Array:
-    """How the excluded volume of two particles grows with their lengths, roughly."""
-    crossing = first * second * (first + second) ** (shape.dimension - 2)
-    return np.asarray(crossing + shape.width * (first + second) ** shape.dimension)
 
 
 def propagate(function: Callable[[Array], Array], values: Array, replicates: Array) -> tuple[Array, Array, Array]:

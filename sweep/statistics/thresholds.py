@@ -27,7 +27,7 @@ def find_threshold(
     main = scaling.extrapolate(shape, curves, is_informed)
     fits, values = [main], dict[str, Any]()
     density_c = Measured(main.value, math.hypot(main.error, model_error))
-    if shape.order:
+    if shape.is_aligned:
         across = scaling.extrapolate(shape, [box.across for box in boxes], is_informed)
         fits.append(across)
         density_c = Measured(*scaling.combine(main, across))

@@ -43,7 +43,7 @@ class BoxCurves:
 
     def __init__(self, shape: Shape, curve_of: Callable[[Sequence[int]], WrappingCurve]) -> None:
         """`curve_of` gives the mean curve of some directions, by their places in DIRECTIONS."""
-        self._is_aligned, self._curve_of = bool(shape.order), curve_of
+        self._is_aligned, self._curve_of = shape.is_aligned, curve_of
         self._axes = [DIRECTIONS.index(axis) for axis in "xyz"[: shape.dimension]]
 
     @cached_property

@@ -12,7 +12,7 @@ from sweep.native.threads import single_threaded_blas
 from sweep.statistics.estimates import Estimate
 from sweep.store.log import Damage, Place, read_frames
 from sweep.store.runs import Asked, Run
-from sweep.work import NO_SEED, Point, Request, Span
+from sweep.work import NO_SEED, Definition, Point, Request, Span
 
 
 class Record(NamedTuple):
@@ -55,6 +55,9 @@ class Ledger:
         self._counted: dict[Point, dict[int, list[Record]]] = {}
         self._folded: dict[Point, _Folded] = {}
         self._stale: set[Point] = set()
+        self._shapes: dict[str, Definition] = {}
+        self._undefined: list[tuple[Span, Place | bytes]] = []
+        """Records of a named shape that no run has defined so far."""
 
     @staticmethod
     def read(*stores: Path) -> "Ledger":
@@ -81,11 +84,21 @@ class Ledger:
     def add_run(self, run: Run) -> None:
         self.runs.append(run)
         self.asked.add(run)
+        self._shapes |= {definition: definition for definition in run.shapes()}
+        waiting, self._undefined = self._undefined, []
+        for span, source in waiting:
+            self.add_record(span, source)
 
     def add_failure(self, span: Span, reason: str) -> None:
+        span = span._replace(point=span.point.with_shapes(self._shapes))
         self.failures.setdefault(span.point, {})[span] = reason
 
     def add_record(self, span: Span, source: Place | bytes) -> None:
+        if span.point.shape_definition is not None:
+            span = span._replace(point=span.point.with_shapes(self._shapes))
+            if not isinstance(span.point.shape_definition, Definition):
+                self._undefined.append((span, source))
+                return
         self._records.setdefault(span.point, {}).setdefault(span.seed, []).append(Record(span.start, span.stop, source))
         self._counted.pop(span.point, None)
         self._stale.add(span.point)
@@ -100,19 +113,22 @@ class Ledger:
         successors = {point: METHODS[point.method].successor(point) for point in known}
         current = [point for point, successor in successors.items() if successor == point or successor not in known]
         standing = self._standing_definitions()
-        return [point for point in current if not point.definitions or point.definitions in standing]
+        return [point for point in current if standing.issuperset(point.definitions.items())]
 
     def binding_points(self) -> list[Point]:
-        """Those that new points must fit. A function that never gave a result binds nobody, so it can be mended."""
-        with_results = {point.definitions for point in self._records}
-        return [point for point in self.points() if not point.definitions or point.definitions in with_results]
+        """Those that new points must fit. A definition that never gave a result binds nobody, so it can be mended."""
+        with_results = self._recorded_definitions()
+        return [point for point in self.points() if with_results.issuperset(point.definitions.items())]
 
-    def _standing_definitions(self) -> set[tuple[str, ...]]:
-        """For each method, those that have results, or else the ones that were asked for last."""
-        recorded = {point.definitions for point in self._records if point.definitions}
-        latest = {point.method: point.definitions for run in self.runs for point in run.points()}
-        settled = {method for method, *_ in recorded}
-        return recorded | {definitions for method, definitions in latest.items() if method not in settled}
+    def _recorded_definitions(self) -> set[tuple[str, str]]:
+        return {item for point in self._records for item in point.definitions.items()}
+
+    def _standing_definitions(self) -> set[tuple[str, str]]:
+        """For each function and each shape's name, those that have results, or else the one that was asked for last."""
+        recorded = self._recorded_definitions()
+        latest = dict(item for run in self.runs for point in run.points() for item in point.definitions.items())
+        settled = {what for what, _ in recorded}
+        return recorded | {(what, definition) for what, definition in latest.items() if what not in settled}
 
     def most_trials(self) -> dict[tuple[str, tuple[Any, ...]], int]:
         """By method and labels, under whichever rule has more."""

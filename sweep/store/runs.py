@@ -11,7 +11,7 @@ from typing import Any
 
 from sweep.methods import METHODS
 from sweep.version import __version__
-from sweep.work import NO_SEED, Point, Request, Sweep
+from sweep.work import NO_SEED, Definition, Point, Request, Sweep, name_in
 
 _RECORDED_PACKAGES = ("numpy", "numba", "scipy", "dask", "distributed", "xarray", "zarr")
 
@@ -36,15 +36,25 @@ class Run:
     def points(self) -> Iterator[Point]:
         return (point for request in self.requests for point in request.points)
 
+    def shapes(self) -> list[Definition]:
+        """Those of its named shapes."""
+        found = dict.fromkeys(point.shape_definition for point in self.points())
+        return [definition for definition in found if isinstance(definition, Definition)]
+
     def to_frame(self) -> tuple[dict[str, Any], bytes]:
         header = {"kind": "run", "seed": self.seed, "versions": self.versions, "merged": self.merged}
-        body = {"text": self.text, "requests": [request.to_json() for request in self.requests]}
+        body: dict[str, Any] = {"text": self.text, "requests": [request.to_json() for request in self.requests]}
+        if shapes := self.shapes():
+            body["shapes"] = {definition: definition.content for definition in shapes}
         return header, zlib.compress(json.dumps(body).encode())
 
     @staticmethod
     def from_frame(header: dict[str, Any], body: bytes) -> "Run":
         content = json.loads(zlib.decompress(body))
-        requests = tuple(map(Request.from_json, content["requests"]))
+        shapes: dict[str, Definition] = {}
+        for stored, text in content.get("shapes", {}).items():
+            shapes[stored] = Definition.of(name_in(stored), text, text)
+        requests = tuple(Request.from_json(request, shapes) for request in content["requests"])
         return Run(header["seed"], content["text"], header["versions"], requests, header.get("merged", False))
 
 

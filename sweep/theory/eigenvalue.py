@@ -11,9 +11,9 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.shapes.cores import Cores
-from sweep.shapes.excluded import excluded_by_sizes, excluded_by_tilts, own_excluded
+from sweep.shapes.excluded import PairTable, excluded_by_sizes, excluded_by_tilts, own_excluded, pair_table
+from sweep.shapes.rules import Rule, size_rule, spectral_rule
 from sweep.shapes.shape import Shape
-from sweep.theory.quadrature import Rule, size_rule, spectral_rule
 
 _CLASSES = 4  # V is a cubic in each size, so these are exact
 _MODES = 16
@@ -22,26 +22,32 @@ _MODES = 16
 @functools.lru_cache(maxsize=1024)
 def _modes(shape: Shape) -> Rule:
     """M's eigenvalues in reduced units, ascending, with their weights in S."""
-    own, between = _excluded_terms(shape)
-    sizes = size_rule(shape, _CLASSES)
-    first, second, roots = sizes.nodes[:, None], sizes.nodes, np.sqrt(sizes.weights)
-    of_own = np.outer(roots, roots) * excluded_by_sizes(shape.dimension, own, 0, first, second)
-    of_between = np.outer(roots, roots) * excluded_by_sizes(shape.dimension, 0, 1, first, second)
+    weights, fixed, turning, by = _of_copies(shape) if shape.is_plain else pair_table(shape)
+    roots = np.sqrt(weights)
+    of_fixed, of_turning = np.outer(roots, roots) * fixed, np.outer(roots, roots) * turning
 
     def apply(flat: Array) -> Array:
-        vector = flat.reshape(len(roots), len(between))  # size × tilt; the tilts are equally likely
-        image = of_own @ vector.mean(axis=1, keepdims=True) + of_between @ vector @ between / len(between)
+        vector = flat.reshape(len(roots), len(by))  # class × tilt
+        image = of_fixed @ vector.mean(axis=1, keepdims=True) + of_turning @ vector @ by / len(by)
         return np.ravel(image / shape.measure)
 
-    return spectral_rule(apply, np.repeat(roots, len(between)) / np.sqrt(len(between)), _MODES)
+    return spectral_rule(apply, np.repeat(roots, len(by)) / np.sqrt(len(by)), _MODES)
 
 
-def _excluded_terms(shape: Shape) -> tuple[float, Array]:
-    """For `excluded_by_sizes`; the second is tilt × tilt. A core takes away the volume in which cores overlap."""
+def _of_copies(shape: Shape) -> PairTable:
+    """A core takes away the volume in which cores overlap."""
     if shape.core:
         own, between = Cores(shape).contact_terms()
-        return own, np.full((1, 1), between)
-    return own_excluded(shape), excluded_by_tilts(shape)
+        by = np.full((1, 1), between)
+    else:
+        own, by = own_excluded(shape), excluded_by_tilts(shape)
+    sizes = size_rule(shape.sizes, _CLASSES)
+    pairs = sizes.nodes[:, None], sizes.nodes
+    fixed, turning = (
+        excluded_by_sizes(shape.dimension, own, 0, *pairs),
+        excluded_by_sizes(shape.dimension, 0, 1, *pairs),
+    )
+    return PairTable(sizes.weights, fixed, turning, by)
 
 
 def threshold(shape: Shape) -> float:

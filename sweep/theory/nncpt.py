@@ -110,7 +110,7 @@ class NNCPT:
     ) -> None:
         self._shape = body = parse_shape(shape)
         check_placement(body, "NNCPT")
-        if body.name not in DEFAULTS or not body.is_uniform:
+        if body.name not in DEFAULTS or not (body.is_plain and body.is_uniform) or body.named:
             raise InputError(
                 f"NNCPT has no theory for {body.label}. It supports {', '.join(DEFAULTS)}; round ones also with a core."
             )

@@ -1,22 +1,14 @@
-"""Gauss rules in r, in q and in the particles' size, and the radial Fourier transforms between r and q."""
+"""Gauss rules in r and in q, and the radial Fourier transforms between r and q."""
 
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import scipy
 
 from sweep.arrays import Array
-from sweep.shapes.shape import Shape
-
-
-@dataclass(frozen=True)
-class Rule:
-    nodes: Array
-    weights: Array
+from sweep.shapes.rules import Rule
 
 
 @functools.cache
@@ -27,40 +19,6 @@ def _legendre(count: int) -> tuple[Array, Array]:
 def gauss(low: float, high: float, count: int) -> Rule:
     nodes, weights = _legendre(count)
     return Rule(low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2)
-
-
-def spectral_rule(apply: Callable[[Array], Array], start: Array, count: int) -> Rule:
-    """The Gauss rule for start·f(A)·start, where `apply` multiplies by the symmetric matrix A. This is Lanczos' method.
-
-    `start` is a unit vector. The rule has fewer nodes if fewer make it exact.
-    """
-    basis, images = [start], [apply(start)]
-    while len(basis) < count:
-        vector = images[-1]
-        for known in 2 * basis:  # the second pass removes what rounding left
-            vector = vector - (known @ vector) * known
-        if np.linalg.norm(vector) < 1e-11 * np.linalg.norm(images[0]):
-            break
-        basis.append(vector / np.linalg.norm(vector))
-        images.append(apply(basis[-1]))
-    nodes, vectors = np.linalg.eigh(np.array(basis) @ np.array(images).T)
-    return Rule(nodes, vectors[0] ** 2)
-
-
-def all_sizes(shape: Shape, every: int = 1) -> Rule:
-    """The shape's sizes with their number fractions, at the midpoints of every so many steps of their table."""
-    if shape.sizes is None:
-        return Rule(np.ones(1), np.ones(1))
-    edges, fractions = shape.sizes.value[::every], np.diff(shape.sizes.probability[::every])
-    return Rule(((edges[:-1] + edges[1:]) / 2)[fractions > 0], fractions[fractions > 0])
-
-
-def size_rule(shape: Shape, count: int) -> Rule:
-    """Sizes and number fractions that have the shape's moments of size, up to the power 2 count - 1."""
-    fine = all_sizes(shape)
-    if len(fine.nodes) <= count:
-        return fine
-    return spectral_rule(lambda vector: fine.nodes * vector, np.sqrt(fine.weights), count)
 
 
 def fade(share: Array) -> Array:

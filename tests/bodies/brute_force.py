@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import spatial
 
+from sweep.bodies.body import Orientation
+
 
 def directions(dimension, count):
     """Unit vectors, spread evenly, count × 3."""
@@ -38,6 +40,8 @@ def separations(body, width, d, *poses):
     random, flat = np.random.default_rng(0), [1, 1, body.dimension == 3]
     # `extent` takes one direction for all particles, so each particle is turned until its own direction lies along x.
     along_x = np.array([1.0, 0, 0])
+    if body.dimension == 3 and body.orientation is Orientation.FIXED:  # which then needs its second axis
+        poses = [np.column_stack([own, np.tile([0, 1.0, 0], (len(own), 1))]) for own in poses]
 
     def widths(ways):
         return (ways * d).sum(axis=1) - sum(reaches(body, width, turned(own, ways), along_x) for own in poses)
@@ -45,11 +49,12 @@ def separations(body, width, d, *poses):
     best = np.tile(along_x, (len(d), 1))
     widest = widths(best)
     candidates = [np.tile(way, (len(d), 1)) for way in directions(body.dimension, 200)]
-    for step in range(len(candidates) + 2000):
+    for step in range(len(candidates) + 2200):
         if step < len(candidates):
             ways = candidates[step]
         else:
-            ways = best + random.normal(size=best.shape) * flat * 10 ** random.uniform(-6, -0.5, (len(d), 1))
+            moved = flat if step < 2200 else np.eye(3)[step % body.dimension]  # one alone can follow a cube's ridge
+            ways = best + random.normal(size=best.shape) * moved * 10 ** random.uniform(-6, -0.5, (len(d), 1))
             ways /= np.linalg.norm(ways, axis=1, keepdims=True)
         found = widths(ways)
         best, widest = np.where((found > widest)[:, None], ways, best), np.maximum(found, widest)

@@ -1,7 +1,6 @@
 """Every registered body keeps the contract of `bodies.body`, by brute force from its `extent`.
 
-A new body is tested here as soon as it is registered. A cube that only these tests know does the same for whole
-rotations.
+A new body is tested here as soon as it is registered.
 """
 
 import dataclasses
@@ -10,7 +9,6 @@ import functools
 import numpy as np
 import pytest
 from brute_force import directions, is_outside, random_poses, reaches, separations
-from cube import CUBE
 from support import assert_agrees
 
 import sweep
@@ -20,7 +18,8 @@ from sweep.bodies.body import Body, Orientation
 from sweep.bodies.pairs import touching
 from sweep.neighbors.cell_list import CellList, find_contacts
 from sweep.neighbors.cloud import Cloud, gaps_between
-from sweep.neighbors.linker import Linker, Search
+from sweep.neighbors.linker import Linker
+from sweep.neighbors.searches import Search
 from sweep.neighbors.system import ListedSystem
 from sweep.observables.circuit.junctions import locate
 from sweep.observables.snapshot import poses_of, snapshot_of
@@ -38,17 +37,9 @@ def labels_of(body):
     return [body.name] if body.width is not None else [f"{body.name}(aspect={aspect})" for aspect in (1.5, 12)]
 
 
-@pytest.fixture(
-    params=[
-        *(label for body in BODIES.values() for label in labels_of(body)),
-        pytest.param("cube", marks=pytest.mark.slow),
-    ]
-)
-def shape(request, monkeypatch):
-    if request.param == "cube":
-        monkeypatch.setitem(BODIES, "cube", CUBE)
-    yield parse_shape(request.param)
-    parse_shape.cache_clear()
+@pytest.fixture(params=[label for body in BODIES.values() for label in labels_of(body)])
+def shape(request):
+    return parse_shape(request.param)
 
 
 def with_parameters(shape, **more):
@@ -93,8 +84,9 @@ def check_bounds(shape):
     body, bounds, width = shape.body, shape.bounds, shape.width
     poses = random_poses(body, np.random.default_rng(2), 4000, sizes=(1, 1))
     forms, skins = body.forms_and_skins(poses, width * poses[:, 3])
-    found = np.array([reaches(body, width, poses, way) for way in directions(shape.dimension, 64)])
-    cosines = np.abs(directions(shape.dimension, 64) @ poses[:, :3].T)
+    ways = np.vstack([directions(shape.dimension, 64), [1, 0, 0]])
+    found = np.array([reaches(body, width, poses, way) for way in ways])
+    cosines = np.abs(ways @ poses[:, :3].T)
     sines = np.sqrt(np.maximum(1 - cosines**2, 0))
     assert (found <= (bounds.along * cosines + bounds.across * sines) / 2 + 1e-7).all()
     assert (found <= bounds.spine / 2 * cosines + bounds.radius + 1e-7).all()
@@ -207,7 +199,7 @@ def check_cell_list(shape):
 
 def test_the_searches_of_simulations(shape):
     system, expected = crowd(shape)
-    for is_screened in (False, True) if shape.body.may_touch else (False,):
+    for is_screened in {shape.body.must_screen, shape.body.may_touch is not None}:
         assert listed(Linker(shape, Search(None, 0, 0, is_screened)).contacts(system.particles)) == expected
     check_cell_list(shape)
 

@@ -16,7 +16,7 @@ import sweep
 from sweep.bodies.pairs import touching
 from sweep.neighbors.cell_list import best_cell_list, find_contacts
 from sweep.neighbors.forest import NEVER
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.observables.clusters.sizes import SIZE_EDGES
 from sweep.shapes.labels import parse_shape
 

@@ -19,6 +19,8 @@ class Hints:
     units: Mapping[str, str | None] = field(default_factory=dict)
     forms: tuple[str, ...] = ()
     """The columns of the ellipsoids' three axes."""
+    has_half_axes: bool = False
+    """Whether those hold half of each diameter."""
     chosen: Mapping[str, str] = field(default_factory=dict)
     """The columns that the user gave a role, each with that option's text."""
     cautions: Mapping[str, str] = field(default_factory=dict)

@@ -9,16 +9,21 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.bodies.body import Body, Orientation
+from sweep.bodies.ellipse import ELLIPSE
+from sweep.bodies.spheroid import OBLATE, PROLATE
 from sweep.errors import InputError
 from sweep.inputs.cell import Periodic
 from sweep.inputs.fields import named, number
+from sweep.inputs.orientations import turned_axes
+from sweep.inputs.particle_files.ellipsoids import EITHER, Spheroids, diameters_of, spheroids_of
 from sweep.inputs.particle_files.frame import Frame, special_axes
 from sweep.inputs.particle_files.named_columns import as_numbers
 from sweep.inputs.particle_files.roles import find_column, role_of
 from sweep.inputs.particle_files.units import conversion
-from sweep.shapes.labels import find_body, normalize_word, split_label
+from sweep.shapes.labels import body_called, find_body, normalize_word, split_label
 
 _UNTURNED = (1.0, 0.0, 0.0, 0.0)  # as a quaternion
+_ELLIPSOIDS = (ELLIPSE, OBLATE, PROLATE)
 
 
 class Given(NamedTuple):
@@ -45,16 +50,12 @@ def from_frame(given: Given) -> tuple[Given, list[str]]:
     """What `given` leaves open comes from its frame. Also returns, in phrases, what came from where."""
     frame: Frame = given.positions
     name, parameters = split_label(given.shape, "shape", "'stick' or 'rectangle(aspect=4)'")
-    body, reading = find_body(name), [frame.reading["positions"]]
+    reading = [frame.reading["positions"]]
     given = given._replace(positions=frame.positions, links=frame.links)
-    if isinstance(frame.positions, np.ndarray) and frame.positions.ndim == 2:
-        if body.oriented and given.orientations is None:
-            given = _with_orientations(given, frame, body, reading)
-        given = given._replace(sizes=_sizes(given, frame, body, reading))
-    if given.axis is not None and given.quaternion is None:
-        raise InputError("--axis is for the quaternions of a shape that has an axis, and none are used. Leave it out.")
-    if given.widths is not None or (body.width is None and "aspect" not in map(normalize_word, parameters)):
-        given = given._replace(widths=_measure(frame, "width", given.widths, True, reading))
+    if _leaves_all_to_ellipsoids(given, frame, name, parameters):
+        given = _as_ellipsoids(given, frame, name, reading)
+    else:
+        given = _as_body(given, frame, find_body(name), parameters, reading)
     if given.box is None and frame.box is not None:
         periodic = frame.periodic if given.periodic is None else given.periodic
         given = given._replace(
@@ -62,6 +63,60 @@ def from_frame(given: Given) -> tuple[Given, list[str]]:
         )
     reading += [frame.reading[key] for key in ("lines", "links", "notes") if key in frame.reading]
     return given, reading + _account_for_the_rest(frame, " ".join(reading))
+
+
+def _has_centres(frame: Frame) -> bool:
+    return isinstance(frame.positions, np.ndarray) and frame.positions.ndim == 2
+
+
+def _as_body(given: Given, frame: Frame, body: Body, parameters: Mapping[str, str], reading: list[str]) -> Given:
+    if _has_centres(frame):
+        if body.oriented and given.orientations is None:
+            given = _with_orientations(given, frame, body, reading)
+        given = given._replace(sizes=_sizes(given, frame, body, reading))
+    if given.axis is not None and given.quaternion is None:
+        raise InputError("--axis is for the quaternions of a shape that has an axis, and none are used. Leave it out.")
+    if given.widths is not None or (body.width is None and "aspect" not in map(normalize_word, parameters)):
+        given = given._replace(widths=_measure(frame, "width", given.widths, True, reading))
+    return given
+
+
+def _leaves_all_to_ellipsoids(given: Given, frame: Frame, name: str, parameters: Mapping[str, str]) -> bool:
+    """Whether the file's ellipsoids are to give the particles' sizes, widths and axes."""
+    is_open = not parameters and all(own is None for own in (given.sizes, given.widths, given.axis, given.orientations))
+    can = is_open and bool(frame._hints.forms) and _has_centres(frame)
+    if normalize_word(name) in EITHER and not can:
+        raise InputError(
+            f"'{name}' takes each particle's form from the file's ellipsoids, and nothing else. Use oblate or prolate, "
+            "or name the three diameters with --columns shapex=A,shapey=B,shapez=C."
+        )
+    return can and (normalize_word(name) in EITHER or (find_body(name) in _ELLIPSOIDS and not frame.has_lengths))
+
+
+def _as_ellipsoids(given: Given, frame: Frame, name: str, reading: list[str]) -> Given:
+    if body_called(name) is ELLIPSE:
+        diameters, source = diameters_of(frame, 2)
+        own_axes, sizes, widths = diameters.argmax(axis=1), diameters.max(axis=1), diameters.min(axis=1)
+    else:
+        along, across, own_axes, source = found = spheroids_of(frame)
+        _check_kind(name, found)
+        given = given._replace(shape=found.name)
+        sizes, widths = (across, along) if found.name == "oblate" else (along, across)
+        if found.are_mixed:
+            source += "; some are oblate, and so wider than long"
+    axes = _orientations(given, frame, reading)
+    if axes.shape[1:] == (4,):
+        turned = np.stack([turned_axes(axes, given.quaternion or "wxyz", way) for way in "xyz"], axis=1)
+        axes = turned[np.arange(len(turned)), own_axes]
+        source += f"; the axis is the body's {' or '.join('xyz'[own] for own in np.unique(own_axes[sizes != widths]))}"
+    reading.append(source.removesuffix("; the axis is the body's "))
+    return given._replace(orientations=axes, sizes=sizes, widths=widths, quaternion=None)
+
+
+def _check_kind(name: str, found: Spheroids) -> None:
+    body = body_called(name)
+    if body is not None and (found.along > found.across if body.is_flat else found.along < found.across).any():
+        raise InputError(f"some of the file's ellipsoids are not {body.name}. Use --shape spheroid, which takes both.")
 
 
 def _warn(message: str) -> None:
@@ -90,7 +145,7 @@ def _account_for_the_rest(frame: Frame, words: str) -> list[str]:
     return [f"not used: {', '.join(names)}{'; see --join' if could_join else ''}"] if names else []
 
 
-def _with_orientations(given: Given, frame: Frame, body: Body, reading: list[str]) -> Given:
+def _orientations(given: Given, frame: Frame, reading: list[str]) -> Array:
     orientations = frame.orientations
     if orientations is not None:
         reading.append(frame.reading["orientations"])
@@ -103,13 +158,17 @@ def _with_orientations(given: Given, frame: Frame, body: Body, reading: list[str
             "qw=A,qx=B,qy=C,qz=D"
         )
         raise InputError(f"{given.shape} needs orientations, but {cause}. Its columns are {', '.join(frame.columns)}.")
-    given = given._replace(orientations=orientations)
-    if orientations.shape[1:] == (4,):
+    if "orientations" in frame._hints.cautions:
+        _warn(frame._hints.cautions["orientations"])
+    return orientations
+
+
+def _with_orientations(given: Given, frame: Frame, body: Body, reading: list[str]) -> Given:
+    given = given._replace(orientations=_orientations(given, frame, reading))
+    if given.orientations.shape[1:] == (4,):
         given = given._replace(quaternion=given.quaternion or "wxyz", axis=_axis(given, frame, body, reading))
     elif body.is_flat:
         reading.append(f"these are the {body.name}s' normals")
-    if "orientations" in frame._hints.cautions:
-        _warn(frame._hints.cautions["orientations"])
     return given
 
 
@@ -119,6 +178,8 @@ def _axis(given: Given, frame: Frame, body: Body, reading: list[str]) -> str:
     if given.axis is not None:
         reading.append(f"the {which} axis is the body's {given.axis}")
         return given.axis
+    if body.has_second_axis:  # a cube looks the same along all three
+        return "x"
     found = special_axes(frame, dimension, body.is_flat)
     if not found and not body.is_flat:
         found = frame.axis or ""
@@ -142,6 +203,8 @@ def _sizes(given: Given, frame: Frame, body: Body, reading: list[str]) -> Any:
     has_diameters = any(role_of(name) in ("diameter", "radius") for name in frame.columns)
     if body.is_flat and given.sizes is None and frame.has_lengths and has_diameters:
         raise InputError(f"the file has both lengths and diameters. Name the {body.name}s' diameters with --size.")
+    if given.sizes is None and not frame.has_lengths and frame._hints.forms and body in (OBLATE, PROLATE):
+        raise InputError("add --size; or leave out the aspect, --width and --axis, and the file's ellipsoids give all.")
     may_use_own = frame.has_lengths or body.is_flat or body.orientation is Orientation.ROUND
     return _measure(frame, "size", given.sizes, may_use_own, reading)
 

@@ -108,7 +108,7 @@ def _read(trajectory: Any, index: int) -> RawFrame:
     if not is_named:
         raw.notes.append("the types are the numbers in 'typeid', as the file does not name them all")
     raw.columns += _shape_columns(particles.type_shapes, particles.typeid)
-    has_forms = "shapex" in dict(raw.columns)
+    has_forms = raw.has_half_axes = "shapex" in dict(raw.columns)
     if "diameter" not in dict(raw.columns) and file.find_matching_chunk_names("particles/diameter"):
         raw.columns.append(("diameter", particles.diameter))
         if not _is_stored(file, index, "diameter"):
@@ -148,7 +148,7 @@ def _set_box(raw: RawFrame, box: Array) -> None:
 
 
 def _shape_columns(shapes: list[dict[str, Any]], types: Array) -> list[tuple[str, Array]]:
-    """What the file's description of the shapes says of the spheres' size, or of the ellipsoids' long axis."""
+    """What the file's description of the shapes says of the spheres' size, or of the ellipsoids' half axes."""
 
     def column(kind: str, key: str) -> Array:
         values = [shape.get(key, np.nan) if shape.get("type") == kind else np.nan for shape in shapes]
@@ -159,5 +159,8 @@ def _shape_columns(shapes: list[dict[str, Any]], types: Array) -> list[tuple[str
     if all(shape.get("type") == "Sphere" and "diameter" in shape for shape in shapes):
         return [("diameter", column("Sphere", "diameter"))]
     if any(shape.get("type") == "Ellipsoid" for shape in shapes):
-        return [(f"shape{way}", column("Ellipsoid", key)) for way, key in zip("xyz", "abc", strict=True)]
+        radii = column("Sphere", "diameter") / 2
+        return [
+            (f"shape{way}", np.fmax(column("Ellipsoid", key), radii)) for way, key in zip("xyz", "abc", strict=True)
+        ]
     return []

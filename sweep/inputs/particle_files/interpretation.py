@@ -17,6 +17,7 @@ from sweep.inputs.particle_files.roles import SKIP, Choice, find_column, listed_
 
 _PLACES = {"": "centres", "u": "unwrapped centres", "s": "scaled centres", "su": "scaled centres"}
 _UNWRAPPED_FIRST = ("u", "su", "", "s")
+_FORMS = ("shapex", "shapey", "shapez")
 _LARGEST_RADIANS = 2 * np.pi + 0.01
 
 
@@ -68,7 +69,7 @@ def _row_by_row(raw: RawFrame, table: NamedColumns, options: Options, unwrap: bo
     sizes, widths = _sizes_and_widths(table)
     if raw.notes:
         table.reading["notes"] = "; ".join(raw.notes)
-    forms = ("shapex", "shapey", "shapez")
+    forms = tuple(table.keys[table.index(role)] for role in _FORMS) if table.has(*_FORMS) else ()
     chosen = {
         table.keys[find_column(table.names, column)]: f"{role}={column}"
         for role, column in options.choice.pairs
@@ -77,7 +78,8 @@ def _row_by_row(raw: RawFrame, table: NamedColumns, options: Options, unwrap: bo
     hints = Hints(
         unit=table.unit,
         units=dict(zip(table.keys, table.units, strict=True)),
-        forms=tuple(table.keys[table.index(role)] for role in forms) if table.has(*forms) else (),
+        forms=forms,
+        has_half_axes=raw.has_half_axes or any("aspherical" in name.lower() for name in forms),  # as OVITO has them
         chosen=chosen,
         cautions=raw.cautions,
         is_unturned=raw.is_unturned,

@@ -53,9 +53,10 @@ class RawFrame:
     program: Program | None = None
     is_flat: bool = False
     """Whether the file calls itself two-dimensional."""
+    has_half_axes: bool = False
     is_unturned: bool = False
     cautions: dict[str, str] = field(default_factory=dict)
-    """This and the field before are as in `frame.Hints`."""
+    """This and the two fields before are as in `frame.Hints`."""
     notes: list[str] = field(default_factory=list)
     """What the format makes the reader assume."""
     doubts: list[str] = field(default_factory=list)

@@ -26,7 +26,7 @@ _PATTERNS = {
     **{f"i{way}": f"i(mage)?{way}" for way in "xyz"},
     "qw": "(q|quat(ernion)?|orientation)w",
     **{f"q{way}": f"(q|quat(ernion)?|orientation)[{way}{other}]" for way, other in zip("xyz", "ijk", strict=True)},
-    **{f"shape{way}": f"(aspherical)?shape{way}" for way in "xyz"},
+    **{f"shape{way}": f"(aspherical)?shape{way}|c(shape|diameter){k}" for k, way in enumerate("xyz", 1)},
     "degrees": "(angle|theta|phi|orientation|θ|φ)?deg(rees?)?",
     "radians": "(angle|theta|phi|orientation|θ|φ)rad(ians?)?|radians",
     "angle": "angle|theta|phi|orientation|θ|φ",
@@ -74,7 +74,7 @@ class Choice:
             given, equals, column = (part.strip() for part in str(word).partition("="))
             role = _SYNONYMS.get(given.lower(), given.lower())
             if role not in (*_PATTERNS, *SKIP):
-                listed = [role for role in _PATTERNS if not re.match("mu|shape|i[xyz]|.0|.su?$|.u$", role)]
+                listed = [role for role in _PATTERNS if not re.match("mu|i[xyz]|.0|.su?$|.u$", role)]
                 raise InputError(f"--columns takes ROLE=COLUMN, and '{given}' is no role. {suggest(given, listed)}")
             pairs.append((role, column if equals else str(number)))
         return Choice(tuple(pairs))

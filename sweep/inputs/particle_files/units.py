@@ -17,7 +17,7 @@ _SPELLINGS = {
     "feet": "ft|feet",
     "pixels": "px|pix|pixels?|voxels?",
 }
-_METRES = {
+METRES = {
     "pm": 1e-12, "Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3,
     "inches": 0.0254, "feet": 0.3048,
 }  # fmt: skip
@@ -43,8 +43,8 @@ def conversion(column: str, unit: str | None, wanted: str | None) -> tuple[float
         return 1.0, f", taken to be in {wanted} too"
     if wanted is None:
         return 1.0, f", with the positions taken to be in {unit} too"
-    if not {unit, wanted} <= _METRES.keys():
+    if not {unit, wanted} <= METRES.keys():
         raise InputError(
             f"{column} is in {unit} and the positions in {wanted}, and a pixel's size is not known. Convert one"
         )
-    return float(f"{_METRES[unit] / _METRES[wanted]:.15g}"), f", converted from {unit} to {wanted}"
+    return float(f"{METRES[unit] / METRES[wanted]:.15g}"), f", converted from {unit} to {wanted}"

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH
+from sweep.bodies.body import LENGTH, WIDTH
 from sweep.bodies.spines import nearest_to_plane
 from sweep.neighbors.forest import IMAGE
 from sweep.neighbors.meetings import groups_of, join_places, nearest_in_groups
+from sweep.neighbors.part_system import PartSystem, middle_of_nearest
 from sweep.neighbors.piece import Piece
 from sweep.neighbors.system import System
 from sweep.neighbors.wires import Places, Wires
@@ -40,6 +41,9 @@ def contacts_inside(system: System, piece: Piece, points: Array) -> Array:
     is_inside = piece.holds(points) & (system.contacts[IMAGE] == 0)
     if (wires := system.wires) is not None and piece.is_cut:
         is_inside[system.joints] = ~_turns_back_outside(wires, piece)
+    if isinstance(system, PartSystem):  # a particle is cut at the joints that lie wholly outside
+        widths = system.parts.poses[system.part_joints.parts, WIDTH].max(axis=0)
+        is_inside[system.joints] = piece._replace(slack=widths).holds(points[system.joints])
     return np.flatnonzero(is_inside)
 
 
@@ -62,6 +66,8 @@ def _turns_back_outside(wires: Wires, piece: Piece) -> Array:
 
 def taps(system: System, piece: Piece, bar: Bar, tunnels: bool) -> Taps:
     """A particle joins a bar that it touches. If it `tunnels`, it does so across any gap that a junction could span."""
+    if isinstance(system, PartSystem):
+        return _part_taps(system, piece, bar)
     core = system.shape.core
     radius = core + 2 * (system.thickness - core) if tunnels else 1.0
     if system.wires is None:
@@ -74,6 +80,21 @@ def taps(system: System, piece: Piece, bar: Bar, tunnels: bool) -> Taps:
     gaps[gaps <= np.broadcast_to(system.tolerances, len(system.poses))[particles]] = 0
     is_on_bar = piece.holds(points, but_along=bar.direction)
     return Taps(particles[is_on_bar], along[is_on_bar], gaps[is_on_bar])
+
+
+def _part_taps(system: PartSystem, piece: Piece, bar: Bar) -> Taps:
+    """One for each unbroken stretch along which a particle touches the bar."""
+    parts, along, points = system.nearest_to_plane(bar.direction, bar.level)
+    joined, places = system.part_joints
+    near = np.flatnonzero(np.isin(joined, parts).all(axis=0))
+    goes_on = np.ones(len(near), bool)
+    for own, place in zip(joined[:, near], places[:, near], strict=True):
+        heights = system.points_on(own, place)[:, bar.direction] - bar.level
+        goes_on &= np.abs(heights) <= system.parts.poses[own, WIDTH] / 2
+    stretches = groups_of(len(parts), *np.searchsorted(parts, joined[:, near[goes_on]]))
+    rows = middle_of_nearest(np.abs(points[:, bar.direction] - bar.level), system.tie, stretches)
+    rows = rows[piece.holds(points[rows], but_along=bar.direction)]
+    return Taps(parts[rows], along[rows], np.zeros(len(rows)))
 
 
 def _straight_taps(system: System, bar: Bar, radius: float) -> tuple[Places, Array]:

@@ -34,6 +34,8 @@ class Resistances(NamedTuple):
             ohms = across_gaps(core_gaps(system), self.junction, self.tunnelling_length)
         else:
             ohms = np.full(system.contacts.shape[1], float(self.junction))
+        if (factors := system.junction_factors) is not None:
+            ohms = ohms * factors
         return ohms if system.joints is None else np.where(system.joints, 0.0, ohms)
 
     def to_bar(self, gaps: Array) -> Array:

@@ -35,7 +35,7 @@ def of_box(trials: SolvedTrials, means: Means) -> Estimate:
     sigma = means["sigma"]
     if trials.experiment.electrodes.has_bars or not sigma.value:
         return Estimate()
-    if trials.ensemble.shape.order:
+    if trials.ensemble.shape.is_aligned:
         return _of_aligned_box(trials, means)
     bias = torus_bias.bias_along(trials.ensemble, means["sigma_spread"].value / sigma.value)
     if not finite_box.is_too_small(bias, sigma.relative_error):

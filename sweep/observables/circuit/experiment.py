@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from sweep import recipe
 from sweep.inputs.electrical import Electrodes, parse_electrodes
+from sweep.neighbors.part_system import in_parts
 from sweep.neighbors.piece import Piece
 from sweep.neighbors.shells import with_thicker_shells
 from sweep.neighbors.system import System
@@ -23,6 +24,8 @@ class Solved(NamedTuple):
     across: float
     particles: int
     contacts: int
+    tensor: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """σ_yy, σ_zz and σ_xy of a torus."""
 
 
 class Experiment(NamedTuple):
@@ -49,13 +52,17 @@ class Experiment(NamedTuple):
 
     def solve(self, system: System, piece: Piece | None) -> Solved:
         """Between bars on the piece's faces, or without a piece around the torus."""
+        parts = in_parts(system)
         if piece is not None:
-            circuit, contacts = circuit_between_bars(system, self.resistances, piece)
+            circuit, contacts = circuit_between_bars(parts, self.resistances, piece)
             sigma = circuit.conductivity().item()
             return Solved(sigma, sigma, 0.0, int(piece.holds(system.positions).sum()), len(contacts))
-        along, *across = periodic_circuit(system, self.resistances).conductivity().diagonal().tolist()
+        tensor = periodic_circuit(parts, self.resistances).conductivity()
+        along, *across = tensor.diagonal().tolist()
         sigma = math.fsum([along, *across]) / self.shape.dimension
-        return Solved(sigma, along, math.fsum(across) / len(across), len(system.positions), system.contacts.shape[1])
+        counts = len(system.positions), parts.contacts.shape[1]
+        rest = (across[0], math.fsum(across[1:]), float(tensor[0, 1]))
+        return Solved(sigma, along, math.fsum(across) / len(across), *counts, rest)
 
     def gain_of_thicker_shells(self, system: System, piece: Piece | None, sigma: float) -> float:
         """What the junctions just beyond the shells would add to a sample's σ."""

@@ -1,16 +1,16 @@
 """The conductivity of the bulk, or of a device between two bars."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search, rods_of
 from sweep.observables.base import Observable
 from sweep.observables.circuit import doubts
 from sweep.observables.circuit.experiment import Experiment
-from sweep.observables.circuit.sums import ACROSS, ALONG, SIGMA, Layout, SolvedTrials, contacts_in
+from sweep.observables.circuit.sums import ACROSS, ALONG, SIGMA, XY, YY, ZZ, Layout, SolvedTrials, contacts_in
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
 from sweep.statistics.estimates import RESISTANCE_UNIT, Estimate, Measured, Variable, with_error_bar
 from sweep.statistics.moments import product_sums
@@ -20,7 +20,9 @@ _SIEMENS = f"1/({RESISTANCE_UNIT}); in 3D, per particle length"
 _OHMS = f"{RESISTANCE_UNIT}; in 3D, times particle length"
 _VARIABLES = (
     with_error_bar("sigma", "conductivity, averaged over directions; in 2D the sheet conductance", units=_SIEMENS),
-    with_error_bar("sigma_along", "conductivity along x: the director, and from bar to bar", units=_SIEMENS),
+    with_error_bar(
+        "sigma_along", "conductivity along x, which is the usual director and leads from bar to bar", units=_SIEMENS
+    ),
     with_error_bar("sigma_across", "conductivity across x", units=_SIEMENS),
     with_error_bar("sigma_spread", "standard deviation of sigma between trials, or devices", units=_SIEMENS),
     with_error_bar("resistivity", "1/sigma; in 2D the sheet resistance, per square", units=_OHMS),
@@ -31,6 +33,10 @@ _OF_ALIGNED = tuple(
     Variable(f"box_bias_{way}", f"the same for sigma_{way} of aligned particles; negative if too low")
     for way in ("along", "across")
 )
+_TENSOR = {
+    pair: with_error_bar(f"sigma_{pair}", f"component {pair} of the conductivity tensor", units=_SIEMENS)
+    for pair in ("xx", "yy", "zz", "xy")
+}
 _CUTOFF = Variable("cutoff_bias", "part of sigma that is lost with the junctions beyond the shell; at least")
 _THICKER_SHELLS = 2.4  # what the solve with thicker shells costs, over an ordinary one
 
@@ -45,8 +51,10 @@ class Conductivity(Observable[Array]):
     @property
     def variables(self) -> Sequence[Variable]:
         variables = list(_VARIABLES)
-        if self.ensemble.shape.order:
+        if self.ensemble.shape.is_aligned:
             variables += _OF_ALIGNED
+        if self._layout.has_tensor:
+            variables += [own for pair, own in _TENSOR.items() if pair != "zz" or self.ensemble.shape.dimension == 3]
         if self._layout.can_tunnel:
             variables.append(_CUTOFF)
         return variables
@@ -55,6 +63,10 @@ class Conductivity(Observable[Array]):
         search, ohms = choose_search(self.ensemble.shape, self.ensemble.density), self._experiment.resistances
         nanoseconds = search.nanoseconds + 50 + self._pairs * (800 if ohms.wire else 200)
         size = search.bytes + 200 + self._pairs * (700 if ohms.wire else 250)
+        if not self.ensemble.shape.is_plain:
+            parts = rods_of(self.ensemble.shape).per_particle
+            nanoseconds += parts * (600 if ohms.wire else 350)
+            size += parts * (800 if ohms.wire else 500)
         if ohms.tunnelling_length:
             nanoseconds *= 1 + _THICKER_SHELLS / self.ensemble.samples
         if self._layout.can_tunnel:
@@ -92,4 +104,15 @@ class Conductivity(Observable[Array]):
         found = found | doubts.of_trial_count(trials) | doubts.of_tails(trials, means)
         sigma, error = found.values["sigma"]
         resistivity = Measured(1 / sigma, error / sigma**2) if sigma else Measured(math.inf, math.nan)
-        return found | Estimate({"resistivity": resistivity})
+        return found | Estimate({"resistivity": resistivity, **self._tensor(trials, found.values)})
+
+    def _tensor(self, trials: SolvedTrials, means: Mapping[str, Measured]) -> dict[str, Measured]:
+        """Its other components are 0 by symmetry, as xy is unless the shape is tilted."""
+        if self._experiment.electrodes.has_bars:
+            return {}
+        rest = {"yy": means["sigma_across"], "zz": means["sigma_across"], "xy": Measured(0.0, 0.0)}
+        if self._layout.has_tensor:
+            rest = {"yy": trials.mean(YY), "zz": trials.mean(ZZ), "xy": trials.mean(XY)}
+        if self.ensemble.shape.dimension == 2:
+            del rest["zz"]
+        return {f"sigma_{pair}": value for pair, value in ({"xx": means["sigma_along"]} | rest).items()}

@@ -13,9 +13,10 @@ from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import Measured
 from sweep.statistics.moments import Moments, controlled_mean, fixed_point
 
-# The columns of a trial. Each holds the sum over the trial's samples, but for the last: that is what thicker shells add
+# The columns of a trial. Each holds the sum over the trial's samples, but for GAIN: that is what thicker shells add
 # to the last sample's σ. Only a shape that can tunnel has it.
 SIGMA, ALONG, ACROSS, _SQUARED, _CONDUCTS, _PARTICLES, _CONTACTS, GAIN = range(8)
+YY, ZZ, XY = range(-3, 0)  # three more at the end, for a shape that is tilted
 
 
 class Layout(NamedTuple):
@@ -24,10 +25,11 @@ class Layout(NamedTuple):
     samples: int
     """In a trial; a power of 2."""
     can_tunnel: bool
+    has_tensor: bool
 
     @staticmethod
     def of(ensemble: Ensemble) -> "Layout":
-        return Layout(ensemble.samples, ensemble.shape.core > 0)
+        return Layout(ensemble.samples, ensemble.shape.core > 0, ensemble.shape.is_tilted)
 
     @property
     def fraction_bits(self) -> int:
@@ -38,13 +40,19 @@ class Layout(NamedTuple):
         """One sample's columns."""
         sigma, along, across, added = fixed_point(np.array([*solved[:3], gain]), self.fraction_bits)
         columns = [sigma, along, across, sigma * sigma, int(solved.sigma > 0), solved.particles, solved.contacts]
-        return np.array([*columns, added] if self.can_tunnel else columns, object)
+        if self.can_tunnel:
+            columns.append(added)
+        if self.has_tensor:
+            columns.extend(fixed_point(np.array(solved.tensor), self.fraction_bits))
+        return np.array(columns, object)
 
     def column_bits(self) -> list[int]:
         """Dividing each column by 2 to this power gives its mean over the trial's samples."""
         own, of_samples = self.fraction_bits, self.samples.bit_length() - 1
         of_sums = [bits + of_samples for bits in (own, own, own, 2 * own, 0, 0, 0)]
-        return [*of_sums, own] if self.can_tunnel else of_sums
+        if self.can_tunnel:
+            of_sums.append(own)
+        return of_sums + [own + of_samples] * 3 if self.has_tensor else of_sums
 
 
 def contacts_in(row: Array) -> int:

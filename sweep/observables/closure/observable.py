@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.observables.base import Observable, field_columns, field_sums
 from sweep.observables.closure.rings import members_in_ring, nearest_neighbors
 from sweep.observables.clusters.sizes import bin_centres, measure_sizes, size_bins

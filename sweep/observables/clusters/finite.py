@@ -10,6 +10,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.observables.clusters.counts import EXTENT_UNIT, Counts
+from sweep.shapes.shape import Shape
 from sweep.statistics import tails, tally
 from sweep.statistics.estimates import LENGTH_UNIT, Measured, Variable, with_error_bar
 from sweep.work import Payload
@@ -37,7 +38,7 @@ def finite_sums(counts: Counts, samples: int) -> Payload:
     return {name: tally.ratio_sums(*terms) for name, terms in ratios.items()} | {"having": having}
 
 
-def finite_means(sums: Payload, dimension: int) -> dict[str, Any]:
+def finite_means(sums: Payload, shape: Shape) -> dict[str, Any]:
     """The variables above, and `wrapping_all`."""
     if "having" not in sums:
         return {}
@@ -52,7 +53,7 @@ def finite_means(sums: Payload, dimension: int) -> dict[str, Any]:
         means["strength"] = Measured(strength, np.maximum(2 * error, one_wrap))
 
     extent, error = _ratio(sums["extent"], with_extent, has_rare_clusters=True)
-    xi = math.sqrt(extent / EXTENT_UNIT / dimension)
+    xi = math.sqrt(extent / EXTENT_UNIT / shape.dimension) * shape.unit
     means["xi"] = Measured(xi, xi * error / (2 * extent) if extent else math.nan)
     return {**means, "S_finite_trials": trials, "xi_trials": with_extent}
 

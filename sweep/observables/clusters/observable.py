@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.observables.base import Observable, field_columns, field_sums
-from sweep.observables.clusters import finite, profiles, verdict
+from sweep.observables.clusters import finite, profiles, species, verdict
 from sweep.observables.clusters.counts import ClusterCounter, Counts
 from sweep.observables.clusters.pairs import PairBins, pair_levels
 from sweep.observables.clusters.sizes import SIZE_EDGES
@@ -42,6 +42,8 @@ class ClusterStatistics(Observable[Counts]):
 
     @property
     def variables(self) -> Sequence[Variable]:
+        if len(self.ensemble.shape.species) > 1:
+            return (*_VARIABLES, *species.VARIABLES)
         return _VARIABLES if self.ensemble.is_ideal else (*_VARIABLES, profiles.PAIR_DISTRIBUTION)
 
     @property
@@ -51,7 +53,8 @@ class ClusterStatistics(Observable[Counts]):
     def effort(self) -> Effort:
         search, (distances, r_step, angles) = choose_search(self.ensemble.shape, self.ensemble.density), self._bins
         return Effort(
-            nanoseconds_per_particle=search.nanoseconds + 12 * len(pair_levels(distances, r_step)),
+            nanoseconds_per_particle=search.nanoseconds * min(len(self.ensemble.shape.species), 2)
+            + 12 * len(pair_levels(distances, r_step)),
             seconds=1e-9 * (15_000 + 25 * distances * angles),
             bytes_per_particle=search.bytes + _EXTENT_BYTES,
             record_bytes=1200 + distances * (10 * angles + 110),
@@ -89,6 +92,8 @@ class ClusterStatistics(Observable[Counts]):
             "batches": tally.by_batch(np.stack([numerators, denominators], axis=1), trials, JACKKNIFE_BATCHES),
             **finite.finite_sums(counts, samples),
         }
+        if counts.by_species.size:
+            sums |= species.species_sums(counts.by_species)
         if not self.ensemble.is_ideal:
             sums["g"] = tally.ratio_sums(denominators[:, 1:], particles)
         return sums
@@ -96,7 +101,9 @@ class ClusterStatistics(Observable[Counts]):
     def estimate(self, sums: Payload) -> Estimate:
         ensemble = self.ensemble
         trials = int(sums["wrapping"][1, 0]) // ensemble.samples
-        means = _cluster_means(sums, trials) | finite.finite_means(sums, ensemble.shape.dimension)
+        means = _cluster_means(sums, trials) | finite.finite_means(sums, ensemble.shape)
+        if "by_species" in sums:
+            means |= species.species_means(ensemble.shape, sums, trials)
         if "g" in sums:
             means["g"] = profiles.pair_distribution(ensemble, self._bins, sums, trials)
         pairs = profiles.connectedness(ensemble, self._bins, sums, means, trials)

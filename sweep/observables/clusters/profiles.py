@@ -33,7 +33,7 @@ def connectedness(
 ) -> dict[str, Any]:
     certain = min(int(ensemble.shape.sure_reach / bins.r_step + 1e-9), bins.distances)  # bins in which all pairs touch
     in_box = {}
-    for name in ("P", "P_angle") if ensemble.shape.body.oriented else ("P",):
+    for name in ("P", "P_angle") if ensemble.shape.oriented else ("P",):
         values, errors = tally.ratio(sums[name], trials)
         if certain < bins.distances:
             errors[certain:] = tails.widen_pairs(values, errors, sums[name][1].astype(float))[certain:]

@@ -44,8 +44,8 @@ def percolates_firmly(ensemble: Ensemble, means: Mapping[str, Any], trials: int)
 
 def _percolates(shape: Shape, means: Mapping[str, Any]) -> bool:
     """Aligned particles wrap one way far below the threshold, so they must wrap all round."""
-    share, error = means.get("wrapping_all" if shape.order else "wrapping", (0.0, 0.0))
-    return finite_box.wraps_as_at_threshold(shape.dimension, share, error, in_all=bool(shape.order))
+    share, error = means.get("wrapping_all" if shape.is_aligned else "wrapping", (0.0, 0.0))
+    return finite_box.wraps_as_at_threshold(shape.dimension, share, error, in_all=shape.is_aligned)
 
 
 def _cut_off_share(ensemble: Ensemble, sums: Payload, means: Mapping[str, Any], trials: int) -> float:
@@ -55,7 +55,7 @@ def _cut_off_share(ensemble: Ensemble, sums: Payload, means: Mapping[str, Any], 
     wraps, knows_share = int(sums["wrapping"][0, 0]), means.get("S_finite_trials") == trials
     wrapping = wraps if knows_share else finite_box.wrapping_clusters(shape, wraps, trials)
     bias = finite_box.size_bias(clusters, wrapping, ensemble.particles, shape.dimension)
-    if shape.order and knows_share and means["strength"].value > 0:  # one trial may hold many wrapping clusters
+    if shape.is_aligned and knows_share and means["strength"].value > 0:  # one trial may hold many wrapping clusters
         finite = np.nan_to_num(means["S_finite"].value) * (1 - means["strength"].value)
         bias = max(bias, finite_box.from_wrapping_share(1 - finite / float(means["S"].value)))
     return bias

@@ -12,6 +12,7 @@ import xarray as xr
 
 from sweep.analysis.flagged import details_of, is_warning
 from sweep.analysis.rows import Rows
+from sweep.analysis.select import shape_labels
 from sweep.arrays import Array
 from sweep.present import axes
 from sweep.statistics.flags import from_json
@@ -99,7 +100,7 @@ def _group(name: str, group: xr.Dataset, names: list[str], rows: Mapping[Any, Ro
                 "remarks": axes.remarks_on(group, variable, values),
             }
         )
-    shapes = [axes.parts_of_label(label) for label in group["shape"].values]
+    shapes = [axes.parts_of_label(label) for label in shape_labels(group)]
     return {"name": name, "variables": variables, "tables": tables, "shapeParts": shapes}
 
 

@@ -14,13 +14,15 @@ from matplotlib.patches import Rectangle
 from sweep import references
 from sweep.analysis.conductivity import curves, local_exponents
 from sweep.analysis.flagged import has_warning
+from sweep.analysis.select import shape_labels
 from sweep.arrays import Array
 from sweep.inputs.electrical import PERIODIC
 from sweep.observables.snapshot import Snapshot
 from sweep.present import stored
-from sweep.present.figures.snapshot import add_bodies, outlines
+from sweep.present.figures.snapshot import add_bodies, bodies_each, line_weight
 from sweep.present.figures.style import COLORS, PAGE, Plot, curve_look, density_label, draw_points
 from sweep.present.figures.subject import Subject
+from sweep.present.trial_bodies import bodies_of
 from sweep.shapes.cores import Cores
 from sweep.shapes.labels import parse_shape
 
@@ -65,7 +67,7 @@ def against_loading(tree: xr.DataTree) -> Plot | None:
     lines = sorted((curve for curve in lines if curve["sigma"].any()), key=lambda curve: float(curve["aspect"]))
     if not 0 < len(lines) <= _CURVES_PER_FIGURE:
         return None
-    names = [[curve["shape"].item(), *_names(curve)] for curve in lines]
+    names = [[*shape_labels(curve), *_names(curve)] for curve in lines]
     shared = [name for name in names[0][1:] if all(name in own for own in names)]
 
     def draw(figure: Figure) -> None:
@@ -134,6 +136,17 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
     return Plot(name, caption.strip(), (PAGE if has_exponents else PAGE / 2, 2.6 + 0.14 * legend_rows), draw)
 
 
+def _weakest_first(trial: Snapshot, members: Array, currents: Array) -> tuple[list[Array], Array, Array]:
+    """The outlines of these particles' bodies, with their currents and the weights of their lines."""
+    outlines, particles, weights = [], [], []
+    for bodies in bodies_of(trial, members):
+        outlines += list(bodies.outlines(trial.positions))
+        particles += bodies.particles.tolist()
+        weights += [line_weight(bodies)] * len(bodies.particles)
+    order = np.argsort(currents[particles], kind="stable")
+    return [outlines[k] for k in order], currents[particles][order], np.array(weights)[order]
+
+
 def current_plot(trial: Snapshot) -> Plot:
     assert trial.conduction is not None
     shape, conduction = parse_shape(trial.shape), trial.conduction
@@ -142,22 +155,19 @@ def current_plot(trial: Snapshot) -> Plot:
     currents, (length, height) = conduction.particle_currents[:, way], conduction.box[:2]
     strongest = currents.max(initial=0) or 1.0
     live = np.flatnonzero(currents > strongest * 10**-_DECADES)
-    live = live[np.argsort(currents[live])]
     idle = np.setdiff1d(np.arange(len(currents)), live)
-    line = float(np.clip(36 / max(length, height), 0.15, 1.5)) * (0.3 if shape.bounds.across > 0.05 else 1)
+    line = float(np.clip(36 * shape.unit / max(length, height), 0.15, 1.5))
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        look: dict[str, Any] = {"rasterized": len(currents) > 5000}
-        if shape.dimension == 2 and len(idle) < _MOST_IDLE_DRAWN:
-            add_bodies(
-                axes, outlines(trial, trial.positions[:, :2], idle), color="#D5D5D5", linewidths=0.6 * line, **look
-            )
+        look: dict[str, Any] = {"rasterized": bodies_each(shape) * len(currents) > 5000}
+        if shape.dimension == 2 and bodies_each(shape) * len(idle) < _MOST_IDLE_DRAWN:
+            for bodies in bodies_of(trial, idle):
+                width = 0.6 * line * line_weight(bodies)
+                add_bodies(axes, bodies.outlines(trial.positions), color="#D5D5D5", linewidths=width, **look)
         look |= {"cmap": ListedColormap(colormaps["inferno_r"](np.linspace(0.1, 1, 128))), "edgecolors": "face"}
-        bodies = list(outlines(trial, trial.positions[:, :2], live))
-        lit = PolyCollection(
-            bodies, array=currents[live] / strongest, norm=LogNorm(10**-_DECADES, 1), linewidths=line, **look
-        )
+        outlines, shares, weights = _weakest_first(trial, live, currents / strongest)
+        lit = PolyCollection(outlines, array=shares, norm=LogNorm(10**-_DECADES, 1), linewidths=line * weights, **look)
         axes.add_collection(lit)
         bar = 0.025 * length * (conduction.electrodes != PERIODIC)
         for x in (-bar, length) if bar else ():

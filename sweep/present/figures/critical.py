@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from sweep.analysis.select import stored_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.figures.subject import Subject
 from sweep.present.grid import with_error
-from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 from sweep.statistics import constants
 
 _WINDOW = 0.15  # around the threshold, relative
@@ -22,7 +23,7 @@ def scaling_plot(subject: Subject) -> Plot | None:
 
 def exponents_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
     """The power laws, and the collapses that the fitted exponents give."""
-    shape, density_c = parse_shape(exponents.attrs["shape"]), exponents.attrs["density_c"]
+    shape, density_c = stored_shape(tree, exponents.attrs["shape"]), exponents.attrs["density_c"]
     mc = tree["mc"].to_dataset().sel(shape=shape.label, box=exponents["box"])
     mc = mc.sel(density=slice((1 - _WINDOW) * density_c, (1 + _WINDOW) * density_c))
     warnings = exponents.attrs["warnings"].splitlines()
@@ -30,7 +31,7 @@ def exponents_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(2 if has_range else 1, 2).ravel()
-        _power_laws(panels[0], exponents)
+        _power_laws(panels[0], shape, exponents)
         for k, box in enumerate(mc["box"].values):
             points = mc.sel(box=box).dropna("density", subset=["S"])
             look: dict[str, Any] = POINTS | {"color": COLORS[k % len(COLORS)], "marker": "os^vD"[k % 5], "fmt": " "}
@@ -64,10 +65,9 @@ def _collapse_curves(
         axes.set(xlabel=r"$(\rho/\rho_\mathrm{c} - 1)\,L^{1/\nu}$", ylabel=label)
 
 
-def _power_laws(axes: Any, exponents: xr.Dataset) -> None:
+def _power_laws(axes: Any, shape: Shape, exponents: xr.Dataset) -> None:
     boxes = exponents["box"].values
-    count = parse_shape(exponents.attrs["shape"]).particles(exponents.attrs["density_c"], 1)
-    particles = count * boxes ** parse_shape(exponents.attrs["shape"]).dimension
+    particles = shape.particles(exponents.attrs["density_c"], 1) * boxes**shape.dimension
     lines = (
         ("largest_fraction", particles, "fractal_dimension", "largest cluster, $D$"),
         ("S", 1, "gamma_over_nu", r"$S$, $\gamma/\nu$"),

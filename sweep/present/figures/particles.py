@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from sweep.arrays import Array
 from sweep.neighbors.own_particles import OwnParticles
-from sweep.present.figures.snapshot import polygons
 from sweep.present.figures.style import COLORS, Plot
+from sweep.present.trial_bodies import polygons
 
 _MOST_DRAWN = 200_000
 _LARGEST = "#C8102E"

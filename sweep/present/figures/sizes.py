@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sweep.analysis.flagged import has_warning, warnings_in, worst
 from sweep.analysis.prediction import Predictor
+from sweep.analysis.select import shape_labels
 from sweep.errors import InputError
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, add_warnings, density_label
@@ -96,7 +97,7 @@ def _predicted_sizes(predictor: Predictor | None) -> xr.Dataset | None:
 
 def _draw_virial(axes: Any, virial: xr.Dataset) -> None:
     lines = dict(_VIRIAL_LINES)
-    if "eigenvalue" in virial["approximation"] and not parse_shape(virial["shape"].item()).is_uniform:
+    if "eigenvalue" in virial["approximation"] and not parse_shape(shape_labels(virial)[0]).is_uniform:
         lines["eigenvalue"] = ("eigenvalue", (0, (1, 3)))
     for (name, (label, dashes)), color in zip(lines.items(), itertools.cycle(COLORS[2:])):
         line = virial.sel(approximation=name)

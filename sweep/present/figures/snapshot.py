@@ -8,11 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH, Body
+from sweep.bodies.body import LENGTH
+from sweep.neighbors.searches import rods_of
 from sweep.observables.backbone import Backbone
-from sweep.observables.snapshot import Snapshot, poses_of
+from sweep.observables.snapshot import Snapshot
 from sweep.present.figures.style import COLORS, PAGE, Plot
+from sweep.present.trial_bodies import Bodies, bodies_of
 from sweep.shapes.labels import parse_shape
+from sweep.shapes.shape import Shape
 
 _MOST_DRAWN = 200_000
 _PER_PATH = 256
@@ -28,18 +31,15 @@ def _centred(trial: Snapshot, members: Array) -> Array:
     return points
 
 
-def polygons(body: Body, centres: Array, poses: Array, widths: Array) -> Array:
-    """The particles' shadows on the x-y plane: n × corners × 2."""
-    corners = body.outline(*body.forms_and_skins(poses, widths))
-    return np.asarray(np.stack([corners.real, corners.imag], axis=-1) + centres[:, None, :2])
+def bodies_each(shape: Shape) -> float:
+    """How many it takes to draw one particle, on average."""
+    return rods_of(shape).per_particle
 
 
-def outlines(trial: Snapshot, points: Array, members: Array, thickness: float = 1.0) -> Array:
-    """The members' polygons around these centres, with their skins at a multiple of their thickness."""
-    shape, poses = parse_shape(trial.shape), poses_of(trial)[members]
-    widths = thickness * shape.width * poses[:, LENGTH]
-    poses[:, LENGTH] *= 1 + (thickness - 1) * shape.width
-    return polygons(shape.body, points[members], poses, widths)
+def line_weight(bodies: Bodies) -> float:
+    """Slender ones are seen by their edges alone."""
+    is_slender = bodies.body is not None and not bodies.body.is_flat
+    return 1 if is_slender and bodies.widths.sum() <= 0.05 * bodies.poses[:, LENGTH].sum() else 0.3
 
 
 def add_bodies(axes: Any, polygons: Array, **look: Any) -> None:
@@ -57,25 +57,25 @@ def snapshot_plot(trial: Snapshot, backbone: Backbone) -> Plot:
     cluster = np.flatnonzero(trial.clusters.labels == trial.clusters.labels[backbone.ends[0]])
     points = _centred(trial, cluster)
     low, high = points[cluster].min(axis=0), points[cluster].max(axis=0)
-    side = min(trial.box, max(1.06 * (high - low).max() + 2 * shape.reach, 10))
+    side = min(trial.box, max(1.06 * (high - low).max() + 2 * shape.reach, 10 * shape.unit))
     corner = np.clip((low + high - side) / 2, 0, trial.box - side)
     in_view = np.flatnonzero((np.abs(points - corner - side / 2) < side / 2 + shape.reach).all(axis=1))
 
     inner_layers = shape.inner_layers if shape.dimension == 2 else ()  # a projection would hide them
 
     def paint(axes: Any, members: Array, color: str, weight: float) -> None:
-        width = weight * float(np.clip(24 / side, 0.15, 1)) * (0.3 if shape.bounds.across > 0.05 else 1)
-        look: dict[str, Any] = {"rasterized": len(members) > 2000}
-        bodies = outlines(trial, points, members)
-        is_line = bodies.shape[1] == 2
-        fill = "none" if is_line else (color, 0.35 if inner_layers else 0.6)
-        add_bodies(axes, bodies, facecolors=[fill], edgecolors=color, linewidths=width, **look)
-        for thickness in inner_layers:
-            add_bodies(axes, outlines(trial, points, members, thickness), color=color, linewidths=0, **look)
+        look: dict[str, Any] = {"rasterized": bodies_each(shape) * len(members) > 2000}
+        for bodies in bodies_of(trial, members):
+            width = weight * float(np.clip(24 * shape.unit / side, 0.15, 1)) * line_weight(bodies)
+            outlines = bodies.outlines(points)
+            fill = "none" if outlines.shape[1] == 2 else (color, 0.35 if inner_layers else 0.6)
+            add_bodies(axes, outlines, facecolors=[fill], edgecolors=color, linewidths=width, **look)
+            for thickness in inner_layers:
+                add_bodies(axes, bodies.with_thickness(thickness).outlines(points), color=color, linewidths=0, **look)
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)
-        if shape.dimension == 2 and len(in_view) < _MOST_DRAWN:
+        if shape.dimension == 2 and bodies_each(shape) * len(in_view) < _MOST_DRAWN:
             paint(left, np.setdiff1d(in_view, cluster), "#B5B5B5", 0.7)
         paint(left, cluster, "#C8102E", 1)
         paint(right, cluster, "#E2E2E2", 0.7)

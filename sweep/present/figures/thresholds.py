@@ -18,7 +18,7 @@ def wrapping_curves(subject: Subject) -> Plot | None:
     data = stored.with_values(stored.shape_data(tree, "threshold", shape), "density_c_box", "box")
     if data is None:
         return None
-    aligned = bool(parse_shape(shape).order)
+    aligned = parse_shape(shape).is_aligned
     caveats = [f"{flag.sentence}." for flag in warnings_in(data)]
 
     def draw(figure: Figure) -> None:

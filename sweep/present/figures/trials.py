@@ -14,7 +14,7 @@ from sweep.observables.backbone import Backbone
 from sweep.observables.snapshot import Snapshot
 from sweep.present import stored
 from sweep.present.figures.conduction import current_plot
-from sweep.present.figures.snapshot import snapshot_plot
+from sweep.present.figures.snapshot import bodies_each, snapshot_plot
 from sweep.present.figures.style import Plot
 from sweep.present.figures.subject import Subject
 
@@ -33,7 +33,8 @@ def trial_plot(trial: Snapshot, ends: tuple[int, int] | None, backbone: Backbone
 def _is_drawable(group: str, labels: Mapping[str, Any], most_particles: float) -> bool:
     method = METHODS[group]
     point = method.point(labels)
-    return 20 < method.particles(point) < most_particles and method.cost(point).seconds_per_trial < _MOST_SECONDS
+    particles, most = method.particles(point), most_particles / bodies_each(method.shape(point))
+    return 20 < particles < most and method.cost(point).seconds_per_trial < _MOST_SECONDS
 
 
 def largest_cluster(subject: Subject) -> Plot | None:
@@ -56,7 +57,7 @@ def current(subject: Subject) -> Plot | None:
     group = stored.shape_data(subject.tree, "conductance", subject.shape)
     for curve in () if group is None else curves(group):
         point = curve.isel(density=int(np.minimum(curve["conducting"].values, 0.95).argmax()))
-        labels = {dim: point[dim].item() for dim in METHODS["conductance"].dims}
+        labels = {dim: point[dim].item() for dim in METHODS["conductance"].dims} | {"shape": subject.shape}
         if point["sigma"] > 0 and _is_drawable("conductance", labels, _MOST_CURRENT_PARTICLES):
             with contextlib.suppress(SweepError):  # its first trial may be one that failed
                 return current_plot(regenerate(subject.tree, "conductance", labels, 0, None))

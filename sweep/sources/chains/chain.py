@@ -26,7 +26,7 @@ from sweep.sources.chains.starts import start_at_random, start_on_lattice
 from sweep.sources.chains.state import PERIOD, State
 
 ORDER_UNIT = 2**20
-_SETUP = 2**32 - 1  # the purpose of the numbers that no sweep draws
+_SETUP, _WIDTHS = 2**32 - 1, 2**32 - 2  # the purposes of the numbers that no sweep draws
 
 
 class History(NamedTuple):
@@ -51,15 +51,13 @@ class Chain:
     ) -> None:
         mean = density / shape.measure * math.prod(sides)
         uniform = np.empty(4 * math.ceil(mean + 8 * math.sqrt(mean) * is_open) + 64)
-        _draw_uniform(key, trial, uniform)
+        _draw_uniform(key, trial, _SETUP, uniform)
         if is_open:
             cores, normal = Cores(shape), math.fsum(uniform[1:13]) - 6
             mean += normal * math.sqrt(mean * min(cores.compressibility(density) / cores.effective_share, 1))
         count = max(int(mean + uniform[0]), 0)
-        # One size from each of `count` equal ranges of probability, the largest first.
-        ranks = (np.arange(count)[::-1] + uniform[13 : 13 + count]) / max(count, 1)
-        sizes = shape.sizes(ranks) if shape.sizes else np.ones(count)
-        self.fluid = Fluid(shape, np.array([*sides, sides[-1]][:3], float), sizes, key, trial)
+        sizes, widths = _sizes_and_widths(shape, uniform[13 : 13 + count], key, trial)
+        self.fluid = Fluid(shape, np.array([*sides, sides[-1]][:3], float), sizes, widths, key, trial)
         self._from_lattice = trial % recipe.LATTICE_EVERY == 1
         if self._from_lattice:
             start_on_lattice(self.fluid, uniform[13 + count :])
@@ -93,7 +91,7 @@ class Chain:
     def _tune(self) -> list[int]:
         """The steps, and the cycle of moves."""
         fluid, shape = self.fluid, self.fluid.shape
-        if fluid.sweep([JUMP] * 3)[JUMP] > recipe.JUMPS_SUFFICE and shape.sizes is None:
+        if fluid.sweep([JUMP] * 3)[JUMP] > recipe.JUMPS_SUFFICE and shape.is_uniform:
             return [JUMP]
         local = [SHIFT, SLIDE] if shape.body.oriented else [SHIFT]
         repeats = math.ceil(recipe.TUNING_MOVES / max(fluid.count, 1))
@@ -133,10 +131,28 @@ class Chain:
         return cycles
 
 
+def _sizes_and_widths(shape: Shape, uniform: Array, key: int, trial: int) -> tuple[Array, Array]:
+    """One length from each of many equal ranges of probability, the largest first; and each width over its length.
+
+    Widths of their own are spread as evenly, and are dealt to the lengths at random.
+    """
+    count = len(uniform)
+    ranks = (np.arange(count)[::-1] + uniform) / max(count, 1)
+    lengths = shape.lengths(ranks) if shape.lengths else np.ones(count)
+    if not shape.has_own_widths:
+        return lengths, np.full(count, shape.width)
+    more = np.empty(2 * count)
+    _draw_uniform(key, trial, _WIDTHS, more)
+    ranks = (np.argsort(more[:count], kind="stable") + more[count:]) / max(count, 1)
+    lengths, widths = shape.dimensions(lengths, shape.widths(ranks) if shape.widths else np.ones(count))
+    order = np.argsort(-lengths, kind="stable")
+    return lengths[order], widths[order] / lengths[order]
+
+
 @kernel
-def _draw_uniform(key: int, trial: int, values: Array) -> None:
+def _draw_uniform(key: int, trial: int, purpose: int, values: Array) -> None:
     for k in range(len(values)):
-        words = philox(key, trial, _SETUP, k)
+        words = philox(key, trial, purpose, k)
         values[k] = double_uniform(words[0], words[1])
 
 
@@ -152,9 +168,9 @@ def _remembered(before: State, now: State, dimension: int) -> float:
             np.int32(now.place[i, 1] - before.place[i, 1]) * now.sides[1] / PERIOD,
             np.int32(now.place[i, 2] - before.place[i, 2]) * now.sides[2] / PERIOD,
         )
-        along, near = dot(d, old) * (now.width < 1), now.width * new[LENGTH] / 2
+        along, near = dot(d, old) * (now.widths[i] < 1), now.widths[i] * new[LENGTH] / 2
         total += weight
         stayed += weight * ((dot(d, d) - along * along < near * near) & (abs(along) < new[LENGTH] / 2))
-        aligned += weight * (dimension * dot(old, new) * dot(old, new) - 1) / (dimension - 1)
+        aligned += weight * (dimension * dot(old, new) * dot(old, new) - 1) / (dimension - 1) * (now.widths[i] < 1)
     # Random directions start much nearer to equilibrium than places do, so they count half as much.
-    return max(stayed / total, aligned * abs(aligned) / (total * total + 1e-300) * (now.width < 1))
+    return max(stayed / total, aligned * abs(aligned) / (total * total + 1e-300))

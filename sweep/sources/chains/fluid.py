@@ -17,10 +17,10 @@ from sweep.sources.chains.state import PERIOD, Index, State
 class Fluid:
     """It starts with all particles absent. `sides` has three entries, in 2D too."""
 
-    def __init__(self, shape: Shape, sides: Array, sizes: Array, key: int, trial: int) -> None:
+    def __init__(self, shape: Shape, sides: Array, sizes: Array, widths: Array, key: int, trial: int) -> None:
         self.shape, self.count, self.sweeps_made = shape, len(sizes), 0
         bodies = np.tile([1.0, 0, 0, 0], (self.count, 1))
-        self.state = State(np.zeros((self.count, 3), np.uint32), bodies, sizes, sides, shape.width, shape.core)
+        self.state = State(np.zeros((self.count, 3), np.uint32), bodies, sizes, widths, sides, shape.core)
         self.steps = np.zeros(STAY + 1)
         self.steps[[SHIFT, SLIDE]] = recipe.FIRST_STEP * shape.width, recipe.FIRST_STEP
         self._stream = (key, trial)
@@ -33,7 +33,7 @@ class Fluid:
 
     @property
     def spines(self) -> Spines:
-        return Spines(self.state.place, self.state.sides / PERIOD, self.state.bodies)
+        return Spines(self.state.place, self.state.sides / PERIOD, self.state.bodies, self.state.widths)
 
     def sweep(self, kinds: Sequence[int] | Array, is_growing: bool = False) -> Array:
         """One sweep of each of these kinds. Returns the share of the moves that was accepted, by kind."""

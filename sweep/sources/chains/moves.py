@@ -19,7 +19,7 @@ from sweep.bodies.vectors import Vector, dot
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.random import philox, single_uniform
 from sweep.sources.chains.state import FULL, MOVED, PERIOD, State
-from sweep.sources.poisson.draw import half_turn
+from sweep.sources.poisson.orientations import half_turn
 
 JUMP, SHIFT, SLIDE, STAY = range(4)
 """To anywhere, in any direction; a little, with a small turn; along the axis; not at all."""

@@ -87,7 +87,7 @@ def pilot_chains(shape: Shape) -> int:
 @functools.lru_cache(maxsize=64)
 def bracket(shape: Shape) -> tuple[float, float]:
     """The two densities, from chains of their own. They depend on no seed and no box."""
-    cores, box, key = Cores(shape), pilot_box(shape), stream_key("pilot", shape.label)
+    cores, box, key = Cores(shape), pilot_box(shape), stream_key("pilot", shape.identity)
     density, is_near = _rounded(0.9 * cores.rough_threshold), False
     for step in range(recipe.BRACKET_PILOT_STEPS):
         chain = Chain(shape, density, (box,) * shape.dimension, key, step * recipe.LATTICE_EVERY)
@@ -109,7 +109,7 @@ class OnsetTrials:
     def __init__(self, shape: Shape, box: float, seed: int) -> None:
         self.densities = bracket(shape)
         self._shape, self._sides = shape, (float(box),) * shape.dimension
-        self._key = stream_key(seed, "threshold", shape.label, float(box))
+        self._key = stream_key(seed, "threshold", shape.identity, float(box))
         self._gauge = _Gauge(shape, self.densities[1], float(box))
         self._view = ShellView(shape, self.densities[1], self._sides)
 

@@ -9,7 +9,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.bodies.body import LENGTH
 from sweep.bodies.rows import body_at
-from sweep.bodies.spines import squared_distance
+from sweep.bodies.spines import spine_of, squared_distance
 from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, as_floats, bits, columns_of, load, lowest_bit, offsets, spread, store
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     left: Array
     met: Array
     records: Array
-    """For each particle, eight words: its place, and then its body in single precision."""
+    """For each particle, eight words: its place, and then its spine and its width in single precision."""
     floats: Array
     """The same memory, as float32."""
 
@@ -61,10 +61,12 @@ class Tiling(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def best_tiling(shape: Shape, number_density: float) -> Tiling:
     dimension, tilings = shape.dimension, []
-    lengths = shape.sizes((np.arange(1000) + 0.5) / 1000) if shape.sizes else np.ones(1)
+    shares = (np.arange(1000) + 0.5) / 1000
+    drawn_widths = shape.widths(shares * 37 % 1) if shape.widths else np.ones(1)  # in another order than the lengths
+    lengths, widths = shape.dimensions(shape.lengths(shares) if shape.lengths else np.ones(1), drawn_widths)
     for cell in number_density ** (-1 / dimension) * 1.15 ** np.arange(-24, 10):
-        thickness = 1 + shape.core * shape.width * lengths / cell
-        passes = (1 + dimension / 4) * (1 - shape.width) * lengths / cell
+        thickness = 1 + shape.core * widths / cell
+        passes = (1 + dimension / 4) * (lengths - widths) / cell
         entries = float(np.mean(thickness ** (dimension - 1) * (thickness + passes)))
         tilings.append(Tiling(float(cell), entries, entries * number_density * cell**dimension))
     return min(tilings, key=lambda tiling: tiling.nanoseconds)
@@ -77,9 +79,8 @@ class RodIndex:
         self._cells[shape.dimension :] = 1
         self._room = tiling.room
         across = shape.reach * self._cells / sides
-        self._most_visits = int(
-            (across.max() + 3) * (2 * across.max() * shape.width * shape.core + 4) ** (shape.dimension - 1)
-        )
+        thickness = across.max() * shape.widest / shape.reach * shape.core
+        self._most_visits = int((across.max() + 3) * (2 * thickness + 4) ** (shape.dimension - 1))
         self.attempt = rods_attempt
 
     def rebuild(self, state: State, more_room: bool) -> None:
@@ -93,11 +94,11 @@ class RodIndex:
 
 
 @inlined
-def _extent(state: State, place: Vector, body: Vector) -> tuple[Vector, float, float]:
+def _extent(state: State, i: int, place: Vector, body: Vector) -> tuple[Vector, float, float]:
     """The centre, half of the spine's length, and a radius that holds the core."""
     unit = (state.sides[0] / PERIOD, state.sides[1] / PERIOD, state.sides[2] / PERIOD)
     centre = (place[0] * unit[0], place[1] * unit[1], place[2] * unit[2])
-    return centre, (1 - state.width) / 2 * body[LENGTH], (state.core * state.width / 2 + 1e-8) * body[LENGTH]
+    return centre, (1 - state.widths[i]) / 2 * body[LENGTH], (state.core * state.widths[i] / 2 + 1e-8) * body[LENGTH]
 
 
 @kernel
@@ -106,7 +107,7 @@ def _cells_of(state: State, layout: Layout, i: int) -> int:
     if not state.bodies[i, LENGTH]:
         return 0
     body, place = body_at(state.bodies, i), place_at(state, i)
-    centre, spine, radius = _extent(state, place, body)
+    centre, spine, radius = _extent(state, i, place, body)
     return visit_cells(centre, body, spine, radius, state.sides, layout.cells, layout.left)
 
 
@@ -133,35 +134,38 @@ def _leave(members: Array, cell: int, i: int) -> None:
 
 
 @inlined
-def _record(layout: Layout, i: int, place: Vector, body: Vector) -> None:
+def _record(layout: Layout, i: int, place: Vector, body: Vector, width: float) -> None:
     layout.records[i, 0], layout.records[i, 1], layout.records[i, 2] = place
-    layout.floats[i, 3], layout.floats[i, 4], layout.floats[i, 5], layout.floats[i, 6] = body
+    layout.floats[i, 3], layout.floats[i, 4], layout.floats[i, 5], layout.floats[i, 6] = spine_of(body, width)
+    layout.floats[i, 7] = width * body[LENGTH]
 
 
 @kernel
 def _list_all(state: State, layout: Layout) -> None:
     for i in range(len(state.sizes)):
-        _record(layout, i, place_at(state, i), body_at(state.bodies, i))
+        _record(layout, i, place_at(state, i), body_at(state.bodies, i), state.widths[i])
         for visit in range(_cells_of(state, layout, whole(i))):
             _enter(layout.members, unsigned(layout.left[visit]), i)
 
 
 @inlined
-def _overlaps(state: State, j: int, place: Vector, body: Vector) -> bool:
+def _overlaps(state: State, i: int, j: int, place: Vector, body: Vector) -> bool:
     d = (
         np.int32(state.place[j, 0] - place[0]) * (state.sides[0] / PERIOD),
         np.int32(state.place[j, 1] - place[1]) * (state.sides[1] / PERIOD),
         np.int32(state.place[j, 2] - place[2]) * (state.sides[2] / PERIOD),
     )
     other = body_at(state.bodies, j)
-    radii = state.core * state.width * _MARGIN / 2 * (body[LENGTH] + other[LENGTH])
-    return bool(squared_distance(d, body, other, state.width) <= radii * radii)
+    radii = state.core * _MARGIN / 2 * (state.widths[i] * body[LENGTH] + state.widths[j] * other[LENGTH])
+    spines = spine_of(body, state.widths[i]), spine_of(other, state.widths[j])
+    return bool(squared_distance(d, spines[0], spines[1], 0.0) <= radii * radii)
 
 
 @inlined
 def _is_blocked(state: State, layout: Layout, count: int, i: int, place: Vector, body: Vector) -> bool:
     """By any of the first `count` cores that were met. Lanes rule out nearly all; the rest are tested exactly."""
-    own = (spread(body[0]), spread(body[1]), spread(body[2]), spread(body[LENGTH]))
+    spine, own_radius = spine_of(body, state.widths[i]), (state.core * state.widths[i] / 2 + _TOLERANCE) * body[LENGTH]
+    own = (spread(spine[0]), spread(spine[1]), spread(spine[2]), spread(spine[LENGTH]))
     for first in range(0, count, LANES):
         rows = columns_of(layout.records, layout.met, first)
         d = (
@@ -170,12 +174,12 @@ def _is_blocked(state: State, layout: Layout, count: int, i: int, place: Vector,
             offsets(rows[2], place[2]) * (state.sides[2] / PERIOD),
         )
         others = (as_floats(rows[3]), as_floats(rows[4]), as_floats(rows[5]), as_floats(rows[6]))
-        radii = (state.core * state.width / 2 + _TOLERANCE) * (own[LENGTH] + others[LENGTH])
-        near = bits(squared_distance(d, own, others, state.width) <= radii * radii)
+        radii = (state.core / 2 + _TOLERANCE) * as_floats(rows[7]) + _TOLERANCE * others[LENGTH] + own_radius
+        near = bits(squared_distance(d, own, others, 0.0) <= radii * radii)
         near &= (1 << min(count - first, LANES)) - 1
         while near:
             j = layout.met[unsigned(first + lowest_bit(near))]
-            if j != i and _overlaps(state, j, place, body):
+            if j != i and _overlaps(state, i, j, place, body):
                 return True
             near &= near - 1
     return False
@@ -184,7 +188,7 @@ def _is_blocked(state: State, layout: Layout, count: int, i: int, place: Vector,
 @inlined
 def rods_attempt(state: State, layout: Layout, i: int, place: Vector, body: Vector) -> int:
     members, visited, visits, count = layout.members, layout.visited, 0, 0
-    centre, spine, radius = _extent(state, place, body)
+    centre, spine, radius = _extent(state, i, place, body)
     main, first, stop = slabs_of(centre, body, spine, radius, state.sides, layout.cells)
     for slab in range(first, stop):
         listed = visits
@@ -202,5 +206,5 @@ def rods_attempt(state: State, layout: Layout, i: int, place: Vector, body: Vect
         _leave(members, unsigned(layout.left[visit]), i)
     for visit in range(visits):
         _enter(members, unsigned(visited[visit]), i)
-    _record(layout, i, place, body)
+    _record(layout, i, place, body, state.widths[i])
     return MOVED

@@ -34,7 +34,7 @@ class ChainSource(SimulatedSource):
         return ShellView(self.shape, self.draw.density, self.torus)
 
     def samples(self, trial: int) -> Iterator[Sample]:
-        draw, label = self.draw, self.shape.label
+        draw, label = self.draw, self.shape.identity
         key = draw.key(self.seed, label, "chain" if draw.use == "mc" else "")
         observers_key = draw.key(self.seed, label, "origins")
         self._chain = Chain(self.shape, draw.density, self.torus, key, trial, is_open=draw.is_cut)

@@ -19,8 +19,9 @@ class State(NamedTuple):
     """n × 4: unit axis and present length. The length is 0 until a particle has been put in."""
     sizes: Array
     """The lengths that the particles are to have."""
+    widths: Array
+    """Over their lengths, so that a particle grows as a whole."""
     sides: Array
-    width: float
     core: float
 
 

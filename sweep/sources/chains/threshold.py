@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep import recipe
 from sweep.errors import InputError
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.neighbors.system import System
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape

@@ -17,7 +17,7 @@ from sweep.arrays import Array
 from sweep.native import random
 from sweep.native.compile import kernel, unsigned, whole
 from sweep.neighbors import forest
-from sweep.neighbors.linker import Linker
+from sweep.neighbors.part_search import linker_for
 from sweep.neighbors.particles import Grid, Particles, with_headroom
 from sweep.neighbors.system import CellSystem, ListedSystem, System
 from sweep.shapes.shape import Shape
@@ -53,7 +53,7 @@ def pilot_window(shape: Shape, box: float) -> Window:
         guess = pilot_window(shape, pilot_box)
     else:
         guess = Window(0.0, recipe.WINDOW_FIRST_GUESS * shape.density_scale)
-    trials = WrappingTrials(shape, pilot_box, random.stream_key("pilot", shape.label, float(box)), guess)
+    trials = WrappingTrials(shape, pilot_box, random.stream_key("pilot", shape.identity, float(box)), guess)
     densities = trials.run(range(recipe.WINDOW_PILOT_TRIALS)) / shape.particles(1, pilot_box)
     first, last, centre = densities.min(axis=1), densities.max(axis=1), np.median(densities)
     narrowing = 1 if pilot_box == box else recipe.WINDOW_NARROWING[shape.dimension]
@@ -71,14 +71,16 @@ class WrappingTrials:
         self._layer_count = max(mean_count - self._early, recipe.LEAST_WINDOW_PARTICLES) / 2
         self._grid = Grid.fitting(shape, box, mean_count)
         self._shape = shape
-        self._process = PoissonProcess(Particles(shape, self._grid), mean_count, key)
-        self.linker = Linker.at_density(shape, window.high)
+        self._process = PoissonProcess(shape, self._grid, mean_count, key)
+        self.linker = linker_for(shape, window.high)
         self._ordered = np.empty_like(self.linker.deferred)
         self._birth = self._order = np.empty(0, np.uint32)
+        self.pairs: list[tuple[int, int]] = []
+        """For each trial so far: how many ordered pairs of the particles drawn at first touch, and of how many."""
 
     @staticmethod
     def of_seed(shape: Shape, box: float, seed: int) -> "WrappingTrials":
-        key = random.stream_key(seed, "threshold", shape.label, float(box))
+        key = random.stream_key(seed, "threshold", shape.identity, float(box))
         return WrappingTrials(shape, box, key, pilot_window(shape, box))
 
     def run(self, trials: range) -> Array:
@@ -110,6 +112,7 @@ class WrappingTrials:
             if earliest != 0:
                 break
             early = max(0, early - int(2 * self._layer_count))
+        self.pairs.append((2 * self.linker.contact_count, particles.count * (particles.count - 1)))
         layer = 0
         while not complete:
             layer += 1
@@ -137,8 +140,9 @@ class WrappingTrials:
     def _add_layer(
         self, particles: Particles, birth: Array, early: int, trial: int, layer: int
     ) -> tuple[Particles, Array]:
-        added = Particles(self._shape, self._grid)
-        PoissonProcess(added, self._layer_count * layer, self._key, layer).draw(trial)
+        process = PoissonProcess(self._shape, self._grid, self._layer_count * layer, self._key, layer)
+        process.draw(trial)
+        added = process.particles
         order, later = np.empty((2, added.count), np.uint32)
         _draw_births(self._key, trial, layer * random.PURPOSES + random.BIRTH_ORDER, added.count, 0, order, later)
         merged, source = particles.merged_with(added)

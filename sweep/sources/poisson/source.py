@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from sweep.neighbors.linker import Linker
-from sweep.neighbors.particles import Grid, Particles
+from sweep.neighbors.part_search import linker_for
+from sweep.neighbors.particles import Grid
 from sweep.neighbors.system import CellSystem
-from sweep.shapes.excluded import mean_contacts
+from sweep.shapes.excluded import has_closed_form, mean_contacts
 from sweep.shapes.shape import Shape
 from sweep.sources.base import Draw, Placement, SimulatedSource, ThresholdSearch
 from sweep.sources.poisson.draw import PoissonProcess
@@ -16,25 +17,29 @@ from sweep.statistics.ensemble import Effort, Ensemble, Sample
 from sweep.work import NO_SEED, Cost
 
 
+def _has_exact_contacts(shape: Shape) -> bool:
+    """With alignment the mean comes from a coarse quadrature, whose error would bias what it is used to sharpen."""
+    return has_closed_form(shape) and not shape.is_aligned
+
+
 class PoissonSource(SimulatedSource):
     def __init__(self, shape: Shape, draw: Draw, seed: int) -> None:
         super().__init__(shape, draw, seed)
-        # With alignment the mean comes from a quadrature, whose error would bias what it is used to sharpen.
-        contacts = None if shape.order else mean_contacts(shape, draw.density)
+        contacts = mean_contacts(shape, draw.density) if _has_exact_contacts(shape) else None
         self.ensemble = Ensemble(shape, draw.density, draw.sides, known_contacts=contacts)
 
     @cached_property
     def _key(self) -> int:
-        return self.draw.key(self.seed, self.shape.without_core.label)
+        return self.draw.key(self.seed, self.shape.without_core.identity)
 
     @cached_property
     def _process(self) -> PoissonProcess:
         grid = Grid.fitting(self.shape, self.torus[1], self.drawn_particles, self.torus[0])
-        return PoissonProcess(Particles(self.shape, grid), self.drawn_particles, self._key)
+        return PoissonProcess(self.shape, grid, self.drawn_particles, self._key)
 
     @cached_property
     def _linker(self) -> Linker:
-        return Linker.at_density(self.shape, self.draw.density)
+        return linker_for(self.shape, self.draw.density)
 
     def system(self, trial: int) -> CellSystem:
         self._process.draw(trial)
@@ -65,7 +70,11 @@ class Poisson(Placement):
         return if_ideal
 
     def rough_contacts(self, density: float) -> float:
-        return 4 * density / self.shape.density_scale if self.shape.order else mean_contacts(self.shape, density)
+        return (
+            mean_contacts(self.shape, density)
+            if _has_exact_contacts(self.shape)
+            else 4 * density / self.shape.density_scale
+        )
 
     def contact_growth(self, density: float) -> float:
         return 1.0

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep import recipe
-from sweep.neighbors.linker import choose_search
+from sweep.neighbors.searches import choose_search
 from sweep.neighbors.system import System
-from sweep.shapes.excluded import covered_fraction, mean_contacts
+from sweep.shapes.excluded import covered_fraction, has_closed_form, mean_contacts
 from sweep.shapes.shape import Shape
 from sweep.sources.base import ThresholdSearch
 from sweep.sources.poisson.adding import WrappingTrials, pilot_work
-from sweep.statistics import constants, scaling
+from sweep.statistics import constants, scaling, tally
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.rungs import Rung, shared_rungs
 from sweep.statistics.thresholds import Threshold, find_threshold
@@ -33,6 +33,8 @@ class _Box(NamedTuple):
     curves: BoxCurves
     is_informed: bool
     """False if all its records are of a release before 1.4. Alone they keep the threshold that it gave."""
+    excluded: Measured | None
+    """The mean area or volume in which two particles touch, where only the trials can tell it."""
 
 
 class AddingSearch(ThresholdSearch):
@@ -79,11 +81,20 @@ class AddingSearch(ThresholdSearch):
         )
 
     def compute(self, box: float, seed: int, trials: range) -> Payload:
-        return {"counts": WrappingTrials.of_seed(self.shape, box, seed).run(trials), "is_informed": np.ones(1, int)}
+        adding = WrappingTrials.of_seed(self.shape, box, seed)
+        sums = {"counts": adding.run(trials), "is_informed": np.ones(1, int)}
+        if not has_closed_form(self.shape):
+            sums["pairs"] = tally.ratio_sums(*np.transpose(adding.pairs))
+        return sums
 
     def estimate(self, box: float, sums: Mapping[str, Any]) -> Estimate:
         curves = BoxCurves(self.shape, functools.partial(curve_of_counts, self.shape, box, sums["counts"]))
-        return Estimate({"equilibrated": True}, details=_Box(curves, "is_informed" in sums))
+        excluded = None
+        if "pairs" in sums:
+            excluded = Measured(
+                *(box**self.shape.dimension * own for own in tally.ratio(sums["pairs"], curves.main.trials))
+            )
+        return Estimate({"equilibrated": True}, details=_Box(curves, "is_informed" in sums, excluded))
 
     def curves(self, boxes: Sequence[Estimate]) -> list[BoxCurves]:
         return [box.details.curves for box in boxes]
@@ -95,10 +106,17 @@ class AddingSearch(ThresholdSearch):
         if not math.isfinite(density_c.value):
             return found
         terms = {
-            "contacts_c": self._exactly(mean_contacts, density_c),
+            "contacts_c": self._contacts(boxes, density_c),
             "covered_fraction_c": self._exactly(covered_fraction, density_c),
         }
         return found._replace(estimate=found.estimate | Estimate(terms))
+
+    def _contacts(self, boxes: Sequence[Estimate], density_c: Measured) -> Measured:
+        if has_closed_form(self.shape):
+            return self._exactly(mean_contacts, density_c)
+        excluded = min((box.details.excluded for box in boxes), key=lambda own: own.error)
+        contacts = float(density_c.value / self.shape.measure * excluded.value)
+        return Measured(contacts, contacts * math.hypot(density_c.relative_error, excluded.relative_error))
 
     def _exactly(self, term: Callable[[Shape, float], float], density_c: Measured) -> Measured:
         value, error = density_c

@@ -10,11 +10,11 @@ import numpy as np
 import scipy
 
 from sweep.arrays import Array
+from sweep.shapes.rules import all_sizes
 from sweep.shapes.shape import Shape
 from sweep.theory.cpy.classes import SizeClasses, is_continuous, size_classes
 from sweep.theory.cpy.contact import Contact
 from sweep.theory.cpy.surface import in_contact
-from sweep.theory.quadrature import all_sizes
 
 _EVERY = 32  # of the steps in the table of sizes
 _MEAN_SIZES, _RATIOS, _DISTANCES = 512, 7, 200
@@ -44,7 +44,7 @@ class SizeMixture:
     """
 
     def __init__(self, shape: Shape, classes: SizeClasses) -> None:
-        self._shape, fine = shape, all_sizes(shape, _EVERY)
+        self._shape, fine = shape, all_sizes(shape.sizes, _EVERY)
         self._of_pairs = classes.by_pair(_products(_parts_of_classes(classes, fine.nodes, fine.weights)))
         means = np.add.outer(fine.nodes, fine.nodes).ravel() / 2
         self._likeness = np.outer(fine.nodes, fine.nodes).ravel() / means**2  # the excluded volume is linear in this
@@ -68,7 +68,7 @@ class SizeMixture:
 
 
 def _sample_likeness(shape: Shape) -> Array:
-    smallest, largest = all_sizes(shape, _EVERY).nodes[[0, -1]]
+    smallest, largest = all_sizes(shape.sizes, _EVERY).nodes[[0, -1]]
     return np.linspace(4 * smallest * largest / (smallest + largest) ** 2, 1, _RATIOS)
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.shapes.rules import Rule, size_rule
 from sweep.shapes.shape import Shape
-from sweep.theory.quadrature import Rule, size_rule
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,12 @@ def class_count(shape: Shape, resolution: float) -> int:
     if not is_continuous(shape):
         return 1 if shape.sizes is None else 2
     assert shape.sizes is not None
-    spread = math.log(shape.sizes.value[-1] / shape.sizes.value[0])
+    largest = shape.sizes.value[-1]
+    spread = math.log(largest / max(shape.sizes.value[0], 1e-4 * largest))  # some laws reach down to 0
     usual = min(max(3.3 + 0.8 * spread, 5), 10)
     return max(round(usual * resolution), 2)
 
 
 @functools.lru_cache(maxsize=64)
 def size_classes(shape: Shape, count: int) -> SizeClasses:
-    return SizeClasses.of(size_rule(shape, count))
+    return SizeClasses.of(size_rule(shape.sizes, count))

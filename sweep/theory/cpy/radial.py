@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.shapes.rules import Rule
 from sweep.theory.cpy.basis import Basis
-from sweep.theory.quadrature import Rule, fade, forward_transform, gauss, inverse_transform, shell, wave_numbers
+from sweep.theory.quadrature import fade, forward_transform, gauss, inverse_transform, shell, wave_numbers
 
 _LEVEL_RATIO = 2.5  # the most by which the reaches in one level differ
 

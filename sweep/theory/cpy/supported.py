@@ -12,10 +12,14 @@ def _is_supported(body: Body) -> bool:
 
 def _obstacle(shape: Shape) -> str:
     """Why there is no theory; empty if there is one."""
+    if shape.named:
+        return "It takes no named shapes. Use a built-in one, [virial] or a simulation."
+    if not shape.is_plain:
+        return "It takes only straight particles that are scaled as a whole. Use size_sigma, [virial] or a simulation."
     if not _is_supported(shape.body):
         names = ", ".join(body.name for body in BODIES.values() if _is_supported(body))
         return f"It takes only bodies that turn freely, and have at most one axis: {names}."
-    if shape.order:
+    if shape.is_aligned:
         return "It takes no aligned particles. Remove order, or use [virial] or a simulation."
     if shape.core and shape.body.oriented:
         return f"With a core, only disk and sphere have one. Use {shape.without_core.label}, or a simulation."
