@@ -67,8 +67,8 @@ class ContactTest:
     dimension: int
     orientation: Orientation
     touch: Callable[[Vector, Vector, Vector, Any], Any]
-    """(d, pose, pose, width) → whether they touch. Unless it `must_screen`, it has no branch and uses only what
-    `native.lanes` offers."""
+    """(d, pose, pose, width) → whether they touch. Unless it `must_screen` and has one axis, it has no branch and uses
+    only what `native.lanes` offers."""
     may_touch: Callable[[Vector, Vector, Vector, Any], Any] | None
     """A quicker test on lanes that every contact passes, in single precision too, and few other pairs do."""
     must_screen: bool

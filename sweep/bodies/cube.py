@@ -57,7 +57,7 @@ def cubes_touch(d: Vector, a: Vector, b: Vector, width: float) -> Real:
     """Two cubes touch unless one of 15 directions separates them: a face's normal, or that of an edge of each."""
     frame, edges = _edges_of_pose(a), _edges_of_pose(b)
     apart = _in_frame(frame, d)
-    first, second, third = _in_frame(frame, edges[0]), _in_frame(frame, edges[1]), _in_frame(frame, edges[2])
+    first, second, third = _edges(_in_frame(frame, edges[0]), _in_frame(frame, edges[1]))
     half_a, half_b = 0.5 * a[LENGTH], 0.5 * b[LENGTH]
     extents = add(add(_sizes(first), _sizes(second)), _sizes(third))
     return (

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -22,6 +23,10 @@ except ImportError as error:
 
 LANES = 8
 WIDE = 16
+# Row m lists the positions of the set bits of m, so that hits are appended without a branch.
+SET_BITS = np.array(
+    [sorted(range(LANES), key=lambda bit: not mask >> bit & 1) for mask in range(1 << LANES)], np.uint32
+)
 
 
 class Lanes(types.Type):
@@ -175,6 +180,24 @@ def picked(typing: Any, values: Any, first: Any, indices: Any) -> Any:
         return result
 
     return (Lanes(values.dtype)(values, first, indices), emit) if isinstance(first, types.IntegerLiteral) else None
+
+
+@intrinsic
+def gather(typing: Any, table: Any, row: Any, indices: Any) -> Any:
+    """`table[row, indices]`, for lanes of indices. Bounds are not checked."""
+    lanes = Lanes(table.dtype, indices.width)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(table)(context, builder, values[0])
+        first = [context.cast(builder, values[1], row, types.intp), context.get_constant(types.intp, 0)]
+        start = get_item_pointer(context, builder, table, array, first, wraparound=False)
+        result = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+        for lane in map(ir.IntType(32), range(lanes.width)):
+            index = builder.zext(builder.extract_element(values[2], lane), ir.IntType(64))
+            result = builder.insert_element(result, builder.load(builder.gep(start, [index])), lane)
+        return result
+
+    return lanes(table, row, indices), emit
 
 
 @intrinsic

@@ -12,13 +12,12 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.bodies.body import Body
 from sweep.native.compile import kernel, unsigned, whole
-from sweep.native.lanes import LANES, bits, count_bits, load, store
+from sweep.native.lanes import LANES, SET_BITS, bits, count_bits, load, store
 from sweep.native.scratch import scratch
 from sweep.neighbors import forest
 from sweep.neighbors.cloud import Cloud
 from sweep.neighbors.forest import FIRST, SECOND
 from sweep.neighbors.parts import Parts, part_test, spacing_and_length, split
-from sweep.neighbors.scan import SET_BITS
 
 _MOST_CELLS = 4  # per body
 _MOST_CANDIDATES = (400, 120)  # per body, for balls and for others; beyond that the tree is faster

@@ -16,6 +16,7 @@ from sweep.bodies.vectors import Real, Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import (
     LANES,
+    SET_BITS,
     WIDE,
     bits,
     count_bits,
@@ -29,13 +30,10 @@ from sweep.native.lanes import (
 )
 from sweep.neighbors.forest import FIRST, IMAGE, OVERFLOW, SECOND, defer_late, join_fresh, pack_image, plant
 from sweep.neighbors.particles import COLUMN, OWN_WIDTH, SIZE, X, Y, Z, packed_pose_reader
+from sweep.neighbors.screened import second_test
 
 BATCH = 2048  # contacts that are gathered before they are joined
 FULL = -2  # like OVERFLOW, for the buffer of the contacts that are not deferred
-# Row m lists the positions of the set bits of m, so that hits are appended without a branch.
-SET_BITS = np.array(
-    [sorted(range(LANES), key=lambda bit: not mask >> bit & 1) for mask in range(1 << LANES)], np.uint32
-)
 _WORD = 32
 # Entry k has the bits above k - WIDE: read as lanes, it lets each particle meet only the later ones of its row.
 _LATER = np.array([(-1 << max(k - WIDE + 1, 0)) % 2**_WORD for k in range(2 * WIDE)], np.uint32)
@@ -125,34 +123,16 @@ def _lane_readers(test: ContactTest, disperse: bool) -> tuple[Callable[..., Vect
 
 def _stretch_scanner(test: ContactTest, disperse: bool, screened: bool) -> Callable[..., int]:
     """The function that appends a stretch's contacts, and returns their new count or OVERFLOW."""
-    spatial, touch, pose_at = test.dimension == 3, test.touch, packed_pose_reader(test, disperse)
+    spatial, keep_touching = test.dimension == 3, second_test(test, disperse)
     load_poses, spread_pose = _lane_readers(test, disperse)
-    on_lanes: Any = test.may_touch if screened else touch
-
-    @inlined
-    def keep_touching(
-        place: Array, axis: Array, traits: Array, stretch: _Stretch, cell_width: float, width: Any, contacts: Array,
-        begin: int, end: int,
-    ) -> int:  # fmt: skip
-        kept = unsigned(begin)
-        for k in range(unsigned(begin), unsigned(end)):
-            i, j = contacts[FIRST, k], contacts[SECOND, k]
-            d = (
-                np.float64(place[X, j])
-                - place[X, i]
-                + (place[COLUMN, j] - place[COLUMN, i] + stretch.shift) * cell_width,
-                np.float64(place[Y, j]) - place[Y, i] + stretch.rise,
-                np.float64(place[Z, j]) - place[Z, i] + stretch.climb if spatial else 0.0,
-            )
-            contacts[FIRST, kept], contacts[SECOND, kept] = i, j
-            kept += unsigned(touch(d, pose_at(axis, traits, i), pose_at(axis, traits, j), width))
-        return whole(kept)
+    on_lanes: Any = test.may_touch if screened else test.touch
 
     @inlined
     def scan_stretch(
         place: Array, axis: Array, traits: Array, starts: Array, columns: int, span: int, cell_width: float,
         width: Any, stretch: _Stretch, contacts: Array, count: int,
     ) -> int:  # fmt: skip
+        before = count
         for i in range(stretch.first, stretch.stop, WIDE):
             held = min(stretch.stop - i, WIDE)
             low = whole(place[COLUMN, unsigned(i)]) - stretch.shift - span
@@ -162,7 +142,7 @@ def _stretch_scanner(test: ContactTest, disperse: bool, screened: bool) -> Calla
             column, x = load_wide(place, (COLUMN, i)) - stretch.shift, load_wide(place, (X, i))
             y = load_wide(place, (Y, i)) - stretch.rise
             z = load_wide(place, (Z, i)) - stretch.climb if spatial else spread_wide(0)
-            poses, before = load_poses(axis, traits, i), count
+            poses = load_poses(axis, traits, i)
             for first in range(begin, end, _WORD):
                 if count + WIDE * (_WORD + 1) > contacts.shape[1]:
                     return OVERFLOW
@@ -178,8 +158,9 @@ def _stretch_scanner(test: ContactTest, disperse: bool, screened: bool) -> Calla
                     bit = np.uint32(bit + bit)
                 words = words & load_wide(_LATER, (WIDE - 1) * (stretch.is_own & (first == begin)))
                 count = _append_hits(words, (1 << held) - 1, i, first, contacts, count)
-            if screened:
-                count = keep_touching(place, axis, traits, stretch, cell_width, width, contacts, before, count)
+        if screened and count > before:
+            offset = (stretch.shift, stretch.rise, stretch.climb)
+            count = keep_touching(place, axis, traits, offset, cell_width, width, contacts, before, count)
         return count
 
     return scan_stretch

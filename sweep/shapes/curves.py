@@ -51,12 +51,17 @@ class Curve(Shape):
         return self.test is None
 
     @property
-    def segment_count(self) -> int:
+    def wanted_segments(self) -> float:
+        """So many give all curves about the same accuracy."""
         if self.bend:
-            return max(math.ceil(self.bend / recipe.ARC_TURN_PER_SEGMENT), recipe.LEAST_SEGMENTS)
+            return self.bend / recipe.ARC_TURN_PER_SEGMENT
         spine = (1 - self.width) * self.length_moment(3) / self.length_moment(2)  # of the wires that matter most
-        wanted = math.ceil(recipe.SEGMENTS_OF_CHAINS * math.sqrt(spine / self.persistence))
-        return min(max(wanted, recipe.LEAST_SEGMENTS), recipe.MOST_SEGMENTS) | 1  # odd, so that one is in the middle
+        return recipe.SEGMENTS_OF_CHAINS * math.sqrt(spine / self.persistence)
+
+    @property
+    def segment_count(self) -> int:
+        count = min(max(math.ceil(self.wanted_segments), recipe.LEAST_SEGMENTS), recipe.MOST_SEGMENTS)
+        return count if self.bend else count | 1  # a chain grows from its middle one
 
     @functools.cached_property
     def template(self) -> Template:

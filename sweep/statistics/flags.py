@@ -40,6 +40,7 @@ class Code(enum.StrEnum):
     SECOND_ORDER_ONLY = "second_order_only"
     LOW_N_MAX = "low_n_max"
     LOW_RESOLUTION = "low_resolution"
+    SEGMENTS = "segments"
     NO_SCATTER = "no_scatter"
     OLD_RELEASE = "old_release"
 

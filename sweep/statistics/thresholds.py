@@ -9,6 +9,7 @@ from sweep.statistics import constants, scaling
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag, few_trials, percent, rounded_up
 from sweep.statistics.scaling import Extrapolation, WrappingCurve
+from sweep.statistics.segment_bias import density_shift, segment_flags
 from sweep.statistics.wrapping import BoxCurves
 
 
@@ -40,6 +41,7 @@ def find_threshold(
         "chi_square": max(fit.chi_square for fit in fits),
     }
     flags = few_boxes(shape, len(boxes)) or tuple(_doubts(shape, curves, fits, density_c, least_trials))
+    flags += segment_flags("density_c", density_c, density_shift(shape))
     return Threshold(Estimate(values, flags), Measured(main.box_values, main.box_errors))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.observables.circuit.bridges import bridges_of
 from sweep.observables.circuit.sums import ACROSS, ALONG, GAIN, SIGMA, SolvedTrials
-from sweep.statistics import constants, finite_box, torus_bias
+from sweep.statistics import constants, finite_box, segment_bias, torus_bias
 from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag, advise_trials, few_trials, percent, rounded_up, too_high_or_low
@@ -126,6 +126,15 @@ def _of_bridges(trials: SolvedTrials, means: Means) -> Estimate:
     problem = "rare particles bridge the bars and dominate sigma, so it may be far too low"
     remedy = f"{advise_trials(needed / trials.samples_each)}, or a box above {trials.ensemble.shape.reach:.3g}"
     return Estimate(values, (Flag(Code.RARE_BRIDGES, problem, remedy),))
+
+
+def of_segments(trials: SolvedTrials, means: Means) -> Estimate:
+    """The number of particles scatters too, so the spread of σ bounds how much it depends on the density."""
+    sigma, shift = means["sigma"], segment_bias.density_shift(trials.ensemble.shape, in_circuit=True)
+    if not (shift and sigma.value):
+        return Estimate()
+    sensitivity = means["sigma_spread"].value / sigma.value * math.sqrt(trials.ensemble.particles)
+    return Estimate(flags=segment_bias.segment_flags("sigma", sigma, shift * sensitivity))
 
 
 def of_cutoff(trials: SolvedTrials, means: Means) -> Estimate:

@@ -101,7 +101,9 @@ class Conductivity(Observable[Array]):
         if not self._experiment.electrodes.has_bars:
             means["sigma_across"] = trials.mean(ACROSS)
         found = Estimate(means) | doubts.of_cutoff(trials, means) | doubts.of_box(trials, means)
-        found = found | doubts.of_trial_count(trials) | doubts.of_tails(trials, means)
+        found = (
+            found | doubts.of_trial_count(trials) | doubts.of_tails(trials, means) | doubts.of_segments(trials, means)
+        )
         sigma, error = found.values["sigma"]
         resistivity = Measured(1 / sigma, error / sigma**2) if sigma else Measured(math.inf, math.nan)
         return found | Estimate({"resistivity": resistivity, **self._tensor(trials, found.values)})

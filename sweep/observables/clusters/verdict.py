@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.observables.clusters.sizes import bin_centres
 from sweep.shapes.shape import Shape
-from sweep.statistics import constants, finite_box, tails
+from sweep.statistics import constants, finite_box, segment_bias, tails
 from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import Estimate, Measured, Variable
 from sweep.statistics.flags import Code, Flag, advise_trials, few_trials, rounded_up, too_high_or_low
@@ -108,4 +108,7 @@ def judge_size(ensemble: Ensemble, sums: Payload, means: Mapping[str, Any], tria
         flags = (_PERCOLATING if percolates_firmly(ensemble, means, trials) else _NEAR_THRESHOLD, *flags)
     elif too_small:
         flags = (_box_flag(ensemble, cut_off, of_fixed_number), *flags)
+    if not percolating and (shift := segment_bias.density_shift(ensemble.shape)):
+        bound = shift * segment_bias.size_sensitivity(size.value, ensemble.shape.dimension)
+        flags += segment_bias.segment_flags("S", size, bound, BIASED_BY_BOX)
     return Estimate(values, flags)

@@ -8,6 +8,7 @@ time that a trial takes, and not the distribution of its result.
 """
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,9 @@ from sweep.neighbors.particles import Grid, Particles, with_headroom
 from sweep.neighbors.system import CellSystem, ListedSystem, System
 from sweep.shapes.shape import Shape
 from sweep.sources.poisson.draw import PoissonProcess
+
+_EDGE_STEP = 0.3  # of half the window
+_REPEATED_SHARE = 0.015  # of the trials; at about this, repeating them costs what a wider window would
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def pilot_window(shape: Shape, box: float) -> Window:
 class WrappingTrials:
     def __init__(self, shape: Shape, box: float, key: int, window: Window) -> None:
         self._key = key
-        self._early = int(shape.particles(window.low, box))
+        self._early = self._most_early = int(shape.particles(window.low, box))
         mean_count = shape.particles(window.high, box)
         self._layer_count = max(mean_count - self._early, recipe.LEAST_WINDOW_PARTICLES) / 2
         self._grid = Grid.fitting(shape, box, mean_count)
@@ -104,7 +108,7 @@ class WrappingTrials:
         if particles.count >= len(self._birth):
             self._birth = np.empty(with_headroom(particles.count), np.uint32)
             self._order = np.empty_like(self._birth)
-        early = min(self._early, particles.count)
+        early = first_try = min(self._early, particles.count)
         while True:
             birth = self._birth
             _draw_births(self._key, trial, random.BIRTH_ORDER, particles.count, early, self._order, birth)
@@ -112,6 +116,7 @@ class WrappingTrials:
             if earliest != 0:
                 break
             early = max(0, early - int(2 * self._layer_count))
+        self._move_lower_edge(was_too_high=early < first_try)
         self.pairs.append((2 * self.linker.contact_count, particles.count * (particles.count - 1)))
         layer = 0
         while not complete:
@@ -119,6 +124,11 @@ class WrappingTrials:
             particles, birth = self._add_layer(particles, birth, early, trial, layer)
             _, complete = self._find_wraps(particles, birth, early, counts)
         return particles, birth, early
+
+    def _move_lower_edge(self, was_too_high: bool) -> None:
+        """A pilot in a smaller box may have set it too high. It changes no result, so it can learn from the trials."""
+        step = _EDGE_STEP * self._layer_count * (-1 if was_too_high else _REPEATED_SHARE)
+        self._early = min(max(self._early + math.ceil(step), 0), self._most_early)
 
     def _find_wraps(self, particles: Particles, birth: Array, early: int, counts: Array) -> tuple[int, bool]:
         linker = self.linker
