@@ -160,7 +160,7 @@ def choose_threshold(
         raise InputError(f"no published threshold is on file for {shape.label}. Use 'measured', or {others}.")
     if tree is not None and shape.label in shapes_of(tree, "threshold"):
         measured = tree["threshold"].to_dataset().sel(shape=shape.label)
-        if np.isfinite(measured["density_c"]):
+        if measured["density_c"] > 0:
             found = float(measured["density_c"]), float(measured["density_c_err"])
             return Threshold(found, "measured in the store", measured["caveat"].item())
     raise InputError(

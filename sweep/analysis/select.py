@@ -151,6 +151,6 @@ def _item_mask(dataset: xr.Dataset, name: str, item: str) -> Array:
     low, high = parse_range(name, item)
     mask = (grid >= low) & (grid <= high)
     if not mask.any():
-        span = f"It runs from {grid.min():g} to {grid.max():g}." if grid.size else "It is empty."
+        span = f"It runs from {np.fmin.reduce(grid):g} to {np.fmax.reduce(grid):g}." if grid.size else "It is empty."
         raise InputError(f"no {name} of the grid lies in {item}. {span}")
     return mask

@@ -157,9 +157,9 @@ def _spheroid(name: str, aliases: tuple[str, ...], is_flat: bool, bounds: Callab
         extents = np.sqrt(images @ normal)
         return np.zeros(len(poses)), images * (np.clip(-heights, -extents, extents) / extents**2)[:, None]
 
-    def volume(width: float) -> float:
+    def volume(width: Real) -> Real:
         along, across = half_axes(1.0, width)
-        return float(4 / 3 * math.pi * along * across * across)
+        return 4 / 3 * math.pi * along * across * across
 
     @functools.cache
     def surface(width: float) -> float:

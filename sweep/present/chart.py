@@ -212,7 +212,7 @@ def _drawable(points: pd.DataFrame, x: Axis, y: Axis) -> tuple[pd.DataFrame, lis
 
 def _curves(points: pd.DataFrame, labels: pd.DataFrame, in_panels: list[str], in_legend: list[str]) -> list[Curve]:
     keys = [labels[name] for name in (*in_panels, *in_legend)]
-    groups = [own for _, own in points.groupby(keys, observed=True)] if keys else [points]
+    groups = [own for _, own in points.groupby(keys, observed=True, dropna=False)] if keys else [points]
     curves = []
     for own in groups:
         first = labels.loc[own.index[0]]

@@ -17,7 +17,7 @@ _NODES = 4096
 
 
 def _mean_dyad(shape: Shape) -> Array:
-    """⟨u ⊗ u⟩ of the particles' axes, d × d."""
+    """⟨u ⊗ u⟩ of the directions in which the particles are longest, d × d."""
     dimension = shape.dimension
     if shape.tilts is None:
         return np.eye(dimension) / dimension
@@ -26,7 +26,8 @@ def _mean_dyad(shape: Shape) -> Array:
     dyad = np.diag([1 - squared_sine, *[squared_sine / (dimension - 1)] * (dimension - 1)])
     if shape.has_signed_tilts:
         dyad[0, 1] = dyad[1, 0] = np.mean(np.sin(tilts) * np.cos(tilts))
-    cosine, sine = math.cos(math.radians(shape.director)), math.sin(math.radians(shape.director))
+    angle = math.radians(shape.director) + shape.own_tilt
+    cosine, sine = math.cos(angle), math.sin(angle)
     turn = np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])[:dimension, :dimension]
     return np.asarray(turn @ dyad @ turn.T)
 

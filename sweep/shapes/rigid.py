@@ -120,6 +120,29 @@ class Rigid(OwnUnits):
         along, across = np.max(np.abs(points[:, 0]) + radii), np.max(np.linalg.norm(points[:, 1:], axis=1) + radii)
         return Bounds(diameter=2 * radius, along=2 * along, across=2 * across, spine=0.0, radius=radius)
 
+    @functools.cached_property
+    def _gyration(self) -> Array:
+        """Four times the second moments of its outermost points, so that a segment has its squared length."""
+        points, radii = self.figure.points, self.figure.radii
+        return np.asarray(4 * (points.T @ points / len(points) + np.mean(radii**2) * np.eye(3)))
+
+    @property
+    def squared_extents(self) -> tuple[float, float]:
+        if self.dimension == 3:
+            return float(self._gyration[0, 0]), float(self._gyration.diagonal()[1:].mean())
+        across, along = np.maximum(np.linalg.eigvalsh(self._gyration[:2, :2]), 0).tolist()
+        return along, across
+
+    @property
+    def own_tilt(self) -> float:
+        (xx, xy), (_, yy) = self._gyration[:2, :2]
+        return math.atan2(2 * xy, xx - yy) / 2 if self.dimension == 2 else 0.0
+
+    @property
+    def is_tilted(self) -> bool:
+        """In the plane, a figure need not be its own mirror image."""
+        return super().is_tilted or (self.is_aligned and self.dimension == 2)
+
     def diameters(self, lengths: Array, widths: Array) -> Array:
         return self.bounds.diameter * lengths
 

@@ -376,6 +376,11 @@ class Shape:
         """Of a particle of unit length: along its axis, and across it."""
         return self.bounds.along**2, self.bounds.across**2
 
+    @property
+    def own_tilt(self) -> float:
+        """The angle from a planar particle's axis to the direction that the first of `squared_extents` is along."""
+        return 0.0
+
     def diameters(self, lengths: Array, widths: Array) -> Array:
         """Of the balls around the particles' centres that hold them."""
         poses = np.column_stack([np.tile([1.0, 0, 0], (len(lengths), 1)), lengths])

@@ -109,7 +109,10 @@ def _tilts(shape: Shape) -> Array:
         return np.asarray(quantiles * math.pi / 2 if shape.dimension == 2 else np.arccos(1 - quantiles))
     if not shape.is_tilted and shape.alignment != MEASURED:
         return shape.tilts(quantiles)
-    tilts, director = shape.tilts((np.arange(_TILTS) + 0.5) / _TILTS)[:, None], math.radians(shape.director)
+    tilts, director = (
+        shape.tilts((np.arange(_TILTS) + 0.5) / _TILTS)[:, None],
+        math.radians(shape.director) + shape.own_tilt,
+    )
     sides = np.cos((np.arange(_AZIMUTHS) + 0.5) * np.pi / _AZIMUTHS)
     if shape.dimension == 2:
         sides = np.array([1] if shape.has_signed_tilts else [1, -1])

@@ -128,9 +128,15 @@ def _coordinate(coordinate: xr.DataArray) -> dict[str, Any]:
         "isNumeric": axes.is_numeric(coordinate),
         "isLog": axes.suits_logarithm(coordinate.values),
         "needsName": coordinate.name not in axes.SELF_EXPLAINING,
-        # JSON has no infinity, which is a stick's aspect.
-        "labels": ["Infinity" if label == math.inf else label for label in coordinate.values.tolist()],
+        "labels": list(map(_as_json_label, coordinate.values.tolist())),
     }
+
+
+def _as_json_label(label: Any) -> Any:
+    """JSON has no infinity, which is a stick's aspect, and no NaN, which is a mixture's."""
+    if isinstance(label, float) and not math.isfinite(label):
+        return "NaN" if math.isnan(label) else "Infinity"
+    return label
 
 
 def _stand_in(variable: xr.DataArray, dim: str, rows: Rows) -> dict[str, Any]:
