@@ -24,6 +24,7 @@ _WORDS = {
     "labels": r"id|index|no|nr|#|label",
 }
 _QUANTITIES = ("lengths", "diameters", "angles")
+_NOT_BY_NUMBER = r"weights?|wt|mass|vol(ume)?|intensity|area"
 _PER_WIDTH = r"pdf|density"
 
 
@@ -41,6 +42,16 @@ class Bins(NamedTuple):
         return float(np.average((self.low + self.high) / 2, weights=self.counts))
 
 
+def _says(name: str, what: str) -> bool:
+    """`what` is a key of _WORDS, or a pattern."""
+    words = re.findall(r"[^\W\d_]+|[%#]", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return any(re.fullmatch(_WORDS.get(what, what), word) for word in words)
+
+
+def names_a_column(name: str) -> bool:
+    return any(_says(name, what) for what in (*_QUANTITIES, "counts"))
+
+
 class Columns:
     def __init__(self, table: UserTable, ranges: Mapping[int, tuple[float, float]]) -> None:
         """`ranges` are the bins of the rows that began with one such as '10-15', by line."""
@@ -50,8 +61,7 @@ class Columns:
         self.names = [" ".join(filter(None, (row.cell(k) for row in headers[-2:]))) for k in range(width)]
 
     def says(self, column: int, what: str) -> bool:
-        words = re.findall(r"[^\W\d_]+|[%#]", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.names[column]).lower())
-        return any(re.fullmatch(_WORDS.get(what, what), word) for word in words)
+        return _says(self.names[column], what)
 
     def values(self, column: int) -> Array:
         return self.table.numbers([column])[:, 0]
@@ -87,6 +97,9 @@ def bins_of(quantity: str, columns: Columns, wanted: str | None) -> Bins:
         others = _columns_of(quantity, columns, others, is_histogram=bool(counts))
     if len(counts) > 1:
         raise columns.unclear("several columns could be the counts", quantity)
+    for column in (column for column in counts if columns.says(column, _NOT_BY_NUMBER)):
+        name = describe_column(columns.names, column)
+        raise InputError(f"{name} of {columns.table.source} must count the particles by number. Convert it.")
     if counts:
         return _histogram(quantity, columns, others, counts[0])
     values = _filled_cells(columns, others[0])

@@ -11,7 +11,7 @@ from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.inputs import workbook
 from sweep.inputs.config_files import MOST_BYTES, ConfigFiles
-from sweep.inputs.measurement_columns import Bins, Columns, bins_of
+from sweep.inputs.measurement_columns import Bins, Columns, bins_of, names_a_column
 from sweep.inputs.numbers import finite_array
 from sweep.inputs.particle_files.units import unit_named
 from sweep.inputs.paths import local_path
@@ -20,6 +20,7 @@ from sweep.inputs.text import decode_text, normalize_keys, read_bytes
 
 _KEYS = ("file", "column", "sheet")
 _EXAMPLES = '"measured.csv", { file = "measured.xlsx", column = "Length" }, or a list of numbers'
+_STARTS_WITH_NUMBER = re.compile(r"[+-]?[.,]?\d")
 _UNSIGNED = r"\d+(?:\.\d+)?"
 _RANGE = re.compile(rf"""^(["' ]*)(-?{_UNSIGNED}) *(?:[-–—]|to) *(-?{_UNSIGNED})(?=["' ]*[,;|\t ])""")
 
@@ -96,26 +97,45 @@ def _without_ranges(lines: Sequence[str]) -> tuple[list[str], dict[int, tuple[fl
 
 def _table_in(source: str, lines: list[str], quantity: str) -> UserTable:
     """A single column has no delimiter, so a comma in it is a decimal mark."""
-    cells = {number: line.strip(FILLER) for number, line in contents_of(lines, range(1, len(lines) + 1)).items()}
-    numbers = [number for number, cell in cells.items() if NUMBER.fullmatch(cell)]
-    if 2 * len(numbers) < sum(bool(re.search(r"\d", cell)) for cell in cells.values()) or not numbers:
-        return parse_lines(source, lines, least_columns=1)
-    above = [line.strip(FILLER + "#") for line in lines[: numbers[0] - 1] if line.strip(FILLER + "#")]
-    if all("," in cells[number] for number in numbers):
+    contents = contents_of(lines, range(1, len(lines) + 1))
+    cells = {number: line.strip(FILLER) for number, line in contents.items()}
+    rows = [number for number, cell in cells.items() if _STARTS_WITH_NUMBER.match(cell)]
+    numbers = [number for number in rows if NUMBER.fullmatch(cells[number])]
+    above = [line for line in lines[: min(rows, default=1) - 1] if line.strip(FILLER + "#")]
+    if (
+        not numbers
+        or 2 * len(numbers) < len(rows)
+        or _has_two_columns(source, above, [contents[k] for k in rows], quantity)
+    ):
+        tabs = {contents[number].count("\t") for number in rows}  # if all have as many, a row may start with no value
+        return parse_lines(source, lines, is_sheet=len(tabs) == 1 and tabs != {0}, least_columns=1)
+    single = [cells.get(number, line) for number, line in enumerate(lines, 1)]
+    if cells[numbers[0]] == "0":  # a value, or what pandas calls a column without a name
         if not above:
             raise InputError(
-                f"it is unclear whether '{cells[numbers[0]]}' in {source} is one number or two. Add a header, such as "
-                f"'{quantity}' or '{quantity},count'."
+                f"it is unclear whether the first line of {source}, '0', is a value. Put a header above it."
             )
-        first, comma, second = above[-1].partition(",")
-        if comma and not unit_named(second) and not re.search(r"[(\[]", first):
-            return parse_lines(source, lines, least_columns=1)
-    if cells[numbers[0]] == "0" and not above:  # a value, or what pandas calls a column without a name
-        raise InputError(f"it is unclear whether the first line of {source}, '0', is a value. Put a header above it.")
-    single = [cells.get(number, line) for number, line in enumerate(lines, 1)]
-    if cells[numbers[0]] == "0":
         single[numbers[0] - 1] = "00"
     return parse_lines(source, single, is_sheet=True, least_columns=1)
+
+
+def _has_two_columns(source: str, above: list[str], rows: list[str], quantity: str) -> bool:
+    """Of rows that mostly read as one number, as '5,2' does. Only the header can tell."""
+    header = re.sub(r"[(\[][^)\]]*[)\]]", "", above[-1]) if above else ""
+    for delimiter in ";\t":
+        if delimiter in header.strip() and all(delimiter in row for row in rows):  # one of them may end early
+            return True
+    if not all("," in row for row in rows):
+        return False
+    _, comma, second = header.partition(",")
+    if above and (not comma or unit_named(second) or not second.strip(FILLER)):
+        return False
+    if comma and (not second.startswith(" ") or names_a_column(second)):
+        return True
+    raise InputError(
+        f"it is unclear whether '{rows[0].strip()}' in {source} is one number or two. Put a header right above it, "
+        f"such as '{quantity}' or '{quantity},count'."
+    )
 
 
 def as_content(bins: Bins) -> dict[str, list[float]]:

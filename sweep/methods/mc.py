@@ -63,6 +63,7 @@ class MonteCarlo(Simulation[McSection]):
         "sizes.mean_size",
         "maps.fitted_map",
         "sizes.size_distribution",
+        "species.by_species",
         "pairs.pair_distribution",
         "trials.largest_cluster",
         "pairs.pair_connectedness",
