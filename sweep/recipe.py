@@ -105,6 +105,7 @@ STRUCTURE_EVERY = 32  # samples, in which the contacts and the covered fraction 
 # What a config gets where it names no box or trials. Boxes are in rounded reaches.
 THRESHOLD_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}
 LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}  # in a threshold's smallest box
+MOST_USUAL_PARTS = 1e6  # in a box near the threshold, where a particle has several
 USUAL_CHAINS = 32
 CHAIN_PARTICLES = 1e4  # in a box near the threshold, at most
 MC_CHAIN_BALLS = 3e4  # in its place, for [mc] of disks and spheres

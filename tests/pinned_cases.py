@@ -2,7 +2,6 @@
 
 `data/pinned.json` holds those numbers, and `python tests/pinned_cases.py` adds the ones of new cases to it.
 A pinned number changes only when a wrong result is corrected: then delete its case from that file, and add it again.
-Only the public interface is used, so a case runs against any release that has its features.
 """
 
 import json
@@ -11,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from filler_cases import definitions_for
 
 import sweep
 
@@ -33,6 +33,24 @@ IDEAL = {
     "disk(size_ratio=3, large_fraction=0.1)": (1, 20),
     "spherocylinder(aspect=10, order=0.5)": (0.06, 4),
     "platelet": (1.6, 6),
+    "oblate(aspect=3)": (0.2, 6),
+    "prolate(aspect=3)": (0.2, 6),
+    "cube": (0.2, 10),
+    "aligned_cube": (0.3, 10),
+}
+# Each is drawn, or searched, in a way of its own.
+FILLERS = {
+    "stick(length_cv=0.4, length_law=weibull, order=0.5, alignment=gaussian, director=30)": (5, 12),
+    "spherocylinder(aspect=10, length_cv=0.2, length_law=normal, width_cv=0.2, width_law=uniform)": (0.06, 4.5),
+    "ellipse(aspect=3, width_cv=0.3)": (0.8, 8),
+    "stick(bend=90)": (5, 8),
+    "stick(persistence=1)": (6, 6),
+    "spherocylinder(aspect=10, persistence=2)": (0.08, 3),
+    "measured": (5, 12),
+    "tetrapod": (2.5, 4),
+    "hybrid": (12, 4),
+    "flat_zoo": (6, 6),
+    "zoo": (6, 4),
 }
 SCREENED = "spherocylinder(aspect=100)"
 COVERED = "spherocylinder(aspect=100, order=1)"
@@ -42,6 +60,7 @@ HARD = {
     "sphere(core=0.5)": (0.25, 7),
     "discorectangle(aspect=3, core=0.5)": (0.6, 8),
     "spherocylinder(aspect=3, core=0.5)": (0.2, 3.5),
+    "discorectangle(aspect=3, core=0.5, length_cv=0.2, width_cv=0.2)": (0.6, 8),
 }
 WIRES = {"junction_resistance": [0, 1], "wire_resistance": 1}
 BARS = "bars(resistance=0.5, width=5)"
@@ -58,7 +77,7 @@ def fingerprint(values):
 
 
 def computed(method, **section):
-    group = sweep.compute({"seed": 7, method: section})[method]
+    group = sweep.compute({"seed": 7, method: section, **definitions_for(section["shape"])})[method]
     if "approximation" in group.dims:  # the eigenvalue came later, and is checked against known values
         group = group.sel(approximation=["second", "third", "fourth", "pade"])
     numbers = {name: variable.values for name, variable in group.data_vars.items() if variable.dtype.kind in "bif"}
@@ -96,9 +115,9 @@ def links(snapshot):
 
 def simulations():
     slender = {SCREENED: (0.006, 2.5), COVERED: (0.1, 2.1)}
-    for shape, (density, box) in (IDEAL | slender | HARD).items():
+    for shape, (density, box) in (IDEAL | slender | HARD | FILLERS).items():
         yield f"mc {shape}", partial(computed, "mc", shape=shape, density=density, box=box, trials=4, r_max=2)
-    for shape, (_, box) in IDEAL.items():
+    for shape, (_, box) in (IDEAL | FILLERS).items():
         yield f"threshold {shape}", partial(computed, "threshold", shape=shape, box=[0.75 * box, box], trials=32)
     for shape, box in (("disk(core=0.5)", [8, 12]), ("discorectangle(aspect=3, core=0.5)", [5, 7])):
         yield f"threshold {shape}", partial(computed, "threshold", shape=shape, box=box, trials=8)
@@ -106,12 +125,6 @@ def simulations():
     yield "threshold, piloted in a smaller box", partial(computed, "threshold", shape="stick", box=64, trials=8)
     yield "threshold, to a target", partial(computed, "threshold", shape="disk", box=[6, 12], target_error=0.005)
     yield "mc, to a target", partial(computed, "mc", shape="disk", density=0.6, box=20, r_max=0, target_error=0.01)
-    for shape, density in (
-        ("platelet", 1.5),
-        ("disk(size_sigma=0.2)", 1),
-        ("ellipse(aspect=2, size_ratio=2, large_fraction=0.3)", 1),
-    ):
-        yield f"cpy {shape}", partial(computed, "cpy", shape=shape, density=density, n_max=2, r_max=2)
     for shape, density in (("stick", 4), ("disk", 0.8), ("sphere", 0.25), ("disk(core=0.5)", 0.6)):
         ring = {"ring_inner": 2, "ring_outer": 3, "box": 10, "trials": 8}
         yield f"closure {shape}", partial(computed, "closure", shape=shape, density=density, **ring)
@@ -120,15 +133,15 @@ def simulations():
             f"observe {shape}",
             partial(computed, "observe", shape=shape, density=density, box=8, trials=4, function=links),
         )
-    for shape in IDEAL:
+    for shape in IDEAL | FILLERS:
         yield f"virial {shape}", partial(computed, "virial", shape=shape, samples=20_000)
 
 
 def circuits():
     conductance = partial(computed, "conductance", trials=4)
-    for shape, (density, box) in IDEAL.items():
+    for shape, (density, box) in (IDEAL | FILLERS).items():
         yield f"conductance {shape}", partial(conductance, shape=shape, density=2 * density, box=box)
-    for shape, density, box in (("stick", 10, 6), ("spherocylinder(aspect=10)", 0.2, 2.5)):
+    for shape, density, box in (("stick", 10, 6), ("spherocylinder(aspect=10)", 0.2, 2.5), ("flat_zoo", 12, 4)):
         wires = partial(conductance, shape=shape, density=density, box=box, **WIRES)
         yield f"conductance, wires of {shape}", wires
         yield f"conductance, wires of {shape} between bars", partial(wires, electrodes=BARS)

@@ -11,6 +11,7 @@ from pathlib import Path
 import analyses
 import circuits
 import clusters
+import fillers
 import numpy as np
 import observed
 import platelets
@@ -32,6 +33,8 @@ _FAMILIES = {
     "observed": observed.observed,
     "cpy": solves.solves,
     "maps": analyses.maps,
+    "fillers": fillers.fillers,
+    "hard-fillers": fillers.with_cores_and_bars,
 }
 
 

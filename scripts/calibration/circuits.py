@@ -6,14 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from drawing import BETTER, Random, Runner, Section, aligned_shape, any_shape, between, rough_threshold, trials_in
+from drawing import (
+    BETTER,
+    Random,
+    Runner,
+    Section,
+    aligned_shape,
+    any_shape,
+    between,
+    config_of,
+    rough_threshold,
+    trials_in,
+)
 from scores import RARE, Scores, scores_of, z_scores
 
 from sweep.config import load_config
 from sweep.methods import METHODS
 from sweep.shapes.anisotropy import elongation
 from sweep.shapes.cores import Cores
-from sweep.shapes.labels import make_shape
+from sweep.shapes.labels import make_shape, parse_shape
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.sources.base import Draw
@@ -29,7 +40,7 @@ def _trial_count(random: Random, most: int) -> Section:
 
 
 def _resistances(random: Random, shape: Shape) -> Section:
-    if not shape.body.is_wire or random.uniform() < 0.4:
+    if not shape.has_wires or random.uniform() < 0.4:
         return {}
     return {"junction_resistance": between(random, 0.01, 100, 1), "wire_resistance": 1}
 
@@ -41,9 +52,9 @@ class Bulk:
     cases: list[Section]
     particles: float
 
-    def _reference(self, seed: int) -> xr.Dataset:
+    def reference(self, seed: int) -> xr.Dataset:
         experiment = METHODS["conductance"].experiment(
-            load_config({"conductance": self.cases[0]}).requests[0].points[0]
+            load_config(config_of("conductance", self.cases[0])).requests[0].points[0]
         )
         shape, stretch = experiment.shape, elongation(experiment.shape)
         width = (self.particles / shape.particles(experiment.density, 1) / stretch) ** (1 / shape.dimension)
@@ -60,7 +71,7 @@ class Bulk:
         return found
 
     def scores(self, runner: Runner) -> Iterator[tuple[Section, Scores]]:
-        reference, is_aligned = self._reference(runner.seed()), "order" in self.cases[0]["shape"]
+        reference, is_aligned = self.reference(runner.seed()), parse_shape(self.cases[0]["shape"]).is_aligned
         names = {"sigma_along": "sigma along, aligned", "sigma_across": "sigma across, aligned"}
         for number, section in enumerate(self.cases):
             case = runner.point("conductance", section, number)

@@ -75,9 +75,8 @@ def simulated(random: Random, seconds: float, shape: Shape, of_threshold: tuple[
     return System("mc", cases, reference | {"trials": max(_REFERENCE_TRIALS, trials_in(seconds, "mc", reference))})
 
 
-def _in_one_box(random: Random, seconds: float) -> System:
+def in_one_box(random: Random, seconds: float, shape: Shape) -> System:
     """Near the threshold, for what is a property of the box."""
-    shape = any_shape(random)
     box = round(between(random, 2.5, 8) * shape.reach, 1)
     density = float(f"{random.uniform(0.7, 1.2) * rough_threshold(shape):.3g}")
     common = {"shape": shape.label, "density": density, "box": box, **_bins(shape, box)}
@@ -105,7 +104,7 @@ def _threshold_cases(random: Random, seconds: float, shape: Shape, most_reaches:
     cases = []
     for _ in range(6):
         smallest, ratio = between(random, 2.2, most_reaches) * shape.reach, random.uniform(1.4, 2)
-        count = 3 if shape.order or shape.dimension == 3 else random.choice([2, 3])
+        count = 3 if shape.is_aligned or shape.dimension == 3 else random.choice([2, 3])
         case = {"shape": shape.label, "box": [round(smallest * ratio**k, 1) for k in range(count)]}
         most = trials_in(seconds / BETTER, "threshold", case)
         cases.append(case | {"trials": round(between(random, max(2, most / 10), most))})
@@ -123,7 +122,7 @@ def ideal(random: Random, seconds: float, number: int) -> Iterator[System]:
     for shares in ((0.1, 0.5), (0.4, 0.7), (0.6, 0.85)):
         yield simulated(random, seconds, any_shape(random), shares)
     if number % 2:
-        yield _in_one_box(random, seconds / 2)
+        yield in_one_box(random, seconds / 2, any_shape(random))
     else:
         yield simulated(random, seconds / 2, any_shape(random), (1.1, 1.6))
     yield from (_published_threshold(random, seconds) for _ in range(2))
@@ -142,15 +141,18 @@ def _chain_count(random: Random) -> Section:
 
 
 def cores(random: Random, seconds: float, number: int) -> Iterator[System]:
+    return of_cores(random, seconds, shape_with_core(random), with_threshold=number % 2 == 1)
+
+
+def of_cores(random: Random, seconds: float, shape: Shape, with_threshold: bool) -> Iterator[System]:
     """Only 30 chains of thousands of particles go unflagged, so the cases are few."""
-    shape = shape_with_core(random)
     particles = 1200 * seconds / (3 if shape.body.oriented else 1)
     density = float(f"{random.uniform(0.1, 0.5) * rough_threshold(shape):.3g}")
     common = {"shape": shape.label, "density": density, "r_max": 4, "r_step": 0.25, "angle_step": 30}
     boxes = [_box_for(shape, density, share * particles) for share in (0.05, *random.uniform(0.4, 1, 3))]
     reference = common | {"box": _box_for(shape, density, 3 * particles), "trials": _REFERENCE_TRIALS}
     yield System("mc", [common | {"box": box} | _chain_count(random) for box in boxes], reference)
-    if number % 2:
+    if with_threshold:
         density_c = Cores(shape).rough_threshold
 
         def section(size: float) -> Section:

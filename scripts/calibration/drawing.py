@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
+from filler_cases import definitions_for
 from scores import Scores
 
 import sweep
@@ -25,6 +26,11 @@ Random = np.random.Generator
 
 BETTER = 20  # the least ratio of a reference's work to a case's
 _KINDS = ("stick", "stick", "disk", "square", "rectangle", "ellipse", "discorectangle", "sphere", "spherocylinder")
+
+
+def config_of(method: str, section: Section) -> Section:
+    """With the definitions that its shape needs."""
+    return {method: section, **definitions_for(section["shape"])}
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Runner:
         return sweep.open(store)
 
     def point(self, method: str, section: Section, *number: int) -> xr.Dataset:
-        dataset = self.tree({method: section}, *number)[method].to_dataset()
+        dataset = self.tree(config_of(method, section), *number)[method].to_dataset()
         return dataset.squeeze("shape" if method in ("threshold", "virial") else list(METHODS[method].dims))
 
 
@@ -103,7 +109,7 @@ def shape_with_core(random: Random) -> Shape:
 
 def trials_in(seconds: float, method: str, section: Section) -> int:
     """By the cost model, which is the same on every machine."""
-    points = [point for request in load_config({method: section}).requests for point in request.points]
+    points = [point for request in load_config(config_of(method, section)).requests for point in request.points]
     return max(2, int(seconds / sum(METHODS[method].cost(point).seconds_per_trial for point in points)))
 
 
@@ -111,5 +117,5 @@ def rough_threshold(shape: Shape) -> float:
     if shape.core:
         return Cores(shape).rough_threshold
     boxes = [round(factor * shape.reach, 1) for factor in (3, 5)]
-    found = sweep.compute({"threshold": {"shape": shape.label, "box": boxes, "trials": 100}})["threshold"]
+    found = sweep.compute(config_of("threshold", {"shape": shape.label, "box": boxes, "trials": 100}))["threshold"]
     return float(found["density_c"][0])

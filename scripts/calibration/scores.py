@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from sweep.analysis.select import stored_shape
 from sweep.arrays import Array
-from sweep.shapes.labels import parse_shape
 from sweep.statistics.flags import Code
 
 _NU = {2: (4 / 3, 0.0), 3: (0.8764, 0.0012)}  # exact; Wang et al., Phys. Rev. E 87, 052107
@@ -56,7 +56,7 @@ def _expected_error(case: xr.Dataset, reference: xr.Dataset, name: str) -> float
 
     The case's own error rises and falls with its value, so sorting cases by that would pick out the low ones.
     """
-    dimension = parse_shape(case["shape"].item()).dimension
+    dimension = stored_shape(case, case["shape"].item()).dimension
     trials = "xi_trials" if name == "xi" else "S_finite_trials"
     work_ratio = reference[trials] / case[trials] * (reference["box"] / case["box"]) ** dimension
     return float(reference[f"{name}_err"] / reference[name] * np.sqrt(work_ratio))
@@ -78,6 +78,10 @@ def of_simulation(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> It
     case, reference = xr.align(case, reference)
     doubtful = _is_doubtful(case) or ("g" in case and bool(case["box_too_small"]))  # cores have a fixed number
     yield from scores_of("contacts", z_scores(case, reference, "contacts"), doubtful)
+    if "species_contacts" in case:
+        names = ["species_contacts", "species_largest_fraction"] if same_box else ["species_contacts"]
+        for name in names:
+            yield from scores_of(name, z_scores(case, reference, name), doubtful)
     if "g" in case:
         yield from scores_of(
             "g", z_scores(case, reference, "g").where(case["g_err"] < _RARE * reference["g"]), doubtful
@@ -88,7 +92,7 @@ def of_simulation(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> It
     if not same_box and (not reference["box_too_small"] or reference["box_bias"] < case["S_err"] / case["S"] / 3):
         yield from scores_of("S", z_scores(case, reference, "S"), doubtful or too_small)
         names.append("n_s")
-    for name in names:
+    for name in filter(case.__contains__, names):
         z, flagged = z_scores(case, reference, name), doubtful or (too_small and name == "n_s")
         rare = case[f"{name}_err"] > _RARE * np.minimum(reference[name], 1 - reference[name])
         yield from scores_of(name, z.where(~rare), flagged)
@@ -107,7 +111,7 @@ def of_threshold(case: xr.Dataset, reference: xr.Dataset | float) -> Iterator[Sc
         yield from scores_of("threshold", (case["density_c"] - reference) / case["density_c_err"], flagged)
     elif not reference["caveat"].item():
         yield from scores_of("threshold", z_scores(case, reference, "density_c"), flagged)
-    nu, nu_error = _NU[parse_shape(case["shape"].item()).dimension]
+    nu, nu_error = _NU[stored_shape(case, case["shape"].item()).dimension]
     yield from scores_of("nu", (case["nu"] - nu) / np.hypot(case["nu_err"], nu_error), flagged)
 
 

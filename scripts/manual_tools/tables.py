@@ -1,6 +1,7 @@
 """The parts of the reference that come from the source. Each stands in its page between two comments."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -106,6 +107,7 @@ def kinds() -> str:
         label = name if body.width is not None else f"{name}(aspect=2)"
         refusing = [f"`{method}`" for method in METHODS if not _requests(method, label, 0.1)]
         takes = {"`aspect`": body.width is None, "`core`": body.takes_core, "`order`": body.excluded_at is not None}
+        takes["`bend`, `persistence`"] = body.is_wire
         parameters = ", ".join(parameter for parameter, is_taken in takes.items() if is_taken)
         rows.append([f"`{name}`", str(body.dimension), parameters, ", ".join(refusing)])
     return _table(["kind", "dimension", "takes", "sections that refuse it"], rows)
@@ -118,7 +120,7 @@ def parameters() -> str:
             values, default = ", ".join(f"`{word}`" for word in labels.WORDS[name]), f"`{labels.WORDS[name][0]}`"
         else:
             values, usual = "{:g} to {:g}".format(*labels.LIMITS[name]), getattr(Shape, name)
-            default = "" if usual is None else f"{usual:g}"
+            default = "" if usual in (None, math.inf) else f"{usual:g}"
         rows.append([f"`{name}`", values, default, _description(Shape, name)])
     return _table(["parameter", "values", "default", "meaning"], rows)
 

@@ -10,7 +10,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.inputs.particle_files.roles import describe_column, find_column, listed_columns
-from sweep.inputs.particle_files.units import unit_in
+from sweep.inputs.particle_files.units import unit_named
 from sweep.inputs.table import UserTable, counts_rows
 
 _WORDS = {
@@ -57,7 +57,7 @@ class Columns:
         """`ranges` are the bins of the rows that began with one such as '10-15', by line."""
         self.table, self.ranges = table, ranges
         headers = table.headers or table.possible_headers
-        width = max(table.numeric) + 1
+        width = max([max(table.numeric) + 1, *(len(row.cells) for row in headers[-2:])])
         self.names = [" ".join(filter(None, (row.cell(k) for row in headers[-2:]))) for k in range(width)]
 
     def says(self, column: int, what: str) -> bool:
@@ -76,7 +76,8 @@ class Columns:
             return "radians"
         if self.says(column, r"deg(rees?)?") or "°" in self.names[column]:
             return "degrees"
-        return unit_in(self.names[column])
+        _, *words = re.split(r"[\s_/()\[\],]+", self.names[column])
+        return next(filter(None, map(unit_named, reversed(words))), None)
 
     def unclear(self, problem: str, quantity: str) -> InputError:
         return InputError(
@@ -100,6 +101,8 @@ def bins_of(quantity: str, columns: Columns, wanted: str | None) -> Bins:
     for column in (column for column in counts if columns.says(column, _NOT_BY_NUMBER)):
         name = describe_column(columns.names, column)
         raise InputError(f"{name} of {columns.table.source} must count the particles by number. Convert it.")
+    if not counts and any(_holds_counts(columns, k) for k in range(len(columns.names)) if k not in numeric):
+        raise columns.unclear("the column of the counts has no numbers", quantity)
     if counts:
         return _histogram(quantity, columns, others, counts[0])
     values = _filled_cells(columns, others[0])

@@ -1,6 +1,7 @@
 """Measured lengths, diameters or angles, from a user's table of values or a histogram."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,7 +50,7 @@ def read_measurements(quantity: str, given: Any, files: ConfigFiles) -> Bins:
         place = f"in {files.folder}" if files.folder else "in the stored config"
         raise InputError(f"there is no file '{source.file}' {place}. Check the name.")
     files.check_no_rival(source.name, lambda: _text_on_disk(source, files.folder))
-    lines, ranges = _without_ranges(text.split("\n"))
+    lines, ranges = _without_ranges(unicodedata.normalize("NFKC", text).split("\n"))  # full-width digits become plain
     return bins_of(quantity, Columns(_table_in(source.name, lines, quantity), ranges), source.column)
 
 
@@ -127,8 +128,9 @@ def _has_two_columns(source: str, above: list[str], rows: list[str], quantity: s
             return True
     if not all("," in row for row in rows):
         return False
-    _, comma, second = header.partition(",")
-    if above and (not comma or unit_named(second) or not second.strip(FILLER)):
+    first, comma, second = header.partition(",")
+    is_one_name = names_a_column(first) and unit_named(second)  # as 'length, µm' is
+    if above and (not comma or is_one_name or not second.strip(FILLER)):
         return False
     if comma and (not second.startswith(" ") or names_a_column(second)):
         return True

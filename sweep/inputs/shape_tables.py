@@ -157,6 +157,11 @@ def _checked_sizes(quantity: str, bins: Bins) -> Bins:
 
 def _ratio_of_means(lengths: Bins, diameters: Bins) -> float:
     units = (lengths.unit, diameters.unit)
+    if units == (None, None) and lengths.mean < diameters.mean:
+        raise InputError(
+            "its lengths are below its diameters, so they may be in different units. Name both units in the headers, "
+            "as in 'length (µm)'."
+        )
     if units[0] == units[1]:
         return lengths.mean / diameters.mean
     if not set(units) <= METRES.keys():

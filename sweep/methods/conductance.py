@@ -22,7 +22,7 @@ from sweep.inputs.electrical import (
 from sweep.inputs.fields import PositiveAxis, axis_of, bounded
 from sweep.methods.simulation import MOST_TRIALS, Simulation
 from sweep.neighbors.part_system import in_parts
-from sweep.neighbors.searches import rods_of
+from sweep.neighbors.searches import parts_each
 from sweep.neighbors.system import ListedSystem
 from sweep.observables.circuit.experiment import Experiment
 from sweep.observables.circuit.observable import Conductivity
@@ -66,7 +66,8 @@ def _usual_box(shape: Shape, section: ConductanceSection) -> float:
     if any(electrodes.has_bars for electrodes in section.electrodes):
         raise InputError("box: it is the distance between the bars, so it has no default. Add it.")
     usual = _USUAL_BOX[shape.dimension] * shape.rounded_reach
-    return placement_of(shape).usual_box("conductance", affordable_box(shape, usual, 1e5, 2 * shape.density_scale))
+    affordable = affordable_box(shape, usual, 1e5 / parts_each(shape), 2 * shape.density_scale)
+    return placement_of(shape).usual_box("conductance", affordable)
 
 
 def _check(experiment: Experiment, source: SimulatedSource) -> None:
@@ -85,7 +86,7 @@ def _check(experiment: Experiment, source: SimulatedSource) -> None:
         raise InputError(f"box: a device's sides can be at most {_LONGEST_DEVICE * shape.reach:.3g}. Use shorter ones.")
     else:
         placement.check(math.prod(source.torus) ** (1 / shape.dimension), density)
-    joints = 0 if shape.is_plain else rods_of(shape).per_particle - 1
+    joints = parts_each(shape) - 1
     if (contacts := source.drawn_particles * (placement.rough_contacts(density) / 2 + joints)) > _MOST_CONTACTS:
         raise InputError(
             f"box: {shape.label} in box {box:g} at density {density:.3g} has {contacts:.2g} contacts per "

@@ -11,7 +11,7 @@ from sweep.arrays import Array
 from sweep.grid.base import Headline, Method, MethodSection
 from sweep.grid.table import Entry, Table
 from sweep.inputs.fields import TheoryDensities, checked_by, rounded, whole
-from sweep.neighbors.searches import rods_of
+from sweep.neighbors.searches import searched_each
 from sweep.observables.virial_series import (
     APPROXIMATIONS,
     NO_ROOT,
@@ -73,7 +73,7 @@ class Virial(Method[VirialSection]):
         shape = self.shape(point)
         per_sample = 1.5e-8 * shape.dimension + (0 if shape.is_uniform else 4e-8)
         if shape.has_traits:
-            per_sample = 3e-7 + 2e-7 * rods_of(shape).per_particle
+            per_sample = 3e-7 + 2e-7 * searched_each(shape)
         return Cost(SAMPLES_PER_TRIAL * per_sample, 1e7, 12_000)
 
     def compute(self, span: Span) -> Payload:

@@ -79,6 +79,16 @@ def rods_of(shape: Shape) -> Rods:
     return Rods(shape.dimension, rounded(1.0001 * reach, 6), *map(np.concatenate, (spines, widths, weights)))
 
 
+def parts_each(shape: Shape) -> float:
+    """The mean number of parts that a circuit, a figure or a file has of a particle."""
+    return 1.0 if shape.is_convex else rods_of(shape).per_particle
+
+
+def searched_each(shape: Shape) -> float:
+    """The same for a search, which takes a particle whole if it can."""
+    return parts_each(shape) if shape.test is None else 1.0
+
+
 @functools.lru_cache(maxsize=1024)
 def choose_search(shape: Shape, density: float) -> Search:
     if shape.test is None:

@@ -18,7 +18,7 @@ from sweep.inputs.fields import named
 from sweep.native.random import stream_key
 from sweep.neighbors.cell_list import MOST_ENTRIES
 from sweep.neighbors.piece import Piece
-from sweep.neighbors.searches import choose_search, rods_of
+from sweep.neighbors.searches import choose_search, parts_each
 from sweep.neighbors.system import System
 from sweep.shapes.shape import Shape
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
@@ -200,7 +200,7 @@ class Placement(abc.ABC):
 
     def most_particles(self, density: float) -> float:
         cell_list = choose_search(self.shape, density).cell_list
-        most = MOST_PARTICLES / (1 if self.shape.is_plain else rods_of(self.shape).per_particle)
+        most = MOST_PARTICLES / parts_each(self.shape)
         return min(most, MOST_ENTRIES / cell_list.entries) if cell_list else most
 
     def check(self, box: float, density: float) -> None:

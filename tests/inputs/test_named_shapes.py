@@ -35,6 +35,7 @@ VALUES = {"low": [1.5, 2, 4], "counts": [1, 2, 1]}
     "text",
     [
         "2\n1.5\n4\n2\n",
+        "length\n２\n1.5\n4\n2\n",
         "Length (µm)\r\n2\r\n1.5\r\n4\r\n2\r\n",
         "Länge\n2\n1,5\n4\n2".encode("cp1252"),
         "Batch 7, measured by SEM\n\nlength\n2\n1.5\n\n4\n2\n",
@@ -93,6 +94,7 @@ def test_angles_in_either_unit_and_either_half_turn(tmp_path):
         ("from,to,count\n0,10,2\n5,20,7\n", "lengths", "overlap"),
         ("length,wires per image\n5,3\n10,8\n15,6\n20,2\n", "lengths", "no column is named as their counts"),
         ("length,weight fraction\n5,0.3\n10,0.5\n15,0.2\n", "lengths", "by number"),
+        ("length,count\n2.5,\n3.5,\n", "lengths", "counts has no numbers"),
         ("diameter\n2\n3\n", "lengths", "no column holds the lengths"),
         ("", "lengths", "no rows of numbers"),
     ],
@@ -106,6 +108,11 @@ def test_lengths_and_diameters_set_the_aspect(tmp_path):
     path = write(tmp_path / "wires.csv", "length (µm),diameter (nm)\n1,10\n2,20\n3,30\n")
     assert defined({"kind": "spherocylinder", "lengths": path, "diameters": path}).aspect == pytest.approx(101)
     assert defined({"kind": "rectangle", "lengths": path, "diameters": path}).aspect == pytest.approx(100)
+    write(path, "length in µm,diameter\n-,nm\n1,10\n2,20\n3,30\n")
+    assert defined({"kind": "rectangle", "lengths": path, "diameters": path}).aspect == pytest.approx(100)
+    write(path, "length,diameter\n1,10\n2,20\n3,30\n")
+    with pytest.raises(InputError, match="may be in different units"):
+        defined({"kind": "spherocylinder", "lengths": path, "diameters": path})
     write(path, "length (µm),diameter\n1,10\n2,20\n3,30\n")
     with pytest.raises(InputError, match="Name both units"):
         defined({"kind": "spherocylinder", "lengths": path, "diameters": path})

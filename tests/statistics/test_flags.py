@@ -10,6 +10,9 @@ from support import ROOT, cli
 import sweep
 from sweep.analysis.flagged import flags_in
 from sweep.present.overview import overview
+from sweep.shapes.labels import parse_shape
+from sweep.statistics import torus_bias
+from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.flags import Code, percent
 
 FILMS = {"shape": "stick", "density": [7, 14], "box": [8, 24], "trials": 400}
@@ -127,3 +130,13 @@ def test_every_constant_that_is_called_measured_has_a_measurement():
     script = (ROOT / "scripts/calibration/constants_again.py").read_text(encoding="utf-8")
     assert len(names) > 5
     assert names == re.findall(r'^    "(\w+)": _', script, re.MULTILINE)
+
+
+@pytest.mark.parametrize("shape", ["stick(order=0.9", "spherocylinder(aspect=9, order=0.8", "platelet(order=0.8"])
+def test_the_bias_of_a_barely_tilted_box_is_that_of_an_upright_one(shape):
+    """One is a sum over waves, and the other the leading term of its closed form."""
+    ensembles = [
+        Ensemble(own := parse_shape(f"{shape}, director={angle})"), 1, (9,) * own.dimension) for angle in (0, 0.01)
+    ]
+    upright, tilted = (torus_bias.bias_along(ensemble, 0.1) for ensemble in ensembles)
+    assert tilted == pytest.approx(upright, rel=0.35)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.neighbors.searches import choose_search, rods_of
+from sweep.neighbors.searches import choose_search, parts_each
 from sweep.observables.base import Observable
 from sweep.observables.circuit import doubts
 from sweep.observables.circuit.experiment import Experiment
@@ -64,7 +64,7 @@ class Conductivity(Observable[Array]):
         nanoseconds = search.nanoseconds + 50 + self._pairs * (800 if ohms.wire else 200)
         size = search.bytes + 200 + self._pairs * (700 if ohms.wire else 250)
         if not self.ensemble.shape.is_plain:
-            parts = rods_of(self.ensemble.shape).per_particle
+            parts = parts_each(self.ensemble.shape)
             nanoseconds += parts * (600 if ohms.wire else 350)
             size += parts * (800 if ohms.wire else 500)
         if ohms.tunnelling_length:

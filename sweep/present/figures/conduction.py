@@ -17,9 +17,10 @@ from sweep.analysis.flagged import has_warning
 from sweep.analysis.select import shape_labels
 from sweep.arrays import Array
 from sweep.inputs.electrical import PERIODIC
+from sweep.neighbors.searches import parts_each
 from sweep.observables.snapshot import Snapshot
 from sweep.present import stored
-from sweep.present.figures.snapshot import add_bodies, bodies_each, line_weight
+from sweep.present.figures.snapshot import add_bodies, line_weight
 from sweep.present.figures.style import COLORS, PAGE, Plot, curve_look, density_label, draw_points
 from sweep.present.figures.subject import Subject
 from sweep.present.trial_bodies import bodies_of
@@ -160,8 +161,8 @@ def current_plot(trial: Snapshot) -> Plot:
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        look: dict[str, Any] = {"rasterized": bodies_each(shape) * len(currents) > 5000}
-        if shape.dimension == 2 and bodies_each(shape) * len(idle) < _MOST_IDLE_DRAWN:
+        look: dict[str, Any] = {"rasterized": parts_each(shape) * len(currents) > 5000}
+        if shape.dimension == 2 and parts_each(shape) * len(idle) < _MOST_IDLE_DRAWN:
             for bodies in bodies_of(trial, idle):
                 width = 0.6 * line * line_weight(bodies)
                 add_bodies(axes, bodies.outlines(trial.positions), color="#D5D5D5", linewidths=width, **look)

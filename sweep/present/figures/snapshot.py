@@ -9,13 +9,12 @@ from matplotlib.path import Path
 
 from sweep.arrays import Array
 from sweep.bodies.body import LENGTH
-from sweep.neighbors.searches import rods_of
+from sweep.neighbors.searches import parts_each
 from sweep.observables.backbone import Backbone
 from sweep.observables.snapshot import Snapshot
 from sweep.present.figures.style import COLORS, PAGE, Plot
 from sweep.present.trial_bodies import Bodies, bodies_of
 from sweep.shapes.labels import parse_shape
-from sweep.shapes.shape import Shape
 
 _MOST_DRAWN = 200_000
 _PER_PATH = 256
@@ -29,11 +28,6 @@ def _centred(trial: Snapshot, members: Array) -> Array:
         gaps = np.diff(along, append=along[0] + trial.box)
         points[:, axis] = (points[:, axis] - along[gaps.argmax()] - gaps.max() / 2) % trial.box
     return points
-
-
-def bodies_each(shape: Shape) -> float:
-    """How many it takes to draw one particle, on average."""
-    return rods_of(shape).per_particle
 
 
 def line_weight(bodies: Bodies) -> float:
@@ -64,7 +58,7 @@ def snapshot_plot(trial: Snapshot, backbone: Backbone) -> Plot:
     inner_layers = shape.inner_layers if shape.dimension == 2 else ()  # a projection would hide them
 
     def paint(axes: Any, members: Array, color: str, weight: float) -> None:
-        look: dict[str, Any] = {"rasterized": bodies_each(shape) * len(members) > 2000}
+        look: dict[str, Any] = {"rasterized": parts_each(shape) * len(members) > 2000}
         for bodies in bodies_of(trial, members):
             width = weight * float(np.clip(24 * shape.unit / side, 0.15, 1)) * line_weight(bodies)
             outlines = bodies.outlines(points)
@@ -75,7 +69,7 @@ def snapshot_plot(trial: Snapshot, backbone: Backbone) -> Plot:
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)
-        if shape.dimension == 2 and bodies_each(shape) * len(in_view) < _MOST_DRAWN:
+        if shape.dimension == 2 and parts_each(shape) * len(in_view) < _MOST_DRAWN:
             paint(left, np.setdiff1d(in_view, cluster), "#B5B5B5", 0.7)
         paint(left, cluster, "#C8102E", 1)
         paint(right, cluster, "#E2E2E2", 0.7)

@@ -10,11 +10,12 @@ from sweep.analysis.conductivity import curves
 from sweep.analysis.regenerate import regenerate
 from sweep.errors import SweepError
 from sweep.methods import METHODS
+from sweep.neighbors.searches import parts_each
 from sweep.observables.backbone import Backbone
 from sweep.observables.snapshot import Snapshot
 from sweep.present import stored
 from sweep.present.figures.conduction import current_plot
-from sweep.present.figures.snapshot import bodies_each, snapshot_plot
+from sweep.present.figures.snapshot import snapshot_plot
 from sweep.present.figures.style import Plot
 from sweep.present.figures.subject import Subject
 
@@ -33,7 +34,7 @@ def trial_plot(trial: Snapshot, ends: tuple[int, int] | None, backbone: Backbone
 def _is_drawable(group: str, labels: Mapping[str, Any], most_particles: float) -> bool:
     method = METHODS[group]
     point = method.point(labels)
-    particles, most = method.particles(point), most_particles / bodies_each(method.shape(point))
+    particles, most = method.particles(point), most_particles / parts_each(method.shape(point))
     return 20 < particles < most and method.cost(point).seconds_per_trial < _MOST_SECONDS
 
 

@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
+from sweep import recipe
 from sweep.neighbors.linker import Linker
 from sweep.neighbors.part_search import linker_for
 from sweep.neighbors.particles import Grid
+from sweep.neighbors.searches import searched_each
 from sweep.neighbors.system import CellSystem
 from sweep.shapes.excluded import has_closed_form, mean_contacts
 from sweep.shapes.shape import Shape
-from sweep.sources.base import Draw, Placement, SimulatedSource, ThresholdSearch
+from sweep.sources.base import Draw, Placement, SimulatedSource, ThresholdSearch, affordable_box
 from sweep.sources.poisson.draw import PoissonProcess
 from sweep.sources.poisson.threshold import AddingSearch
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
@@ -67,7 +69,9 @@ class Poisson(Placement):
         return if_ideal
 
     def usual_box(self, use: str, if_ideal: float) -> float:
-        return if_ideal
+        if (parts := searched_each(self.shape)) == 1:
+            return if_ideal
+        return affordable_box(self.shape, if_ideal, recipe.MOST_USUAL_PARTS / parts, self.shape.density_scale)
 
     def rough_contacts(self, density: float) -> float:
         return (

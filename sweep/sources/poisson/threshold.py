@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep import recipe
-from sweep.neighbors.searches import choose_search
+from sweep.neighbors.searches import choose_search, searched_each
 from sweep.neighbors.system import System
 from sweep.shapes.excluded import covered_fraction, has_closed_form, mean_contacts
 from sweep.shapes.shape import Shape
@@ -44,7 +44,8 @@ class AddingSearch(ThresholdSearch):
         self.shape = shape
 
     def _particles(self, box: float) -> float:
-        return self.shape.particles(self.shape.density_scale, box)
+        """Each part counts as one."""
+        return self.shape.particles(self.shape.density_scale, box) * searched_each(self.shape)
 
     def rough_density(self) -> float:
         return recipe.SEARCH_DENSITY * self.shape.density_scale
