@@ -43,6 +43,7 @@ SHAPES = {
     "six_chords": {"segments": _six_chords(), "width": 0.05},
     "measured": {"kind": "stick", "lengths": [1, 2, 2, 3, 7], "angles": [-20, 10, 30, 35, 80]},
     "hybrid": mixture(("tube", "spherocylinder(aspect=10)", 0.5), ("black", "sphere", 0.5, 0.3)),
+    "dusty": mixture(("tube", "spherocylinder(aspect=60)", 0.05), ("dust", "sphere", 0.95, 0.05)),
     "twins": mixture(("a", "stick", 0.3), ("b", "stick", 0.7)),
     "unlike_only": mixture(("a", "stick", 0.5), ("b", "stick", 0.5), a_a=math.inf, b_b=math.inf),
     "partly_dead": mixture(("a", "stick", 0.6), ("b", "stick", 0.4), a_b=math.inf, b_b=math.inf),

@@ -49,6 +49,7 @@ FILLERS = {
     "measured": (5, 12),
     "tetrapod": (2.5, 4),
     "hybrid": (12, 4),
+    "dusty": (400, 2.8),
     "flat_zoo": (6, 6),
     "zoo": (6, 4),
 }

@@ -9,6 +9,7 @@ from scipy import stats
 
 from sweep.analysis.select import stored_shape
 from sweep.arrays import Array
+from sweep.shapes.excluded import has_closed_form
 from sweep.statistics.flags import Code
 
 _NU = {2: (4 / 3, 0.0), 3: (0.8764, 0.0012)}  # exact; Wang et al., Phys. Rev. E 87, 052107
@@ -106,12 +107,14 @@ def of_simulation(case: xr.Dataset, reference: xr.Dataset, same_box: bool) -> It
 
 
 def of_threshold(case: xr.Dataset, reference: xr.Dataset | float) -> Iterator[Scores]:
-    flagged = bool(case["caveat"].item())
+    shape, flagged = stored_shape(case, case["shape"].item()), bool(case["caveat"].item())
     if isinstance(reference, float):
         yield from scores_of("threshold", (case["density_c"] - reference) / case["density_c_err"], flagged)
     elif not reference["caveat"].item():
         yield from scores_of("threshold", z_scores(case, reference, "density_c"), flagged)
-    nu, nu_error = _NU[stored_shape(case, case["shape"].item()).dimension]
+        if not has_closed_form(shape):  # or it is only the threshold in another unit
+            yield from scores_of("contacts_c", z_scores(case, reference, "contacts_c"), flagged)
+    nu, nu_error = _NU[shape.dimension]
     yield from scores_of("nu", (case["nu"] - nu) / np.hypot(case["nu_err"], nu_error), flagged)
 
 

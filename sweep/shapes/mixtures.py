@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import ContactTest, Orientation
+from sweep.bodies.body import Bounds, ContactTest, Orientation
 from sweep.bodies.unequal_rods import UNEQUAL_RODS
 from sweep.shapes.rigid import OwnUnits
 from sweep.shapes.shape import Classes, Species, rounded
@@ -104,6 +104,11 @@ class Mixture(OwnUnits):
     @functools.cached_property
     def reach(self) -> float:
         return rounded((1 + 1e-6) * max(own.size * own.shape.reach for own in self.present))
+
+    @functools.cached_property
+    def bounds(self) -> Bounds:
+        """The ball around its largest particle. Searches take each particle's own length and width instead."""
+        return Bounds(diameter=self.reach, along=self.reach, across=self.reach, spine=0.0, radius=self.reach / 2)
 
     @functools.cached_property
     def importance(self) -> Array:

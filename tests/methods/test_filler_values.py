@@ -197,3 +197,32 @@ def test_spheroids_have_cpy():
 def test_the_theories_refuse_the_rest_by_name(method, label):
     with pytest.raises(InputError, match="no theory for " + label.partition("(")[0]):
         computed(method, label, density=0.1)
+
+
+@pytest.mark.parametrize("electrodes", ["periodic", "bars"])
+@pytest.mark.parametrize("placement", ["equilibrium", "independent"])
+def test_cores_with_widths_of_their_own_tunnel_as_a_users_do(placement, electrodes):
+    label = f"discorectangle(aspect=3, core=0.5, length_cv=0.2, width_cv=0.3, placement={placement})"
+    section = {"shape": label, "density": 1.1, "box": 6, "tunnelling_length": 0.05, "electrodes": electrodes}
+    found = sweep.compute({"conductance": section | {"trials": 1}})
+    assert 0 < found["conductance"]["cutoff_bias"].item() < 0.2
+    trial = sweep.snapshot(found)
+    options = {"sizes": trial.sizes, "widths": trial.widths, "tunnelling_length": 0.05}
+    if electrodes == "bars":
+        options |= {"periodic": "none", "electrodes": "bars"}
+    own = sweep.conductance("discorectangle(core=0.5)", trial.positions, trial.orientations, 6, **options)
+    assert trial.conduction.sigma[0, 0] == pytest.approx(own.sigma[0, 0], rel=1e-4)
+    assert own.sigma[0, 0] > 0
+
+
+def test_dilute_cores_with_widths_of_their_own_have_the_second_virials_contacts():
+    label = "discorectangle(aspect=3, core=0.7, length_cv=0.3, width_cv=0.4)"
+    found = computed("mc", label, density=0.01, box=120, trials=30, r_max=0)
+    second = computed("virial", label)["C"].isel(order=0).item()
+    assert_agrees(found["contacts"], found["contacts_err"], 0.01 * second, 0.0001 * second)  # the next order is 1%
+
+
+def test_exponents_of_a_named_shape():
+    section = {"shape": "line", "density": 5.6373, "box": [6, 12, 24], "trials": 300, "r_max": 0}
+    found = sweep.exponents(sweep.compute({"mc": section, **definitions_for("line")}), "line", density_c=5.6373)
+    assert_agrees(found["gamma_over_nu"], found["gamma_over_nu_err"], 43 / 24)

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import sweep
 from sweep.bodies.pairs import touching
+from sweep.neighbors.searches import choose_search
 from sweep.observables.snapshot import poses_of
 
 
@@ -133,6 +134,14 @@ def test_the_contacts_of_segments_in_space(label):
         return (least_distances(ends[owners == i], ends[owners == j] + shift) - radii).min()
 
     check_contacts(trial, gap_of, unclear=4e-4)
+
+
+def test_a_mixture_of_very_unlike_sizes_is_listed_in_small_cells():
+    trial = crowd("dusty")
+    assert choose_search(shape_of("dusty"), trial.density).cell_list
+    particles = trial.positions, trial.orientations, trial.box
+    found = sweep.find_clusters("spherocylinder", *particles, sizes=trial.sizes, widths=trial.widths)
+    assert found.contacts.tolist() == sorted(trial.clusters.contacts.tolist())
 
 
 def test_a_cube_of_vertices_touches_as_the_built_in_one_does():

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -111,3 +112,15 @@ def test_the_report_and_the_plots(store, tmp_path):
     assert "4 points" in drawn.out
     assert "Left out: 2 points where share is not finite" in drawn.out
     assert "6 points" in cli("plot", store, "mc", "--by", "share", "-o", tmp_path / "share.png").out
+
+
+def test_results_outlive_the_loss_of_their_definition(store, run, tmp_path):
+    """The first record of the log is the config's. The groups' copy of that takes its place."""
+    copy = shutil.copytree(store, tmp_path / "copy")
+    log = min((copy / "sweep-records").glob("*.records"))
+    content = bytearray(log.read_bytes())
+    content[60] ^= 1
+    log.write_bytes(content)
+    with warnings.catch_warnings(action="ignore"):
+        after = run({"nncpt": {"shape": "disk", "density": 0.5}}, copy)
+    assert_same_results(sweep.open(store), after.drop_nodes("nncpt"))
