@@ -62,7 +62,8 @@ def _density(particles: OwnParticles) -> float:
 
 
 def read_frame(frame: Frame, given: Given) -> ReadFrame:
-    if not given.shape and frame._hints.forms and np.ptp(frame.positions, axis=0)[2:].any():
+    # A simulation in the plane has ellipsoids too, at z = 0.
+    if not given.shape and frame._hints.forms and np.asarray(frame.positions)[:, 2:].any():
         given = given._replace(shape="spheroid")
     if not given.shape:
         if np.ndim(frame.positions[:1]) < 3 or np.shape(frame.positions[0])[1] != 2:

@@ -6,7 +6,8 @@ import warnings
 
 import numpy as np
 import pytest
-from support import assert_same_results, cli, write
+import xarray as xr
+from support import ROOT, assert_keeps, assert_same_results, cli, write
 
 import sweep
 from sweep.errors import InputError
@@ -124,3 +125,13 @@ def test_results_outlive_the_loss_of_their_definition(store, run, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         after = run({"nncpt": {"shape": "disk", "density": 0.5}}, copy)
     assert_same_results(sweep.open(store), after.drop_nodes("nncpt"))
+
+
+def test_the_stored_sample_opens_and_grows(run, tmp_path):
+    shutil.unpack_archive(ROOT / "tests/data/format2-named-shapes.zip", sample := tmp_path / "sample.zarr")
+    published, derived = xr.open_datatree(sample).load(), sweep.merge([sample], tmp_path / "derived")
+    for name, group in published.children.items():
+        assert_keeps(derived[name], group)
+    (kept,) = json.loads(published.attrs["configs"])
+    more = write(tmp_path / "more.toml", kept.replace("trials = 8", "trials = 12"))
+    assert_same_results(run(more, sample), sweep.compute(more))
