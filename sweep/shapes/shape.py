@@ -233,7 +233,7 @@ class Shape:
         """The last argument of that test."""
         return self.width
 
-    @property
+    @functools.cached_property
     def has_traits(self) -> bool:
         """Whether a particle is drawn with more than an orientation and a size; see `neighbors.particles`."""
         return self.has_own_widths
@@ -264,7 +264,7 @@ class Shape:
         """Whether lengths and widths are drawn apart. If not, `sizes` scale the whole particle."""
         return bool(self.aspect and (self.length_cv or self.width_cv))
 
-    @property
+    @functools.cached_property
     def sizes(self) -> Quantiles | None:
         return None if self.has_own_widths else self.lengths
 

@@ -94,6 +94,7 @@ def _leaves_all_to_ellipsoids(given: Given, frame: Frame, name: str, parameters:
 
 
 def _as_ellipsoids(given: Given, frame: Frame, name: str, reading: list[str]) -> Given:
+    are_mixed = False
     if body_called(name) is ELLIPSE:
         diameters, source = diameters_of(frame, 2)
         own_axes, sizes, widths = diameters.argmax(axis=1), diameters.max(axis=1), diameters.min(axis=1)
@@ -102,14 +103,17 @@ def _as_ellipsoids(given: Given, frame: Frame, name: str, reading: list[str]) ->
         _check_kind(name, found)
         given = given._replace(shape=found.name)
         sizes, widths = (across, along) if found.name == "oblate" else (along, across)
-        if found.are_mixed:
-            source += "; some are oblate, and so wider than long"
+        are_mixed = found.are_mixed
     axes = _orientations(given, frame, reading)
+    reading.append(source)
+    if are_mixed:
+        reading.append("some are oblate: their width exceeds their length")
     if axes.shape[1:] == (4,):
         turned = np.stack([turned_axes(axes, given.quaternion or "wxyz", way) for way in "xyz"], axis=1)
         axes = turned[np.arange(len(turned)), own_axes]
-        source += f"; the axis is the body's {' or '.join('xyz'[own] for own in np.unique(own_axes[sizes != widths]))}"
-    reading.append(source.removesuffix("; the axis is the body's "))
+        used = np.unique(own_axes[sizes != widths])
+        if len(used):
+            reading.append(f"the axis is the body's {' or '.join('xyz'[own] for own in used)}")
     return given._replace(orientations=axes, sizes=sizes, widths=widths, quaternion=None)
 
 

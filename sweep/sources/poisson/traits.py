@@ -35,12 +35,13 @@ class Members(NamedTuple):
 
 def draw_traits(shape: Shape, particles: Particles, stream: Stream) -> list[Members]:
     """Returns who belongs to which species."""
-    traits, count, kinds = particles.traits, particles.count, shape.species
+    traits, count = particles.traits, particles.count
     if not shape.has_traits:
         if shape.sizes:
             stream.fill(random.SIZE, traits[SIZE, :count])
             look_up(quantile_table(shape, "lengths"), traits[SIZE, :count], traits[SIZE])
         return [Members(shape, slice(count))]
+    kinds = shape.species
     limits = np.cumsum([kind.share for kind in kinds])
     _draw_raw_traits(*stream, limits[:-1] / limits[-1], count, traits)
     found = []
