@@ -1,4 +1,4 @@
-"""Every number that sets a flag or widens an error, in four groups by where it comes from.
+"""Every number that sets a flag or widens an error, in five groups by where it comes from.
 
 None of them changes a trial or a stored sum, so a better value reaches old stores too. LEAST_PARTS and MOST_SKEWNESS
 can move the trial at which a target error stops, as it is not met while its error is flagged.
@@ -19,7 +19,9 @@ SHIFT_IN_THE_PLANE = 0.2  # a bound on that of the wrapping probability at ρ_c,
 CPY_SIZE_RATE = 0.05  # a bound on cPY's truncation error of S, over (1 - width) ln S / (n_max + 1)²
 CPY_PROFILE_RATE = 0.11  # the same for P(r, θ), over (1 - width) / (n_max + 1)
 CPY_SHIFT_PER_TRIANGLE = 1.2  # a bound on the shift in ln ρ that missing triangles amount to, over their share
-# `scripts/check-fillers segments` checks these two.
+
+# ---- BOUNDED: `scripts/check-fillers segments` fails if coarser or finer wires differ by more than these allow.
+
 SEGMENT_SHIFT = 0.002  # a bound on the shift in ln ρ that a curved wire's segments amount to, if it has all it wants
 SEGMENT_POWER = 1.25  # it falls as this power of their number
 

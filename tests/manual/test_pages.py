@@ -52,6 +52,10 @@ def test_other_commands_name_real_options_and_scripts(code):
 
 @pytest.mark.parametrize("code", [code for code in code_in("toml") if "function =" not in code.values[0]])
 def test_toml(code, tmp_path):
+    for page in PAGES:  # a config may name a table that the manual has its reader save
+        for block in blocks_of(page):
+            if block["file"] and f'"{block["file"]}"' in code:
+                write(tmp_path / block["file"], block["code"])
     path = write(tmp_path / "snippet.toml", code)
     assert read_cluster_file(path).cores if code.startswith("kind") else load_config(path).requests
 

@@ -199,6 +199,7 @@ def test_the_theories_refuse_the_rest_by_name(method, label):
         computed(method, label, density=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:.* pairs of cores overlap")  # independent ones do
 @pytest.mark.parametrize("electrodes", ["periodic", "bars"])
 @pytest.mark.parametrize("placement", ["equilibrium", "independent"])
 def test_cores_with_widths_of_their_own_tunnel_as_a_users_do(placement, electrodes):

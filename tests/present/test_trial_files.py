@@ -17,7 +17,12 @@ from sweep.shapes.labels import parse_shape
 
 SUFFIXES = (".csv", ".xyz", ".gsd")
 PLAIN = [name if body.width is not None else f"{name}(aspect=3)" for name, body in BODIES.items()]
-OTHERS = ["stick(size_sigma=0.3, order=0.6)", "disk(size_ratio=2, large_fraction=0.2)", "disk(core=0.5)"]
+OTHERS = [
+    "stick(size_sigma=0.3, order=0.6)",
+    "disk(size_ratio=2, large_fraction=0.2)",
+    "disk(core=0.5)",
+    "spherocylinder(aspect=4, length_cv=0.2, width_cv=0.2)",
+]
 
 
 def read_back(store, path, *options, also=()):
@@ -43,6 +48,20 @@ def test_every_shape_reads_back_to_the_same_clusters(shape, run, tmp_path):
         labels, row, _ = read_back(store, tmp_path / f"a trial{suffix}")
         np.testing.assert_array_equal(labels, trial.clusters.labels)
         assert (row["contacts"], row["wraps"]) == (len(trial.clusters.contacts), trial.clusters.wraps.tolist())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("shape", "density"), [("stick(persistence=2)", 5), ("discorectangle(aspect=8, bend=120)", 0.45)]
+)
+def test_curved_wires_read_back_segment_by_segment(shape, density, run, tmp_path):
+    run({"mc": {"shape": shape, "density": density, "box": 9, "trials": 1, "r_max": 0}}, store := tmp_path / "store")
+    clusters = sweep.snapshot(store).clusters
+    assert 1 < len(clusters.sizes) < len(clusters.labels)
+    for suffix in SUFFIXES:
+        labels, row, _ = read_back(store, tmp_path / f"trial{suffix}")
+        np.testing.assert_array_equal(labels, np.repeat(clusters.labels, parse_shape(shape).segment_count))
+        assert row["wraps"] == clusters.wraps.tolist()
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
