@@ -109,4 +109,9 @@ def _of_misfit(points: Points, law: Law, shape: Shape | None, pole: float) -> li
     if shape and not placement_of(shape).is_ideal:
         advice = "That is usual with a core: use the mapping itself, as the law's parameters depend on the range."
         return [*found, OfTheLaw(f"{misfit} {advice}")]
+    if shape and shape.breadth > constants.BROAD_SIZES:
+        return [
+            *found,
+            f"{misfit} Sizes this broad can do that; if ρ_c and the units are right, use the mapping itself.",
+        ]
     return [*found, f"{misfit} Check ρ_c, the shape and the units of density."]

@@ -115,11 +115,13 @@ def test_the_pole_law_needs_a_pole(tmp_path, arguments, message):
 @pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "frays"), [(0.3, False), (0.7, True)])
 def test_a_map_that_frays_says_so(sigma, frays):
+    """The misfit grows towards the threshold, so the densities must come near it."""
     shape = f"stick(size_sigma={sigma})"
-    mc = {"shape": shape, "density": [2, 3.5, 4.5, 5], "box": 200, "trials": 64, "r_max": 10}
-    cpy = {"shape": shape, "density": {"start": 1, "stop": 11, "step": 1}, "r_max": 10, "resolution": 0.8}
+    mc = {"shape": shape, "density": [2, 3.5, 4.8, 5.6 if frays else 5.3], "box": 200, "trials": 64, "r_max": 10}
+    cpy = {"shape": shape, "density": {"start": 1, "stop": 14, "step": 1}, "r_max": 10, "resolution": 0.8}
     fit = sweep.fit(sweep.compute({"mc": mc, "cpy": cpy}), density_c=5.76 if sigma == 0.3 else 6.1)
     assert any("sizes this broad" in warning for warning in fit.warnings) == frays
+    assert not any("Check ρ_c" in warning for warning in fit.warnings)
 
 
 @pytest.mark.slow

@@ -167,4 +167,4 @@ def test_a_plain_script_with_no_writable_installation_or_home(tmp_path):
     arguments = [sys.executable, write(tmp_path / "script.py", script)]
     output = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=180)
     assert output.stdout == f"{package}/__init__.py 4.0\n", output.stderr
-    assert list(tmp_path.glob("percolation-sweep-*/*/*sum_chains*"))
+    assert list(tmp_path.glob("percolation-sweep-*/*/*sample_chains*"))
