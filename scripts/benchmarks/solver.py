@@ -105,6 +105,7 @@ def needs() -> Iterator[Row]:
         ("disk(core=0.5, size_sigma=0.2)", 0, 0.8),
         ("stick(size_sigma=0.6)", 8, 10),
         ("platelet(size_sigma=0.3)", 8, 2),
+        ("sphere(size_ratio=30, large_fraction=4e-5)", 0, 0.45),
     ):
         section = {"shape": label, "n_max": n_max, "density": np.linspace(0.1, 1, 10) * top}
         tracemalloc.start()

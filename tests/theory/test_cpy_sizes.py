@@ -48,7 +48,7 @@ def closed_form(shape, density):
         "sphere(size_ratio=10, large_fraction=0.001)",
         f"spherocylinder(aspect=1, {TWO})",
         pytest.param("sphere(size_sigma=1.5)", marks=pytest.mark.slow),
-        pytest.param("sphere(size_ratio=100, large_fraction=1e-6)", marks=pytest.mark.slow),
+        pytest.param("sphere(size_ratio=30, large_fraction=4e-5)", marks=pytest.mark.slow),
     ],
 )
 def test_spheres_match_their_closed_form(label):

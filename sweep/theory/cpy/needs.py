@@ -1,7 +1,7 @@
 """The time and the memory that a cPY model takes, from the sizes of its arrays.
 
-The seconds for each operation are rough. `scripts/benchmark cpy-needs` compares the estimates with what five models
-take. Rare particles that are dozens of times larger than the rest take several times as long.
+The seconds for each operation are rough. `scripts/benchmark cpy-needs` compares the estimates with what some models
+take.
 """
 
 import functools
@@ -21,6 +21,7 @@ from sweep.theory.cpy.radial import RadialGrid
 
 _RUNGS = 20
 _JACOBIANS = 25  # that one solve applies
+_FREE_CONTRAST = 3  # of sizes; beyond it a solve applies more, in proportion
 _PER_FLOP, _PER_VALUE, _PER_BESSEL, _PER_BISECTION, _PER_JACOBIAN = 4e-11, 4e-9, 3e-8, 6e-7, 1.5e-4
 _KRYLOV_VECTORS = 70
 _BASE_BYTES = 1e8
@@ -41,6 +42,12 @@ def needs_of(shape: Shape, n_max: int, resolution: float, r_max: float, distance
     parts = [_Sizes(shape, order_used(shape, n_max), each).needs(r) for each in resolutions]
     setup, solve, memory = np.sum(parts, axis=0).tolist()
     return Needs(setup, solve, _BASE_BYTES + memory)
+
+
+def _jacobians(shape: Shape) -> float:
+    """Rare large particles make the equations stiff. The contrast is about their size over the others'."""
+    contrast = math.exp(shape.breadth / shape.dimension)
+    return _JACOBIANS * max(contrast / _FREE_CONTRAST, 1)
 
 
 def _coefficients(dimension: int, highest: int) -> int:
@@ -68,7 +75,7 @@ class _Sizes:
         points = grid.pairs * grid.nodes
         q, per_level = self._wave_numbers(grid.reach)
         tables = 2 * (self._n_max + 1) * grid.nodes * per_level
-        solve = _JACOBIANS * self._step_seconds(q, per_level, grid.nodes)
+        solve = _jacobians(self._shape) * self._step_seconds(q, per_level, grid.nodes)
         if self._shape.core:  # the cores' own fluid is solved too, with finer wave numbers
             solve *= 3
         setup = _PER_BESSEL * tables + surface_nodes * _PER_BISECTION + self._projection_seconds(grid.nodes)
