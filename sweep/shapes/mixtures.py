@@ -68,7 +68,7 @@ class Mixture(OwnUnits):
         )
         return UNEQUAL_RODS[self.dimension] if are_rods and np.isfinite(self.factors).all() else None
 
-    @property
+    @functools.cached_property
     def is_aligned(self) -> bool:
         return any(own.shape.is_aligned for own in self.present)
 

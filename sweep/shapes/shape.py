@@ -326,7 +326,7 @@ class Shape:
 
     # ---- Its directions.
 
-    @property
+    @functools.cached_property
     def is_aligned(self) -> bool:
         return bool(self.order) or self.alignment == MEASURED
 

@@ -58,8 +58,8 @@ def draw_unsorted(
     _draw_placement(key, trial, purposes + random.PLACEMENT, count, columns, width, height, place, particles.axis)
     if len(place) > Z:
         stream.fill(random.DEPTH, place[Z, :count], height)
-    kinds = draw_traits(shape, particles, stream)
-    draw_orientations(shape, particles, stream, kinds)
+    draw_traits(shape, particles, stream)
+    draw_orientations(shape, particles, stream)
 
 
 @kernel

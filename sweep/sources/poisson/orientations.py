@@ -12,18 +12,19 @@ from sweep.native.random import philox
 from sweep.native.scratch import scratch
 from sweep.neighbors.particles import Particles
 from sweep.shapes.shape import Shape
-from sweep.sources.poisson.traits import Members, QuantileTable, Stream, look_up, quantile, quantile_table
+from sweep.sources.poisson.traits import QuantileTable, Stream, by_species, look_up, quantile, quantile_table
 
 _CHUNK = 2**14  # so that double-precision temporaries stay in cache
 _TAYLOR_SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6, -1, -1))
 _TAYLOR_COSINE = tuple(np.float32((-1) ** k / math.factorial(2 * k)) for k in range(6, -1, -1))
 
 
-def draw_orientations(shape: Shape, particles: Particles, stream: Stream, kinds: list[Members]) -> None:
+def draw_orientations(shape: Shape, particles: Particles, stream: Stream) -> None:
     """The first row of `particles.axis` holds a uniform number for each."""
     axis, count = particles.axis, particles.count
     if not len(axis):
         return
+    kinds = [(kind.shape, rows) for kind, rows in by_species(shape, particles)] if shape.is_aligned else []
     for own, rows in kinds:
         if own.is_aligned:
             axis[0, rows] = _aligned(own, axis[0, rows])

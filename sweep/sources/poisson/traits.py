@@ -10,7 +10,7 @@ from sweep.native import random
 from sweep.native.compile import inlined, kernel, unsigned
 from sweep.native.random import philox, single_uniform
 from sweep.neighbors.particles import FIRST_SEED, OWN_WIDTH, SECOND_SEED, SIZE, SPECIES, Particles
-from sweep.shapes.shape import Shape
+from sweep.shapes.shape import Shape, Species
 
 _GUIDE = 2**14
 
@@ -26,33 +26,28 @@ class Stream(NamedTuple):
         _draw_uniform(self.key, self.trial, self.purposes + purpose, scale, values)
 
 
-class Members(NamedTuple):
-    """The particles of one species."""
-
-    shape: Shape
-    rows: Array | slice
-
-
-def draw_traits(shape: Shape, particles: Particles, stream: Stream) -> list[Members]:
-    """Returns who belongs to which species."""
+def draw_traits(shape: Shape, particles: Particles, stream: Stream) -> None:
     traits, count = particles.traits, particles.count
     if not shape.has_traits:
         if shape.sizes:
             stream.fill(random.SIZE, traits[SIZE, :count])
             look_up(quantile_table(shape, "lengths"), traits[SIZE, :count], traits[SIZE])
-        return [Members(shape, slice(count))]
-    kinds = shape.species
-    limits = np.cumsum([kind.share for kind in kinds])
+        return
+    limits = np.cumsum([kind.share for kind in shape.species])
     _draw_raw_traits(*stream, limits[:-1] / limits[-1], count, traits)
-    found = []
-    for number, (_, own, size, _) in enumerate(kinds):
-        rows = np.flatnonzero(traits[SPECIES, :count] == number) if len(kinds) > 1 else slice(count)
+    for (_, own, size, _), rows in by_species(shape, particles):
         lengths, widths = own.dimensions(
             _drawn(own, "lengths", traits[SIZE], rows), _drawn(own, "widths", traits[OWN_WIDTH], rows)
         )
         traits[SIZE, rows], traits[OWN_WIDTH, rows] = size * lengths, size * widths
-        found.append(Members(own, rows))
-    return found
+
+
+def by_species(shape: Shape, particles: Particles) -> list[tuple[Species, Array | slice]]:
+    """Each species with the indices of its particles, once their traits are drawn."""
+    kinds, count = shape.species, particles.count
+    if len(kinds) == 1:
+        return [(kinds[0], slice(count))]
+    return [(kind, np.flatnonzero(particles.traits[SPECIES, :count] == number)) for number, kind in enumerate(kinds)]
 
 
 def _drawn(shape: Shape, name: str, uniform: Array, rows: Array | slice) -> Array:
