@@ -12,7 +12,7 @@ from sweep import recipe
 from sweep.arrays import Array
 from sweep.bodies.body import LENGTH, Bounds, ContactTest, Orientation
 from sweep.bodies.vectors import Vector
-from sweep.native.compile import inlined
+from sweep.native.compile import inlined, kernel
 from sweep.native.lanes import WIDE
 from sweep.shapes.distributions import Quantiles
 
@@ -121,17 +121,17 @@ class Particles:
 
     def positions(self) -> Array:
         """Absolute positions, n × 3."""
-        grid = self.grid
-        row, column = np.divmod(self.cells(), grid.columns)
-        layer, row = np.divmod(row, grid.rows_per_side)
-        positions = np.column_stack([column * grid.cell_width, row * grid.cell_height, layer * grid.cell_height])
-        positions[:, : grid.dimension] += self.place[X:, : self.count].T
+        grid, positions = self.grid, np.empty((self.count, 3))
+        _fill_positions(
+            self.place, self.starts, grid.rows_per_side, grid.columns, grid.cell_width, grid.cell_height, positions
+        )
         return positions
 
     def poses(self) -> Array:
         """One row for each particle; see `bodies.body`."""
         first, second = self.axis[:3, : self.count].T, self.axis[3:, : self.count].T
-        poses = np.tile([1.0, 0, 0, 1, 0, 0, 0][: 4 + second.shape[1]], (self.count, 1))
+        poses = np.zeros((self.count, 4 + second.shape[1]))
+        poses[:, 0] = poses[:, LENGTH] = 1  # along x and of unit length, unless they are drawn
         poses[:, : first.shape[1]] = first
         poses[:, LENGTH + 1 :] = second
         if len(self.traits):
@@ -159,6 +159,22 @@ class Particles:
                 both = np.concatenate([getattr(part, name)[..., : part.count] for part in (self, other)], axis=-1)
                 getattr(merged, name)[..., : merged.count] = both.take(source, axis=-1)
         return merged, source
+
+
+@kernel
+def _fill_positions(
+    place: Array, starts: Array, rows_per_side: int, columns: int, width: float, height: float, positions: Array
+) -> None:
+    """Add each cell's corner to its particles' coordinates."""
+    has_depth = len(place) > Z
+    for row in range((len(starts) - 1) // columns):
+        layer, row_in_layer = divmod(row, rows_per_side)
+        for column in range(columns):
+            cell = row * columns + column
+            for i in range(starts[cell], starts[cell + 1]):
+                positions[i, 0] = column * width + place[X, i]
+                positions[i, 1] = row_in_layer * height + place[Y, i]
+                positions[i, 2] = layer * height + place[Z, i] if has_depth else 0.0
 
 
 def axis_rows(shape: Searched) -> int:

@@ -1,6 +1,7 @@
 """What has been asked of a store: the configs that were run, and which of their requests still hold."""
 
 import dataclasses
+import functools
 import importlib.metadata
 import json
 import platform
@@ -14,6 +15,12 @@ from sweep.version import __version__
 from sweep.work import NO_SEED, Definition, Point, Request, Sweep, name_in
 
 _RECORDED_PACKAGES = ("numpy", "numba", "scipy", "dask", "distributed", "xarray", "zarr")
+
+
+@functools.cache
+def _version_of(package: str) -> str:
+    """Kept, as a lookup takes milliseconds, and every `compute` asks."""
+    return importlib.metadata.version(package)
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Run:
     @staticmethod
     def of(sweep: Sweep) -> "Run":
         versions = {"percolation-sweep": __version__, "python": platform.python_version()}
-        versions |= {name: importlib.metadata.version(name) for name in _RECORDED_PACKAGES}
+        versions |= {name: _version_of(name) for name in _RECORDED_PACKAGES}
         return Run(sweep.seed, sweep.text, versions, sweep.requests)
 
     def points(self) -> Iterator[Point]:

@@ -33,7 +33,7 @@ class Taps(NamedTuple):
     along: Array
     """From the particle's centre, along its axis."""
     gaps: Array
-    """From the hard core to the bar; 0 if the core reaches it, or lies behind it."""
+    """From the hard core to the bar; 0 if the core reaches it or lies behind it, and wherever nothing tunnels."""
 
 
 def contacts_inside(system: System, piece: Piece, points: Array) -> Array:
@@ -75,11 +75,17 @@ def taps(system: System, piece: Piece, bar: Bar, tunnels: bool) -> Taps:
     else:
         particles, along = _wire_taps(system.wires, bar, radius, system.gap)
         points = system.wires.points(Places(particles, along))
-    core_radii = core * system.widths[particles] * system.poses[particles, LENGTH] / 2
-    gaps = bar.inward * (points[:, bar.direction] - bar.level) - core_radii
-    gaps[gaps <= np.broadcast_to(system.tolerances, len(system.poses))[particles]] = 0
+    gaps = _gaps(system, bar, particles, points) if tunnels else np.zeros(len(particles))
     is_on_bar = piece.holds(points, but_along=bar.direction)
     return Taps(particles[is_on_bar], along[is_on_bar], gaps[is_on_bar])
+
+
+def _gaps(system: System, bar: Bar, particles: Array, points: Array) -> Array:
+    """From each core to the bar, at the point where it is joined."""
+    core_radii = system.shape.core * system.widths[particles] * system.poses[particles, LENGTH] / 2
+    gaps = bar.inward * (points[:, bar.direction] - bar.level) - core_radii
+    tolerances = np.broadcast_to(system.tolerances, len(system.poses))[particles]
+    return np.where(gaps <= tolerances, 0.0, gaps)
 
 
 def _part_taps(system: PartSystem, piece: Piece, bar: Bar) -> Taps:
