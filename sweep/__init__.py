@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         export,
         fit,
         fit_all,
+        infer,
         merge,
         open,
         plot,
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from sweep.neighbors.own_system import find_clusters
     from sweep.observables.own_conductance import Conduction, conductance
     from sweep.observables.snapshot import Snapshot
-    from sweep.results import Fit, Results
+    from sweep.results import Fit, JunctionFit, PowerLawFit, Results
     from sweep.theory.nncpt import NNCPT
 
 __all__ = [
@@ -43,7 +44,9 @@ __all__ = [
     "Fit",
     "Frame",
     "InputError",
+    "JunctionFit",
     "Loading",
+    "PowerLawFit",
     "Results",
     "Snapshot",
     "SweepError",
@@ -56,6 +59,7 @@ __all__ = [
     "find_clusters",
     "fit",
     "fit_all",
+    "infer",
     "merge",
     "open",
     "plot",
@@ -75,7 +79,7 @@ _HOMES = {
     "find_clusters": "neighbors.own_system",
     "Snapshot": "observables.snapshot",
     **dict.fromkeys(("Conduction", "conductance"), "observables.own_conductance"),
-    **dict.fromkeys(("Fit", "Results"), "results"),
+    **dict.fromkeys(("Fit", "JunctionFit", "PowerLawFit", "Results"), "results"),
 }
 
 

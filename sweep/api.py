@@ -9,16 +9,20 @@ import xarray as xr
 
 from sweep.analysis import all_fits, conductivity, critical, renormalization
 from sweep.analysis.conductivity import Loading
+from sweep.analysis.inference.comparison import Comparison, simulations_in
+from sweep.analysis.inference.junction import fit_junctions
+from sweep.analysis.inference.power_law import fit_power_law
 from sweep.analysis.regenerate import regenerate
-from sweep.analysis.select import parse_range
+from sweep.analysis.select import group_of, parse_range
 from sweep.analysis.user_data import TableFile
 from sweep.batch import tracking
 from sweep.config import ConfigSource, load_config
 from sweep.driver.in_process import compute_here
 from sweep.errors import DamageWarning, InputError
+from sweep.inputs.loading_table import read_samples
 from sweep.inputs.paths import PathLike, local_path
 from sweep.observables.snapshot import Snapshot
-from sweep.results import Fit, Results
+from sweep.results import Fit, JunctionFit, PowerLawFit, Results
 from sweep.store.export import export_tree
 from sweep.store.merging import merge_stores
 from sweep.store.reading import as_tree, derive_tree, read_tree
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
 
 StoreSource: TypeAlias = PathLike | xr.DataTree
 Range: TypeAlias = str | Sequence[float | None] | None
+Label: TypeAlias = float | str | None  # a text has a unit, as "12 mg/m²" does
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xvg", ".agr", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
@@ -458,15 +463,17 @@ def snapshot(
     store: StoreSource,
     shape: str | None = None,
     *,
-    density: float | None = None,
-    box: float | None = None,
+    density: Label = None,
+    box: Label = None,
     trial: int = 0,
     seed: int | None = None,
     group: str | None = None,
     electrodes: str | None = None,
-    junction_resistance: float | None = None,
-    wire_resistance: float | None = None,
-    tunnelling_length: float | None = None,
+    junction_resistance: Label = None,
+    wire_resistance: Label = None,
+    tunnelling_length: Label = None,
+    junction_sigma: Label = None,
+    strain: Label = None,
 ) -> Snapshot:
     """Draw one trial again, from the store's seed. A label may be left out where the store has only one.
 
@@ -475,7 +482,7 @@ def snapshot(
     store : path or Results
         A store or an export.
     shape, density, box : optional
-        The point.
+        The point. For a shape in lab units, a label may be a text such as "12 mg/m²".
     trial : int
         The trial's number, from 0.
     seed : int, optional
@@ -483,7 +490,7 @@ def snapshot(
     group : str, optional
         Any simulated group. A trial of "threshold" is drawn at the moment when a cluster first wraps. The default is
         "mc"; or "conductance", if electrodes or a resistance are named, or the store has no "mc"; or else what it has.
-    electrodes, junction_resistance, wire_resistance, tunnelling_length : optional
+    electrodes, junction_resistance, wire_resistance, tunnelling_length, junction_sigma, strain : optional
         The further labels of a point of "conductance".
 
     Returns
@@ -500,20 +507,22 @@ def snapshot(
     """
     labels = {"shape": shape, "box": box, "density": density, "electrodes": electrodes}
     labels |= {"junction_resistance": junction_resistance, "wire_resistance": wire_resistance}
-    labels |= {"tunnelling_length": tunnelling_length}
+    labels |= {"tunnelling_length": tunnelling_length, "junction_sigma": junction_sigma, "strain": strain}
     return regenerate(_tree(store), group, labels, trial, seed)
 
 
 def density_for(
     store: StoreSource,
-    resistivity: float,
+    resistivity: float | str,
     shape: str | None = None,
     *,
     electrodes: str | None = None,
-    box: float | None = None,
-    junction_resistance: float | None = None,
-    wire_resistance: float | None = None,
-    tunnelling_length: float | None = None,
+    box: Label = None,
+    junction_resistance: Label = None,
+    wire_resistance: Label = None,
+    tunnelling_length: Label = None,
+    junction_sigma: Label = None,
+    strain: Label = None,
 ) -> Loading:
     """Find the density at which a material has the wanted resistivity. It never extrapolates.
 
@@ -521,9 +530,9 @@ def density_for(
     ----------
     store : path or Results
         With ``[conductance]`` results on both sides of that density.
-    resistivity : float
-        1/sigma. In 2D this is the sheet resistance.
-    shape, electrodes, box, junction_resistance, wire_resistance, tunnelling_length : optional
+    resistivity : float or str
+        1/sigma; in 2D this is the sheet resistance. Or a text with a unit, such as "100 Ω/sq", "5 Ω cm" or "0.1 S/m".
+    shape, electrodes, box, junction_resistance, wire_resistance, tunnelling_length, junction_sigma, strain : optional
         The labels of the curve to use. Each may be left out where the store has only one.
 
     Returns
@@ -540,4 +549,55 @@ def density_for(
     """
     labels = {"shape": shape, "electrodes": electrodes, "box": box, "tunnelling_length": tunnelling_length}
     labels |= {"junction_resistance": junction_resistance, "wire_resistance": wire_resistance}
-    return conductivity.density_for(_tree(store), resistivity, labels)
+    labels |= {"junction_sigma": junction_sigma, "strain": strain}
+    return conductivity.density_for(group_of(_tree(store), "conductance"), resistivity, labels)
+
+
+def infer(
+    store: StoreSource,
+    measured: PathLike | None = None,
+    *,
+    sel: str | Sequence[str] = (),
+    columns: str | Sequence[str | int] | None = None,
+    sheet: str | None = None,
+) -> JunctionFit | PowerLawFit:
+    """Fit measured resistances or conductivities: the junction resistance with a store, or a power law without one.
+
+    Parameters
+    ----------
+    store : path or Results
+        With ``[conductance]`` results around the samples' loadings. For the power law, name the table here instead.
+    measured : path, optional
+        A table of the resistance or the conductivity against the loading or the transmittance, and perhaps their
+        errors. Its headers give the units.
+    sel : str or list of str, optional
+        Selections such as "shape=silver", where the store has several models.
+    columns : str or list, optional
+        The table's loading, its resistance or conductivity, and perhaps the error of that: as headers, or as numbers
+        from 1. By default they are found by their names and units.
+    sheet : str, optional
+        Its sheet, if it is a workbook with numbers in several.
+
+    Returns
+    -------
+    JunctionFit or PowerLawFit
+        With errors, and any warnings.
+
+    Examples
+    --------
+    >>> import pathlib, sweep
+    >>> film = sweep.compute({"conductance": {"shape": "stick", "density": [10, 14, 20], "box": 24}})
+    >>> _ = pathlib.Path("samples.csv").write_text("density,resistance\\n10,41\\n12,23\\n15,13.1\\n18,8.3")
+    >>> fit = sweep.infer(film, "samples.csv")
+    >>> print(f"{fit.junction_resistance:.0f} ± {fit.junction_resistance_err:.0f}", fit.warnings)
+    51 ± 1 ()
+    """
+    selections = _texts("sel", sel)
+    if measured is not None:
+        samples = read_samples(local_path(measured), columns, sheet)
+        return JunctionFit(**vars(fit_junctions(Comparison(simulations_in(_tree(store), selections), samples))))
+    if isinstance(store, xr.DataTree) or local_path(store).is_dir() or local_path(store).suffix in (".nc", ".zip"):
+        raise InputError("name a table of measurements after the store; or give --resistance, to find its loading.")
+    if selections:
+        raise InputError("--sel chooses among a store's simulations, and there is no store. Name one, or leave it out.")
+    return PowerLawFit(**vars(fit_power_law(read_samples(local_path(store), columns, sheet))))

@@ -1,5 +1,6 @@
 """Turn a config into requests, and check that requests can share a store."""
 
+import itertools
 import json
 import math
 import os
@@ -16,6 +17,7 @@ from sweep.inputs import config_files, shape_tables
 from sweep.inputs.config_files import ConfigFiles
 from sweep.inputs.fields import MOST_POINTS, TOP_KEYS, Context, TopLevel
 from sweep.inputs.functions import find_function
+from sweep.inputs.lab_sections import LabSections
 from sweep.inputs.paths import local_path
 from sweep.inputs.text import normalize_keys, parse_toml, read_toml
 from sweep.methods import METHODS
@@ -64,7 +66,7 @@ def _build(given: Mapping[str, Any], text: str | None, folder: Path | None) -> S
         raise InputError(f"unknown key or section '{key}'. {hint}")
     top = TopLevel.read({key: tables[key] for key in TOP_KEYS if key in tables})
     requests: list[Request] = []
-    points = 0
+    points, in_lab = 0, LabSections(catalog)
     for name, method in METHODS.items():
         sections = tables.get(name, [])
         sections = sections if isinstance(sections, list | tuple) else [sections]
@@ -72,13 +74,11 @@ def _build(given: Mapping[str, Any], text: str | None, folder: Path | None) -> S
             try:
                 if not isinstance(table, Mapping):
                     raise InputError("must be a section with keys.")
-                section = method.section.read(table, Context(files, catalog))
-                points += section.grid_size()
-                if points > MOST_POINTS:
-                    raise InputError(
-                        f"brings the grid to {points:,} points; the limit is {MOST_POINTS:,}. Use fewer values."
-                    )
-                requests += method.requests(section)
+                for reduced in in_lab.reduced(table, method.section.model_fields):
+                    section = method.section.read(reduced, Context(files, catalog))
+                    points += section.grid_size()
+                    _check_grid_size(points)
+                    requests += method.requests(section)
             except InputError as error:
                 raise InputError(
                     f"{f'[[{name}]] number {number}' if len(sections) > 1 else f'[{name}]'} {error}"
@@ -91,7 +91,12 @@ def _build(given: Mapping[str, Any], text: str | None, folder: Path | None) -> S
     for title in shape_tables.unused_titles(catalog, used) if folder else ():
         warnings.warn(f"[{shape_tables.SECTION}.{title}] has no effect, as no section names it.", stacklevel=4)
     text = _as_json(given, files) if text is None else text + files.as_toml()
-    return Sweep(top.seed, _without_repeats(requests), text, top.task_seconds)
+    return Sweep(top.seed, _without_repeats(requests), text, top.task_seconds, in_lab.units)
+
+
+def _check_grid_size(points: int) -> None:
+    if points > MOST_POINTS:
+        raise InputError(f"brings the grid to {points:,} points; the limit is {MOST_POINTS:,}. Use fewer values.")
 
 
 def _as_json(given: Mapping[str, Any], files: ConfigFiles) -> str:
@@ -184,7 +189,7 @@ def group_sizes(points: Iterable[Point]) -> dict[str, GroupSize]:
         by_method.setdefault(point.method, []).append(point)
     sizes = {}
     for name, own in by_method.items():
-        cells = math.prod(len(set(labels)) for labels in zip(*(point.labels for point in own), strict=True))
+        cells = math.prod(len(set(labels)) for labels in itertools.zip_longest(*(point.labels for point in own)))
         kins = list(map(METHODS[name].kin, own))
         alike, examples = Counter(kins), dict(zip(kins, own, strict=True))
         values = sum(count * METHODS[name].cost(examples[kind]).result_values for kind, count in alike.items())

@@ -59,6 +59,12 @@ DEVICE_MARGIN = 0.6  # reaches; no particle further from the device has a juncti
 DEVICE_MARGIN_OF_CORES = 1.5  # widths more, so that cores at opposite faces do not feel each other
 SHELL_WIDENING = 3  # tunnelling lengths, by which the check of the cutoff thickens the shells
 
+# The shell of a shape in lab units, in tunnelling lengths.
+USUAL_SHELL = 10
+WIDEST_USUAL_GAP = 19  # between the largest of disperse particles
+SHELL_BEYOND_THRESHOLD = 4.5  # at low loadings it is thickened to this far beyond the gap at which the cores percolate
+LEAST_CROSSING = 0.3  # the contacts of parallel rods, over those of isotropic ones
+
 # Thresholds by adding particles. A pilot finds the window of densities that a trial draws at first.
 WINDOW_PILOT_TRIALS = 48
 WINDOW_PILOT_PARTICLES = 10_000  # with more, the pilot takes a box of a third the size
@@ -102,11 +108,21 @@ BRACKET_PILOT_LEVEL = {2: 0.52, 3: 0.26}  # about the share of samples that wrap
 HALF_BRACKET = 0.02  # in the number of contacts
 STRUCTURE_EVERY = 32  # samples, in which the contacts and the covered fraction are measured
 
+# Particles that come one by one.
+MOST_TRIES = 2**20  # of one core to find room; beyond it, the cores count as jammed
+MOST_SEQUENTIAL_PACKING = {2: 0.53, 3: 0.36}  # of equal disks and spheres; there the last need about 20,000 tries
+HOPELESS_PACKING = {2: 0.7, 3: 0.55}  # of any other cores
+STACK_MARGIN = 1.0  # reaches more around a device, as a stick's height depends on those beneath its neighbours too
+GROWTH_PILOT_PARTICLES = 3000
+GROWTH_STAGES = (0.97, 1.0, 1.03)  # of the pilot's threshold: where a trial's contacts and coverage are measured
+GROWTH_COVERAGE_EVERY = 4  # trials
+
 # What a config gets where it names no box or trials. Boxes are in rounded reaches.
 THRESHOLD_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}
 LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}  # in a threshold's smallest box
 MOST_USUAL_PARTS = 1e6  # in a box near the threshold, where a particle has several
 USUAL_CHAINS = 32
+USUAL_SEQUENTIAL_TRIALS = 1000  # of a threshold
 CHAIN_PARTICLES = 1e4  # in a box near the threshold, at most
 MC_CHAIN_BALLS = 3e4  # in its place, for [mc] of disks and spheres
 MC_CHAIN_BOX = {2: 160.0, 3: 32.0}  # in particle lengths

@@ -9,12 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sweep.analysis.fitted import Renormalization
+from sweep.analysis.inference.junction import FittedJunctions
+from sweep.analysis.inference.power_law import FittedPowerLaw
 from sweep.analysis.prediction import densities_of, predictor_of
-from sweep.analysis.select import stored_shape
+from sweep.analysis.stored_shapes import stored_shape
 from sweep.errors import InputError
 from sweep.inputs.paths import PathLike
 from sweep.methods import METHODS
-from sweep.present import summaries
+from sweep.present import inferences, summaries
 from sweep.present.grid import as_html, as_text
 
 if TYPE_CHECKING:
@@ -159,3 +161,94 @@ class Fit(Renormalization):
 
     def _repr_html_(self) -> str:
         return as_html(summaries.fit_blocks(self))
+
+
+class JunctionFit(FittedJunctions):
+    """The junction resistance that fits measured samples. `infer` returns it, if it is given a store.
+
+    Examples
+    --------
+    >>> import pathlib, sweep
+    >>> film = sweep.compute({"conductance": {"shape": "stick", "density": [10, 14, 20], "box": 24}})
+    >>> _ = pathlib.Path("samples.csv").write_text("density,resistance\\n10,41\\n12,23\\n15,13.1\\n18,8.3")
+    >>> round(sweep.infer(film, "samples.csv").junction_resistance)
+    51
+    """
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the samples with the fit.
+
+        Parameters
+        ----------
+        path : path, optional
+            Where to save the figure, as .pdf, .png or .svg.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from sweep.present.figures.inferences import junction_plot
+
+        return junction_plot(self).show(path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the fit as plain values.
+
+        Returns
+        -------
+        dict
+            What ``sweep infer --json`` prints.
+        """
+        return inferences.record_of(self)
+
+    def __repr__(self) -> str:
+        return as_text(inferences.junction_blocks(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(inferences.junction_blocks(self))
+
+
+class PowerLawFit(FittedPowerLaw):
+    """The law σ = σ₀ (φ − φ_c)^t that fits measured samples. `infer` returns it, if it is given a table alone.
+
+    Examples
+    --------
+    >>> import pathlib, sweep
+    >>> rows = "wt%,S/m\\n0.2,1e-12\\n0.6,0.011\\n1,0.24\\n2,2.3\\n3,6.1\\n5,21"
+    >>> _ = pathlib.Path("composite.csv").write_text(rows)
+    >>> fit = sweep.infer("composite.csv")
+    >>> print(f"{fit.threshold:.1f} wt%, t = {fit.exponent:.1f}", fit.set_aside)
+    0.5 wt%, t = 2.0 (0.2,)
+    """
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the samples with the fit.
+
+        Parameters
+        ----------
+        path : path, optional
+            Where to save the figure, as .pdf, .png or .svg.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from sweep.present.figures.inferences import power_law_plot
+
+        return power_law_plot(self).show(path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the fit as plain values.
+
+        Returns
+        -------
+        dict
+            What ``sweep infer --json`` prints.
+        """
+        return inferences.power_law_record(self)
+
+    def __repr__(self) -> str:
+        return as_text(inferences.power_law_blocks(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(inferences.power_law_blocks(self))

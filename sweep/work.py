@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 
 from sweep.arrays import Array
 
 Payload: TypeAlias = Mapping[str, Array]
+TypedUnits: TypeAlias = dict[str, list[tuple[str, str, float]]]
+"""By config key, the units in which it was typed: their text, the name of their kind, and their size in SI."""
 DONE, PENDING, FAILED, NOT_REQUESTED = "done", "pending", "failed", "not requested"
 NO_SEED = -1  # of a method that draws no random numbers
 SHAPE = "shape"  # the setting that holds a named shape's definition
@@ -21,6 +24,8 @@ class Definition(str):
     """
 
     content: Any = None
+    axes: Mapping[str, Any] = MappingProxyType({})
+    """The lists in a shape's table. They are no part of its content, so that a store can take further values."""
 
     @staticmethod
     def of(name: str, text: str, content: Any) -> "Definition":
@@ -112,6 +117,7 @@ class Sweep:
     requests: tuple[Request, ...]
     text: str
     task_seconds: float | None = None
+    units: TypedUnits = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from sweep.native.cache import KERNEL_SOURCES
 
 # Each layer may import only those before it.
 LAYERS = [
-    "version", "errors", "arrays", "references", "recipe", "work", "native", "bodies", "shapes", "inputs", "neighbors",
-    "theory", "statistics", "sources", "observables", "grid", "methods", "config", "store", "driver", "batch",
-    "analysis", "present", "results", "api", "cli",
+    "version", "errors", "arrays", "references", "recipe", "units", "work", "native", "bodies", "shapes", "inputs",
+    "neighbors", "theory", "statistics", "sources", "observables", "grid", "methods", "config", "store", "driver",
+    "batch", "analysis", "present", "results", "api", "cli",
 ]  # fmt: skip
 PHYSICS = {"bodies", "shapes", "neighbors", "theory", "sources", "observables"}
 # Users' functions get a Snapshot on the workers, and it can still draw itself.

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from sweep.analysis.select import stored_shape
+from sweep.analysis.stored_shapes import stored_shape
 from sweep.arrays import Array
 from sweep.shapes.excluded import has_closed_form
 from sweep.statistics.flags import Code

@@ -9,7 +9,8 @@ import xarray as xr
 from sweep.analysis.fitted import Renormalization
 from sweep.analysis.law import law_named
 from sweep.analysis.renormalization import Options, fit_simulations
-from sweep.analysis.select import requested, shapes_of
+from sweep.analysis.select import requested
+from sweep.analysis.stored_shapes import shapes_of
 from sweep.errors import InputError
 from sweep.work import DONE, FAILED, NOT_REQUESTED
 

@@ -1,7 +1,7 @@
 """Conductivity against density: its curves, their local exponent, and the density that gives a wanted resistivity."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,15 @@ import xarray as xr
 from scipy import interpolate
 
 from sweep.analysis.flagged import flags_in
-from sweep.analysis.select import choose, group_of
+from sweep.analysis.select import choose
+from sweep.analysis.spoken import label_text
+from sweep.analysis.stored_shapes import shapes_along
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.inputs.fields import named, positive
+from sweep.shapes.material import Material
+from sweep.shapes.shape import Shape
+from sweep.units import Kind, has_unit, read_quantity
 from sweep.work import DONE
 
 _NEAREST = 4  # densities that the interpolating cubic passes through
@@ -39,6 +44,10 @@ class Loading:
     """Those of the conductivities that it rests on, as sentences."""
     notes: tuple[str, ...] = ()
     """Their biases under 1%, as sentences."""
+    in_si: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    """Of a shape in lab units: its loadings there, such as "mass_per_area", and a film's "transmittance". Each has its
+    error under NAME_err.
+    """
 
 
 def curves(group: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -58,9 +67,37 @@ def local_exponents(distances: Array, distance_error: float, sigma: Array, error
     return np.sqrt(distances[1:] * distances[:-1]), exponents, exponent_errors
 
 
-def density_for(tree: xr.DataTree, resistivity: float, labels: dict[str, Any]) -> Loading:
-    wanted = 1 / named("resistivity", positive, resistivity)
-    curve = choose(group_of(tree, "conductance"), labels, "curve", "{}=")
+def _wanted_sigma(given: float | str, shape: Shape) -> tuple[float, Callable[[float], str]]:
+    """Reduced; and what turns any σ into a text like the given one."""
+    is_solid = shape.dimension == 3
+    if not has_unit(given):
+        if is_solid and shape.lab:
+            raise InputError(f'give the resistivity of {shape.label} a unit, as in "5 Ω cm" or "0.1 S/m".')
+        return 1 / named("resistivity", positive, given), lambda sigma: f"{1 / sigma:.4g}"
+    if is_solid and not shape.lab:
+        raise InputError(f"{shape.label} has no size in lab units, so give its resistivity as a reduced number.")
+    resists, conducts = (Kind.RESISTIVITY, Kind.CONDUCTIVITY) if is_solid else (Kind.RESISTANCE, Kind.CONDUCTANCE)
+    quantity = named("the resistance", lambda text: read_quantity(text, resists, conducts), given)
+    named("the resistance", positive, quantity.number)
+    length, power = shape.lab.unit if is_solid and shape.lab else 1.0, 1 if quantity.unit.kind is conducts else -1
+    return quantity.si**power * length, lambda sigma: quantity.unit.spell((sigma / length) ** power, 4)
+
+
+def _in_si(curve: xr.Dataset, shape: Shape, density: float, error: float) -> dict[str, float]:
+    if not shape.lab:
+        return {}
+    material, found = Material(shape), dict[str, float]()
+    for name in material.loadings + (["transmittance"] if shape.lab.extinction and not curve.get("strain") else []):
+        low, value, high = material.loading(name, density + error * np.array([-1, 0, 1])).tolist()
+        found |= {name: value, f"{name}_err": abs(high - low) / 2}
+    return found
+
+
+def density_for(group: xr.Dataset, resistivity: float | str, labels: dict[str, Any], how: str = "{}=") -> Loading:
+    """`how` is as for `choose`."""
+    curve = choose(group, labels, "curve", how)
+    (shape,) = shapes_along(curve)
+    wanted, spell = _wanted_sigma(resistivity, shape)
     curve = curve.isel(density=(curve["sigma_err"] > 0).values)
     densities, sigma = curve["density"].values, curve["sigma"].values
     if len(densities) < 3:
@@ -68,23 +105,24 @@ def density_for(tree: xr.DataTree, resistivity: float, labels: dict[str, Any]) -
     (crossings,) = np.nonzero((sigma[:-1] - wanted) * (sigma[1:] - wanted) <= 0)
     if not len(crossings):
         raise InputError(
-            f"a resistivity of {1 / wanted:g} is outside the simulated range, {1 / sigma.max():.4g} to "
-            f"{1 / sigma.min():.4g}. Add {'higher' if wanted > sigma.max() else 'lower'} densities to [conductance]."
+            f"a resistivity of {spell(wanted)} is outside the simulated range, {spell(sigma.max())} to "
+            f"{spell(sigma.min())}. Add {'higher' if wanted > sigma.max() else 'lower'} densities to [conductance]."
         )
     below = int(crossings[len(crossings) // 2])
     first = max(min(below - 1, len(densities) - _NEAREST), 0)
     near = curve.isel(density=slice(first, first + _NEAREST))
     density, density_err = _crossing(near, wanted, densities[below], densities[below + 1])
-    flagged = [(x, flag) for x in near["density"].values for flag in flags_in(near.sel(density=x))]
-    warnings = [f"at density {x:g}: {flag.sentence}" for x, flag in flagged if not flag.is_note]
-    notes = tuple(f"at density {x:g}: {flag.note}" for x, flag in flagged if flag.is_note)
+    places = {x: label_text(curve, "density", x, shape) for x in near["density"].values.tolist()}
+    flagged = [(text, flag) for x, text in places.items() for flag in flags_in(near.sel(density=x))]
+    warnings = [f"at density {x}: {flag.sentence}" for x, flag in flagged if not flag.is_note]
+    notes = tuple(f"at density {x}: {flag.note}" for x, flag in flagged if flag.is_note)
     if (near["status"] != DONE).any():
         warnings.append("some of its points are not done, so this may change")
     if not (np.diff(near["sigma"]) > 2 * np.hypot(near["sigma_err"].values[1:], near["sigma_err"].values[:-1])).all():
         warnings.append(
             "sigma hardly rises beyond its errors between these densities, so the error is rough; add trials"
         )
-    return Loading(density, density_err, tuple(warnings), notes)
+    return Loading(density, density_err, tuple(warnings), notes, _in_si(curve, shape, density, density_err))
 
 
 def _crossing(near: xr.Dataset, wanted: float, low: float, high: float) -> tuple[float, float]:

@@ -12,7 +12,8 @@ import xarray as xr
 
 from sweep.analysis import fit_inputs
 from sweep.analysis.flagged import details_of, flags_in
-from sweep.analysis.select import group_of, shapes_of, stored_shape
+from sweep.analysis.select import group_of
+from sweep.analysis.stored_shapes import shapes_of, stored_shape
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.shapes.shape import Shape

@@ -10,7 +10,8 @@ import xarray as xr
 from sweep import references
 from sweep.analysis.flagged import warnings_in
 from sweep.analysis.matching import Simulated
-from sweep.analysis.select import group_of, parse_number, pick, requested, shapes_of
+from sweep.analysis.select import group_of, parse_number, pick, requested
+from sweep.analysis.stored_shapes import shapes_of
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.shapes.labels import parse_shape

@@ -1,12 +1,17 @@
 """Draw a stored trial again, from its seed."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.select import choose, group_of, shape_labels
+from sweep.analysis.select import choose, group_of
+from sweep.analysis.stored_shapes import shape_labels
 from sweep.errors import InputError
+from sweep.grid.base import Method
 from sweep.methods import METHODS
 from sweep.observables.snapshot import Snapshot
+from sweep.work import Point
 
 MOST_PARTICLES = 2e7
 
@@ -14,8 +19,14 @@ MOST_PARTICLES = 2e7
 def _usual_group(tree: xr.DataTree, given: list[str]) -> str:
     """The first that has all these labels; one that the store has, if possible."""
     names = ["mc", "conductance", *(name for name, method in METHODS.items() if method.has_snapshots)]
-    fitting = [name for name in names if set(given) <= {*METHODS[name].dims, "density"}]
+    fitting = [name for name in names if set(given) <= {*METHODS[name].dims, *METHODS[name].optional_dims, "density"}]
     return next((name for name in fitting if name in tree.children), fitting[0])
+
+
+def point_at(method: Method[Any], chosen: xr.Dataset) -> Point:
+    """Of a group that has one label left along each dimension of the grid."""
+    coordinates = {str(name): values.item() for name, values in chosen.coords.items() if not values.ndim}
+    return method.stored_point(coordinates | {"shape": shape_labels(chosen)[0]})
 
 
 def regenerate(
@@ -28,10 +39,14 @@ def regenerate(
         raise InputError(f"only {drawable} have trials to draw, not '{group}'.")
     method = METHODS[group]
     for name in given:
-        if name not in (*method.dims, "density"):  # releases have taken a density for a threshold
+        if name not in (
+            *method.dims,
+            *method.optional_dims,
+            "density",
+        ):  # releases have taken a density for a threshold
             raise InputError(f"a trial of [{group}] has no {name} to choose. Leave it out.")
-    chosen = choose(group_of(tree, group), {dim: labels.get(dim) for dim in method.dims}, "trial", "--{}")
-    point = method.point({dim: chosen[dim].item() for dim in method.dims} | {"shape": shape_labels(chosen)[0]})
+    wanted = {dim: labels.get(dim) for dim in (*method.dims, *method.optional_dims)}
+    point = point_at(method, choose(group_of(tree, group), wanted, "trial", "--{}"))
 
     seeds = np.atleast_1d(tree.attrs["seed"]).tolist()
     seed = seeds[0] if seed is None else seed

@@ -16,7 +16,7 @@ from sweep.analysis.fitted import Renormalization
 from sweep.analysis.law import Form, anchored_coefficients, form_of, law_named
 from sweep.analysis.matching import Choice, Matcher, Simulated, UnmatchedError, average_over_bins
 from sweep.analysis.prediction import Evidence, Predictor
-from sweep.analysis.select import shapes_of, stored_shape
+from sweep.analysis.stored_shapes import shapes_of, stored_shape
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.inputs.fields import named

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.analysis import lab_selections
+from sweep.analysis.spoken import LOADING_NAMES, lab_shapes, spoken_labels
+from sweep.analysis.stored_shapes import stored_shape
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
-from sweep.grid.table import NAMED_SHAPES
 from sweep.inputs.electrical import parse_electrodes
 from sweep.shapes.labels import normalize_word
-from sweep.shapes.named import catalog_in, parse_among
-from sweep.shapes.shape import Shape
+from sweep.units import has_unit
 from sweep.work import NOT_REQUESTED
 
 
@@ -21,24 +22,6 @@ def group_of(tree: xr.DataTree, name: str, advice: str = "") -> xr.Dataset:
     if name.lower() not in tree.children:
         raise InputError(f"the store has no group '{name}'. {advice or suggest(name, tree.children)}")
     return tree[name.lower()].to_dataset()
-
-
-def stored_shape(results: xr.DataTree | xr.Dataset, label: str) -> Shape:
-    """`parse_shape`, which also knows the named shapes of a store or of one group."""
-    groups = results.children.values() if isinstance(results, xr.DataTree) else [results]
-    catalogs = (catalog_in(group.attrs.get(NAMED_SHAPES, "")) for group in groups)
-    return parse_among({title: own for catalog in catalogs for title, own in catalog.items()}, label)
-
-
-def shape_labels(group: xr.Dataset) -> list[str]:
-    """As `parse_shape` can read them, be they named or not."""
-    labels = np.atleast_1d(group["shape"].values).tolist()
-    return [stored_shape(group, label).label for label in labels] if NAMED_SHAPES in group.attrs else list(labels)
-
-
-def shapes_of(tree: xr.DataTree, group: str) -> list[str]:
-    """`shape_labels`; none if there is no such group."""
-    return shape_labels(tree[group].to_dataset()) if group in tree.children else []
 
 
 def parse_number(name: str, text: Any) -> float:
@@ -76,6 +59,8 @@ def _as_stored(dataset: xr.Dataset, name: str, text: str) -> str:
 
 def matching(dataset: xr.Dataset, name: str, wanted: Any) -> Array:
     """A mask of the coordinate's values that equal `wanted`."""
+    if lab_selections.has_units(name, wanted):
+        return np.asarray(lab_selections.cells_at(dataset, name, wanted).any(axis=0))
     grid = dataset[name].values
     if grid.dtype.kind not in "iuf":
         word = _as_stored(dataset, name, str(wanted))
@@ -87,7 +72,8 @@ def matching(dataset: xr.Dataset, name: str, wanted: Any) -> Array:
     if not mask.any():
         nearest = sorted(sorted(set(grid.tolist()), key=lambda other: abs(other - value))[:3])
         listed = ", ".join(f"{other:.12g}" for other in nearest)
-        raise InputError(f"{name} = {value:g} is not on the grid. Nearest: {listed or 'none'}.")
+        hint = " A number without a unit is reduced." if spoken_labels(dataset, name) is not None else ""
+        raise InputError(f"{name} = {value:g} is not on the grid. Nearest: {listed or 'none'}.{hint}")
     return mask
 
 
@@ -108,14 +94,24 @@ def choose(dataset: xr.Dataset, wanted: Mapping[str, Any], what: str, how: str) 
     `how` is a format that turns a dimension's name into the way to give it.
     """
     for dim in sorted(wanted, key=lambda dim: wanted[dim] is None):
+        if dim not in dataset.dims:  # an axis that no config has set
+            if wanted[dim] is not None and parse_number(dim, str(wanted[dim]).rstrip("% ")):
+                raise InputError(f"the store has no {dim} but 0. Leave it out.")
+            continue
         dataset = requested(dataset, dim)
         labels = dataset[dim].values.tolist()
         if wanted[dim] is None and len(labels) != 1:
-            listed = ", ".join(label if isinstance(label, str) else f"{label:g}" for label in labels[:20])
-            option = how.format(dim.replace("_", "-") if how.startswith("-") else dim)
+            listed = ", ".join(_texts_of(dataset, dim)[:20])
+            option = how.format(dim.replace("_", "-") if how == "--{}" else dim)
             raise InputError(f"choose the {what}'s {dim}, with {option}. The store has: {listed}.")
         dataset = pick(dataset, **{dim: labels[0] if wanted[dim] is None else wanted[dim]})
     return dataset
+
+
+def _texts_of(dataset: xr.Dataset, dim: str) -> list[str]:
+    if (spoken := spoken_labels(dataset, dim)) is not None:
+        return list(dict.fromkeys(spoken.values.ravel().tolist()))
+    return [label if isinstance(label, str) else f"{label:g}" for label in dataset[dim].values.tolist()]
 
 
 def stored_name(name: str, known: Sequence[str]) -> str:
@@ -125,16 +121,28 @@ def stored_name(name: str, known: Sequence[str]) -> str:
 
 def select(dataset: xr.Dataset, selections: Sequence[str]) -> tuple[xr.Dataset, list[str]]:
     """Apply NAME=VALUE, NAME=A,B and NAME=LOW:HIGH to any coordinates. Also returns the dimensions that they cut."""
-    masks: dict[str, Array] = {}
+    cells: dict[str, Array] = {}  # shape × label, as lab units mean another reduced label for each shape
     names = [str(name) for name, coordinate in dataset.coords.items() if coordinate.ndim == 1]
     for selection in selections:
         name, equals, text = (part.strip() for part in selection.partition("="))
         if not equals or not text:
             raise InputError(f"--sel takes NAME=VALUE, NAME=A,B or NAME=LOW:HIGH; not '{selection}'.")
-        if (name := stored_name(normalize_word(name), names)) not in names:
+        name = stored_name(normalize_word(name), names)
+        items = [item.strip() for item in re.split(r",(?![^(]*\))", text.strip("[]"))]  # not within parentheses
+        if name in LOADING_NAMES and name in dataset and lab_shapes(dataset):
+            if not all(has_unit(item.strip(":")) or has_unit(item.rpartition(":")[2]) for item in items):
+                raise InputError(f"--sel {name} needs a unit after each value, as tables show it.")
+            name = "density"
+        if name not in names:
             raise InputError(f"cannot select by '{name}'. {suggest(name, names)}")
-        for item in re.split(r",(?![^(]*\))", text.strip("[]")):  # commas in a shape's parentheses do not split
-            masks[name] = masks.get(name, False) | _item_mask(dataset, name, item.strip())
+        for item in items:
+            if lab_selections.has_units(name, item):
+                own = lab_selections.cells_at(dataset, name, item)
+            else:
+                own = np.tile(_item_mask(dataset, name, item), (dataset["shape"].size, 1))
+            cells[name] = cells.get(name, False) | own
+    masks = {name: own.any(axis=0) for name, own in cells.items()}
+    dataset = _without_other_cells(dataset, cells)
     cut = [str(dataset[name].dims[0]) for name in masks]
     for dim in set(cut):
         keep = np.all([mask for mask, other in zip(masks.values(), cut, strict=True) if other == dim], axis=0)
@@ -142,6 +150,15 @@ def select(dataset: xr.Dataset, selections: Sequence[str]) -> tuple[xr.Dataset, 
             raise InputError(f"no {dim} meets all of these selections. Drop one.")
         dataset = dataset.isel({dim: keep})
     return dataset, cut
+
+
+def _without_other_cells(dataset: xr.Dataset, cells: Mapping[str, Array]) -> xr.Dataset:
+    """Where a label is selected for some shapes only, the others count as not requested."""
+    for name, own in cells.items():
+        if (own != own[0]).any() and name in dataset["status"].dims:
+            is_kept = xr.DataArray(own, dims=("shape", name))
+            dataset = dataset.assign(status=dataset["status"].where(is_kept, NOT_REQUESTED))
+    return dataset
 
 
 def _item_mask(dataset: xr.Dataset, name: str, item: str) -> Array:

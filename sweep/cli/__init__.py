@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sweep.cli import computing, fitting, jobs, particles, reading
+from sweep.cli import computing, fitting, inferring, jobs, particles, reading
 from sweep.errors import DamageWarning, InputError, SweepError
 from sweep.version import __version__
 
@@ -41,6 +41,7 @@ for _command in (
     fitting.fit,
     fitting.predict,
     fitting.exponents,
+    inferring.infer,
     reading.report,
     reading.snapshot,
     particles.clusters,

@@ -32,6 +32,10 @@ Group = Annotated[str, typer.Argument(help="A method's name, such as mc, cpy, th
 Selections = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="A value, a list A,B or a range LOW:HIGH. Repeatable.")
 ]
+Label = Annotated[
+    str | None, typer.Option(metavar="VALUE", help="Needed if the store has several. It may have a unit.")
+]
+ConductanceLabel = Annotated[str | None, typer.Option(metavar="VALUE", help="Of a conductance trial.")]
 MoreSelections = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]  # one --sel may have several
 
 
@@ -126,17 +130,19 @@ def report(
 def snapshot(
     store: Store,
     shape: ShapeOption = None,
-    density: Annotated[float | None, typer.Option(help="Needed if the store has several.")] = None,
-    box: Annotated[float | None, typer.Option(help="Needed if the store has several.")] = None,
+    density: Label = None,
+    box: Label = None,
     trial: Annotated[int, typer.Option(help="The trial's number, from 0.")] = 0,
     seed: Annotated[int | None, typer.Option(help="Which seed, in a merged store.")] = None,
     group: Annotated[
         str | None, typer.Option(help="A simulated one; of threshold, a trial as it first wraps. [default: mc]")
     ] = None,
     electrodes: Annotated[str | None, typer.Option(help="Of a conductance trial.")] = None,
-    junction_resistance: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
-    wire_resistance: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
-    tunnelling_length: Annotated[float | None, typer.Option(help="Of a conductance trial.")] = None,
+    junction_resistance: ConductanceLabel = None,
+    wire_resistance: ConductanceLabel = None,
+    tunnelling_length: ConductanceLabel = None,
+    junction_sigma: ConductanceLabel = None,
+    strain: ConductanceLabel = None,
     ends: Annotated[tuple[int, int] | None, typer.Option(metavar="I J", help="The backbone's two particles.")] = None,
     output: Annotated[
         list[str] | None,
@@ -159,6 +165,7 @@ def snapshot(
     result = api.snapshot(
         store, shape, density=density, box=box, trial=trial, seed=seed, group=group, electrodes=electrodes,
         junction_resistance=junction_resistance, wire_resistance=wire_resistance, tunnelling_length=tunnelling_length,
+        junction_sigma=junction_sigma, strain=strain,
     )  # fmt: skip
     backbone = result.backbone(ends)
     for path in paths:

@@ -63,6 +63,8 @@ class Method(abc.ABC, Generic[Config]):
     name: ClassVar[str]
     dims: ClassVar[tuple[str, ...]]
     """The names of a point's labels. The first is the shape."""
+    optional_dims: ClassVar[Mapping[str, float]] = {}
+    """Further ones, with their defaults. A point has their labels only if it sets one, and a group only those set."""
     section: type[Config]
     shown: ClassVar[tuple[str, ...]]
     """The variables that tables show by default."""
@@ -86,13 +88,28 @@ class Method(abc.ABC, Generic[Config]):
     """Whether records that were sound alone can make an `Estimate.failure` together."""
 
     def point(self, labels: Mapping[str, Any], settings: tuple[tuple[str, Any], ...] = ()) -> Point:
-        label, *others = (labels[dim] for dim in self.dims)
+        label, *others = self.packed(labels)
         if named := parse_shape(label).named:
             settings = (*settings, (SHAPE, named.definition))
         return Point(self.name, (str(label), *others), settings)
 
+    def stored_point(self, coordinates: Mapping[str, Any]) -> Point:
+        """The one at these coordinates of a group, with the settings that its trials depend on."""
+        return self.point(coordinates)
+
+    def packed(self, labels: Mapping[str, Any]) -> tuple[Any, ...]:
+        """As a point holds them."""
+        optional = {dim: labels.get(dim, default) for dim, default in self.optional_dims.items()}
+        chosen = optional.values() if optional != self.optional_dims else ()
+        return (*(labels[dim] for dim in self.dims), *chosen)
+
+    def unpacked(self, labels: Sequence[Any]) -> dict[str, Any]:
+        """By name, without those that have their default."""
+        named = dict(zip((*self.dims, *self.optional_dims), labels, strict=False))
+        return {dim: label for dim, label in named.items() if label != self.optional_dims.get(dim)}
+
     def labels(self, point: Point) -> dict[str, Any]:
-        labels = dict(zip(self.dims, point.labels, strict=True))
+        labels = self.unpacked(point.labels)
         return labels if point.shape_definition is None else labels | {"shape": shape_of(point).label}
 
     def shape(self, point: Point) -> Shape:
@@ -149,5 +166,5 @@ class Method(abc.ABC, Generic[Config]):
         raise NotImplementedError(f"[{self.name}] has no trials to draw")
 
     def snapshot(self, point: Point, seed: int, trial: int) -> Snapshot:
-        """A trial drawn again. The point's settings play no part."""
+        """A trial drawn again. The point needs only the settings that `stored_point` gives it."""
         raise NotImplementedError(f"[{self.name}] has no trials to draw")

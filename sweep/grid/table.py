@@ -19,6 +19,7 @@ from sweep.work import NOT_REQUESTED, Point
 
 NO_THRESHOLD = "no threshold"
 NAMED_SHAPES = "named_shapes"  # the attribute of a group that has their definitions
+TYPED_UNITS = "typed_units"  # and the one with `work.TypedUnits`, as JSON
 CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
     "shape": ("particle shape", "1"),
@@ -29,6 +30,8 @@ _COORDINATES = {
     "junction_resistance": ("resistance of one junction", RESISTANCE_UNIT),
     "wire_resistance": ("resistance of a wire of one particle length", RESISTANCE_UNIT),
     "tunnelling_length": ("ξ in exp(-2 gap/ξ), a junction's conductance; 0 if all junctions are equal", LENGTH_UNIT),
+    "junction_sigma": ("standard deviation of the logarithm of the junctions' resistance", "1"),
+    "strain": ("relative stretch along x", "1"),
     "r": ("distance between centres", LENGTH_UNIT),
     "angle": ("angle between axes, bin centre", "degrees"),
 }
@@ -89,15 +92,18 @@ class Column:
 class Table:
     """Starts with the grid's coordinates, `status` and `reason`."""
 
-    def __init__(self, dims: Sequence[str], entries: Mapping[Point, Entry]) -> None:
+    def __init__(
+        self, dims: Sequence[str], entries: Mapping[Point, Entry], optional_dims: Mapping[str, float] | None = None
+    ) -> None:
         self.coordinates: dict[str, Column] = {}
         self.variables: dict[str, Column] = {}
         self.attrs: dict[str, str] = {}
-        self._dims = tuple(dims)
+        columns = _label_columns(dims, optional_dims or {}, entries)
+        self._dims = tuple(columns)
         self._entries = list(entries.values())
         index = []
-        for axis, dim in enumerate(dims):
-            labels, positions = np.unique([point.labels[axis] for point in entries], return_inverse=True)
+        for dim, column in columns.items():
+            labels, positions = np.unique(column, return_inverse=True)
             self.coordinate(dim, labels)
             index.append(positions)
         self._index = np.column_stack(index)
@@ -198,6 +204,16 @@ class Table:
         dims = self._dims + inner
         dtype = values.dtype if isinstance(values, np.ndarray) else np.dtype(type(fill))
         self.variables[name] = Column(dims, Scattered(self.sizes(dims), dtype, fill, self._index, values), attrs)
+
+
+def _label_columns(
+    dims: Sequence[str], optional_dims: Mapping[str, float], points: Iterable[Point]
+) -> dict[str, list[Any]]:
+    """Each point's label along each dimension. An optional one counts only if some point sets it."""
+    defaults = tuple(optional_dims.values())
+    rows = [point.labels if len(point.labels) > len(dims) else point.labels + defaults for point in points]
+    columns = dict(zip((*dims, *optional_dims), map(list, zip(*rows, strict=True)), strict=True))
+    return {dim: column for dim, column in columns.items() if set(column) != {optional_dims.get(dim)}}
 
 
 def shape_of(point: Point) -> Shape:

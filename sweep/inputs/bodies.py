@@ -11,7 +11,7 @@ from sweep.inputs.numbers import finite_array, precision_of
 from sweep.inputs.orientations import check_unused, checked_axes
 from sweep.inputs.particle_files.given import Given
 from sweep.shapes.labels import make_shape, normalize_word, parse_shape, split_label
-from sweep.shapes.shape import Shape
+from sweep.shapes.shape import STACKED, Shape
 
 
 class Bodies(NamedTuple):
@@ -93,6 +93,8 @@ def _check_one_body(shape: Shape, has_widths: bool) -> None:
         )
     if not shape.is_convex:
         raise InputError(f"{shape.label} is curved. Give each wire as a polyline, and leave out bend and persistence.")
+    if shape.placement == STACKED:
+        raise InputError("your own sticks cannot be stacked, as all their crossings count. Leave out placement.")
     if shape.has_own_widths and not has_widths:
         raise InputError(f"the particles of {shape.label} differ in form. Use '{shape.name}', with sizes and widths.")
 

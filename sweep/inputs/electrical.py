@@ -13,6 +13,7 @@ from sweep.shapes.shape import Shape
 
 PERIODIC, BARS = "periodic", "bars"
 _MOST_DECAY = 50  # 22 decades; from 26 on, the strong junctions' rounding hides the weak ones
+_DECAY_PER_SIGMA = 4
 
 
 @dataclass(frozen=True)
@@ -76,17 +77,23 @@ def check_resistances(shape: Shape, junction: float, wire: float) -> None:
         )
 
 
-def check_tunnelling(shape: Shape, junction: float, length: float, widest_gap: float) -> None:
+def widest_gap(tunnelling_length: float, junction_sigma: float = 0.0) -> float:
+    """That the solver can resolve. Unequal junctions use up some of its range."""
+    return (_MOST_DECAY - _DECAY_PER_SIGMA * junction_sigma) * tunnelling_length / 2
+
+
+def check_tunnelling(shape: Shape, junction: float, length: float, gap: float, junction_sigma: float = 0.0) -> None:
+    """`gap` is the widest within the shells."""
     if not length:
         return
     if not shape.core:
         raise InputError(f"tunnelling_length: {shape.label} has no hard core to tunnel between. Give it one, or use 0.")
     if not junction:
         raise InputError("tunnelling_length has no effect if junction_resistance is 0. Raise that, or remove this.")
-    least = 2 * widest_gap / _MOST_DECAY
+    least = gap / widest_gap(1.0, junction_sigma)
     if length < least * (1 - 1e-9):
         raise InputError(
-            f"tunnelling_length: across the shell of {shape.label}, junctions would weaken by more than "
+            f"tunnelling_length: across the shell of {shape.label}, junctions would differ by more than "
             f"exp({_MOST_DECAY}). Use at least {1.005 * least:.3g}, or a thinner shell: a larger core."
         )
 

@@ -12,8 +12,10 @@ import pydantic
 from sweep.errors import InputError, suggest
 from sweep.inputs.config_files import ConfigFiles
 from sweep.inputs.text import normalize_keys
+from sweep.shapes.labels import SHAPE_EXAMPLES, normalize_word, split_label
 from sweep.shapes.named import Catalog, make_among, parse_among
 from sweep.shapes.shape import Shape
+from sweep.units import has_unit, read_quantity
 
 MOST_POINTS = 200_000
 _MOST_LABELS = 2000
@@ -79,12 +81,18 @@ def named(name: str, check: Callable[[Any], Checked], value: Any) -> Checked:
         raise InputError(f"{name} {error}") from None
 
 
-def expand_range(given: Mapping[str, Any]) -> list[float]:
+def expand_range(given: Mapping[str, Any]) -> list[Any]:
     table, keys = normalize_keys(given), ("start", "stop", "step")
     for key in table.keys() - keys:
         raise InputError(f"has the unknown key '{key}'. {suggest(key, keys)}")
     for key in keys - table.keys():
         raise InputError(f"lacks '{key}'. Write a range like {{ start = 1, stop = 5, step = 0.5 }}.")
+    if any(map(has_unit, table.values())):
+        unit = named("start", read_quantity, table["start"]).unit
+        in_unit = {
+            key: named(key, lambda own: read_quantity(own, unit.kind).si / unit.factor, table[key]) for key in keys
+        }
+        return [f"{value:.12g} {unit.text}" for value in expand_range(in_unit)]
     for key in keys:
         named(key, number, table[key])
     start, stop, step = (float(table[key]) for key in keys)
@@ -98,7 +106,7 @@ def expand_range(given: Mapping[str, Any]) -> list[float]:
     return [start + k * step if abs(start + k * step) > 1e-9 * abs(step) else 0.0 for k in range(int(steps) + 1)]
 
 
-def _items(value: Any) -> list[Any]:
+def items_of(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray):
         value = value.ravel()
     if not isinstance(value, _SEQUENCES):
@@ -110,9 +118,9 @@ def _items(value: Any) -> list[Any]:
     return list(value)
 
 
-def _axis_values(value: Any) -> list[Any]:
+def axis_values(value: Any) -> list[Any]:
     values: list[Any] = []
-    for item in _items(value):
+    for item in items_of(value):
         values += expand_range(item) if isinstance(item, Mapping) else [item]
         if len(values) > MOST_POINTS:
             raise InputError(f"has more than {MOST_POINTS:,} values, the limit on grid points. Use fewer.")
@@ -121,13 +129,13 @@ def _axis_values(value: Any) -> list[Any]:
 
 def axis_of(check: Callable[[Any], Any]) -> pydantic.PlainValidator:
     """A value, a range, or a list of either; sorted, without repeats."""
-    return pydantic.PlainValidator(lambda value: tuple(sorted({check(item) for item in _axis_values(value)})))
+    return pydantic.PlainValidator(lambda value: tuple(sorted({check(item) for item in axis_values(value)})))
 
 
 def read_labels(value: Any, parse: Callable[[str], Any], make: Callable[..., Any], examples: str) -> tuple[Any, ...]:
     """An axis of labelled things: texts, or tables with a `kind` whose other keys are axes. Sorted by label."""
     things = set()
-    for item in _items(value):
+    for item in items_of(value):
         if isinstance(item, str):
             things.add(parse(item))
             continue
@@ -135,7 +143,7 @@ def read_labels(value: Any, parse: Callable[[str], Any], make: Callable[..., Any
         if not isinstance(table.get("kind"), str):
             raise InputError(f"cannot read {item!r}. Write {examples}.")
         kind = table.pop("kind")
-        axes = {key: named(key, _axis_values, values) for key, values in table.items()}
+        axes = {key: named(key, axis_values, values) for key, values in table.items()}
         if len(things) + math.prod(map(len, axes.values())) > _MOST_LABELS:
             raise InputError(f"has more than {_MOST_LABELS} values, the limit. Use fewer parameter values.")
         things.update(make(kind, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values()))
@@ -146,8 +154,25 @@ def checked_by(check: Callable[[Any], Any]) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(lambda value: check(value))
 
 
+def _with_defined_axes(item: Any, catalog: Catalog) -> Any:
+    """A shape whose definition has lists stands for all their values, unless it sets those keys itself."""
+    if not any(definition.axes for definition in catalog.values()):
+        return item
+    if isinstance(item, str):
+        kind, parameters = split_label(item, "shape", SHAPE_EXAMPLES)
+        item = {"kind": kind, **parameters}
+    table = normalize_keys(item) if isinstance(item, Mapping) else {}
+    definition = catalog.get(normalize_word(str(table.get("kind"))))
+    return item if definition is None else {**definition.axes, **table}
+
+
 def _read_shapes(value: Any, info: pydantic.ValidationInfo) -> tuple[Shape, ...]:
-    catalog = info.context.catalog if info.context else {}
+    return shapes_in(value, info.context.catalog if info.context else {})
+
+
+def shapes_in(value: Any, catalog: Catalog) -> tuple[Shape, ...]:
+    """The axis that a section's `shape` stands for."""
+    value = [_with_defined_axes(item, catalog) for item in items_of(value)]
     examples = 'a name like "stick" or a table like { kind = "ellipse", aspect = [2, 5] }'
     return read_labels(value, functools.partial(parse_among, catalog), functools.partial(make_among, catalog), examples)
 

@@ -11,14 +11,16 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
 from sweep.inputs.config_files import ConfigFiles
-from sweep.inputs.fields import bounded, named
+from sweep.inputs.fields import bounded, named, shapes_in
+from sweep.inputs.lab_shapes import lab_values
 from sweep.inputs.measurement_columns import Bins
 from sweep.inputs.measurements import as_content, read_measurements
 from sweep.inputs.numbers import finite_array
 from sweep.inputs.particle_files.units import METRES
 from sweep.inputs.text import normalize_keys
 from sweep.shapes import labels
-from sweep.shapes.named import TABLES, Catalog, define, make_among, parse_among
+from sweep.shapes.lab import LAB_KEYS
+from sweep.shapes.named import TABLES, Catalog, define, parse_among
 from sweep.shapes.shape import PARAMETERS, Shape
 from sweep.work import Definition
 
@@ -40,9 +42,11 @@ def read_shapes(given: Any, files: ConfigFiles) -> Catalog:
     for title in sorted(tables, key=lambda title: "species" in tables[title]):  # a mixture may name the others
         try:
             _check_title(title, catalog)
-            definition = define(_content(title, tables[title], files, catalog, mixtures))
+            axes = _axes(tables[title])
+            definition = define(_content(title, tables[title], axes, files, catalog, mixtures))
+            definition.axes = axes
             catalog[labels.normalize_word(title)] = definition
-            make_among(catalog, title, {})
+            shapes_in(title, catalog)
         except InputError as error:
             raise InputError(f"[{SECTION}.{title}] {error}") from None
     return catalog
@@ -72,8 +76,16 @@ def _check_title(title: str, catalog: Catalog) -> None:
         raise InputError("is defined twice, in different spellings. Remove one.")
 
 
+def _axes(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Its lists and ranges. Parameters depend on each other, so if one is an axis, all stand in the labels."""
+    keys = [key for key in (*LAB_KEYS, *PARAMETERS) if isinstance(table.get(key), list | tuple | Mapping | np.ndarray)]
+    if not set(keys).isdisjoint(PARAMETERS):
+        keys += [key for key in PARAMETERS if key in table]
+    return {key: table[key] for key in keys}
+
+
 def _content(
-    title: str, table: dict[str, Any], files: ConfigFiles, catalog: Catalog, mixtures: set[str]
+    title: str, table: dict[str, Any], axes: Mapping[str, Any], files: ConfigFiles, catalog: Catalog, mixtures: set[str]
 ) -> dict[str, Any]:
     forms = [key for key in _FORMS if key in table]
     if len(forms) != 1:
@@ -81,6 +93,10 @@ def _content(
         raise InputError(f"{found}. Give it one of: {', '.join(_FORMS)}.")
     (form,) = forms
     keys = (form, *_FORMS[form], *(() if form == "species" else (*TABLES, *PARAMETERS)))
+    if form == "kind":
+        keys += tuple(LAB_KEYS)
+    for key in (key for key in table if key in LAB_KEYS and key not in keys):
+        raise InputError(f"has {form}, and so no {key}. Only a shape with a kind can be given in lab units.")
     for key in (key for key in table if key not in keys):
         hint = "Give that to its species. " if form == "species" and key in (*TABLES, *PARAMETERS) else ""
         raise InputError(f"has {form}, and so no key '{key}'. {hint}{suggest(key, keys)}")
@@ -96,7 +112,8 @@ def _content(
     else:
         content["vertices"] = _rows("vertices", table["vertices"], (2, 3), MOST_VERTICES).tolist()
         dimension = len(content["vertices"][0])
-    return content | _distributions(table, files, dimension, content.get("kind"))
+    single = {key: value for key, value in table.items() if key not in axes}
+    return content | _distributions(single, axes, files, dimension, content.get("kind"))
 
 
 def _rows(key: str, given: Any, widths: tuple[int, int], most: int) -> Array:
@@ -123,11 +140,11 @@ def _segments(table: Mapping[str, Any]) -> dict[str, Any]:
     return {"segments": segments.tolist(), "widths": np.full(len(segments), widths).tolist()}
 
 
-def _distributions(table: Mapping[str, Any], files: ConfigFiles, dimension: int, kind: str | None) -> dict[str, Any]:
-    """Its measurements, and its parameters."""
+def _distributions(
+    table: Mapping[str, Any], axes: Mapping[str, Any], files: ConfigFiles, dimension: int, kind: str | None
+) -> dict[str, Any]:
+    """Its measurements, its parameters and its lab values."""
     parameters = {key: value for key, value in table.items() if key in PARAMETERS}
-    for key in (key for key, value in parameters.items() if isinstance(value, list | tuple | Mapping)):
-        raise InputError(f'{key} takes one value here. For an axis, write shape = {{ kind = "NAME", {key} = […] }}.')
     measured = {}
     for quantity in (quantity for quantity in TABLES if quantity in table):
         for key in (key for key in TABLES[quantity] if key in parameters):
@@ -135,14 +152,19 @@ def _distributions(table: Mapping[str, Any], files: ConfigFiles, dimension: int,
         bins = named(f"{quantity}:", lambda given, own=quantity: read_measurements(own, given, files), table[quantity])  # type: ignore[misc]
         measured[quantity] = _as_tilts(bins, dimension) if quantity == "angles" else _checked_sizes(quantity, bins)
     body = None if kind is None else labels.find_body(kind)
+    lab = lab_values(body, table, axes, measured) if body else None
+    if lab is not None and "squared_diameter" in lab:  # they count for mass, light and resistance, but not for contacts
+        del measured["diameters"]
     if "diameters" in measured and (body is None or body.width is not None):
         raise InputError(f"{kind or 'it'} has no width of its own to take diameters. Give its sizes as lengths.")
-    if body and {"lengths", "diameters"} <= measured.keys():
-        if "aspect" in parameters:
+    if body and lab is None and {"lengths", "diameters"} <= measured.keys():
+        if "aspect" in parameters or "aspect" in axes:
             raise InputError("has measured lengths and diameters, which set its aspect. Remove aspect.")
         parameters["aspect"] = _ratio_of_means(measured["lengths"], measured["diameters"]) + body.is_capped_rod
     checked = {key: labels.check_parameter(key, value) for key, value in parameters.items()}
     content: dict[str, Any] = {quantity: as_content(bins) for quantity, bins in measured.items()}
+    if lab is not None:
+        content["lab"] = lab
     return content | {"parameters": {key: value for key, value in checked.items() if value != math.inf}}
 
 
@@ -220,13 +242,26 @@ def _species(given: Mapping[str, Any], catalog: Catalog, mixtures: set[str]) -> 
     title = labels.split_label(label, "shape", labels.SHAPE_EXAMPLES)[0].strip()
     if labels.normalize_word(title) in mixtures:
         raise InputError(f"{title} is a mixture itself. List its species here.")
+    if (definition := catalog.get(labels.normalize_word(title))) and definition.axes:
+        raise InputError(f"{title} has a list of values, and a species takes one. Remove the list.")
     shape = parse_among(catalog, label)
+    if shape.lab and not _is_only_measured(shape):
+        raise InputError(f"{title} is in lab units, which no species of a mixture can be. Use its kind, and a size.")
     if shape.core:
         raise InputError(f"{shape.label} has a core, which no species of a mixture can have. Remove it.")
+    if shape.has_history:
+        raise InputError(f"{shape.label} has a placement, which no species of a mixture can have. Remove it.")
     _check_name(name := table.get("name", title), "name")
     size, share = named("size", bounded(1e-6, 1e6), table.get("size", 1)), named("share", bounded(0, 1), table["share"])
     entry = {"name": name, "shape": str(shape.label), "size": size, "share": share}
     return entry | ({"definition": json.loads(shape.named.definition.content)} if shape.named else {}), shape
+
+
+def _is_only_measured(shape: Shape) -> bool:
+    """Whether all its lab values come from the headers of its tables."""
+    assert shape.named is not None
+    content = json.loads(shape.named.definition.content)
+    return "lengths" in content and not shape.named.lab_changes and len(content["lab"]) <= 1 + ("diameters" in content)
 
 
 def _junctions(given: Any, names: list[str]) -> list[list[float | None]]:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class Closure(Simulation[ClosureSection]):
         settings = tuple((key, getattr(section, key)) for key in ("ring_inner", "ring_outer", "t_step"))
         least_box = 2 * section.ring_outer
         for shape in section.shape:
-            named("shape:", NNCPT, shape.label)
+            named("shape:", NNCPT, (replace(shape, placement="") if shape.has_history else shape).label)
             placement = placement_of(shape)
             trials = section.trial_limit(placement.usual_trials(_USUAL_TRIALS), MOST_TRIALS)
             usual = max(placement.usual_box(self.name, _USUAL_BOX[shape.dimension]), 1.5 * least_box)
@@ -99,6 +100,8 @@ class Closure(Simulation[ClosureSection]):
         return MeasuredClosure(ensemble, (settings["ring_inner"], settings["ring_outer"]), self._bins(point))
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
+        if self.shape(point).has_history:  # NNCPT has no values to set beside these
+            return super().estimate(point, state)
         bins, values = self._bins(point), dict[str, Any]()
         for closure, (suffix, _) in _THEORIES.items():
             shares, means, integral = _theory(self.shape(point), self.labels(point)["density"], bins.edges, closure)

@@ -4,13 +4,14 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from sweep import recipe
 from sweep.errors import InputError
 from sweep.grid.base import Headline, SimulatedSection
-from sweep.grid.table import Entry, Table
+from sweep.grid.table import Entry, Table, group_setting
 from sweep.inputs.electrical import (
     Electrodes,
     ElectrodesAxis,
@@ -19,7 +20,8 @@ from sweep.inputs.electrical import (
     check_tunnelling,
     parse_electrodes,
 )
-from sweep.inputs.fields import PositiveAxis, axis_of, bounded
+from sweep.inputs.fields import PositiveAxis, axis_of, bounded, checked_by, number
+from sweep.methods import lab_results
 from sweep.methods.simulation import MOST_TRIALS, Simulation
 from sweep.neighbors.part_system import in_parts
 from sweep.neighbors.searches import parts_each
@@ -28,6 +30,7 @@ from sweep.observables.circuit.experiment import Experiment
 from sweep.observables.circuit.observable import Conductivity
 from sweep.observables.own_conductance import of_whole_particles, solve_between_bars, solve_periodic
 from sweep.observables.snapshot import Snapshot, snapshot_of
+from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.sources.base import Draw, SimulatedSource, affordable_box
@@ -40,7 +43,17 @@ _TUNNELLING_BARS = (("bars_tunnel", 1.0),)  # the settings that tell today's poi
 _USUAL_BOX = {2: 32.0, 3: 16.0}  # in rounded reaches
 _USUAL_TRIALS = 50
 _MOST_CONTACTS = 2e8
+_LEAST_STRAIN = 1e-4
 _LONGEST_DEVICE = 1e6  # reaches; cells are numbered in single precision
+
+
+def _strain(value: Any) -> float:
+    strain = number(value)
+    if not -0.5 <= strain <= 3:
+        raise InputError(f'must be from -0.5 to 3, not {strain:g}. Write 20% as 0.2, or as "20 %".')
+    if 0 < abs(strain) < _LEAST_STRAIN:
+        raise InputError(f"must be 0 or at least {_LEAST_STRAIN:g} in size, or rounding would hide its effect.")
+    return strain
 
 
 class ConductanceSection(SimulatedSection):
@@ -59,7 +72,13 @@ class ConductanceSection(SimulatedSection):
     wire_resistance: ResistanceAxis = (0.0,)
     """Axis: that of one particle length, for sticks and capped rods. It and `junction_resistance` cannot both be 0."""
     tunnelling_length: Annotated[tuple[float, ...], axis_of(bounded(0, 1e12))] = (0.0,)
-    """Axis, for shapes with a core: at least 1/25 of the widest gap in the shell. With 0, all junctions are equal."""
+    """Axis, for shapes with a core: at least 1/25 of the widest gap in the shell. With 0, no gap counts."""
+    junction_sigma: Annotated[tuple[float, ...], axis_of(bounded(0, 3))] = (0.0,)
+    """Axis: the standard deviation of ln R among the junctions, up to 3. `junction_resistance` is then their median."""
+    strain: Annotated[tuple[float, ...], axis_of(_strain)] = (0.0,)
+    """Axis, from −0.5 to 3: the sample is stretched along x by 1 + strain. `box` and `density` are those before."""
+    poisson: Annotated[float, checked_by(bounded(-1, 1))] = 0.0
+    """Across x, the sample is stretched by (1 + strain) to the power −poisson. A rubber has 0.5."""
 
 
 def _usual_box(shape: Shape, section: ConductanceSection) -> float:
@@ -70,26 +89,58 @@ def _usual_box(shape: Shape, section: ConductanceSection) -> float:
     return placement_of(shape).usual_box("conductance", affordable)
 
 
+def _rough_contacts(experiment: Experiment) -> float:
+    shape, thickness = experiment.shape, experiment.thickness
+    contacts = placement_of(shape).rough_contacts(experiment.density)
+    return (
+        contacts
+        if thickness == 1
+        else contacts * Cores(shape).contact_volume(thickness) / Cores(shape).contact_volume()
+    )
+
+
+def _margins(experiment: Experiment) -> int:
+    """Even when strained, the margin must be half a reach wide, and the torus two."""
+    least, margins = min(*experiment.stretch, 1.0), 1
+    shortest_side = max(min(experiment.sides) / experiment.shape.reach, 1)
+    while (margin := margins * recipe.DEVICE_MARGIN) * least < 0.5 or (shortest_side + 2 * margin) * least <= 2:
+        margins *= 2
+    return margins
+
+
+def _check_strain(experiment: Experiment) -> None:
+    shape, least = experiment.shape, min(experiment.stretch)
+    for species in (own.shape for own in shape.species if not own.shape.has_body):
+        raise InputError(f"strain: {species.label} has no one axis that a strain could turn. Use a built-in shape.")
+    if not experiment.electrodes.has_bars and experiment.box * least <= 2 * shape.reach:
+        raise InputError(
+            f"box: under this strain, box {shape.spoken(experiment.box)} becomes too small for {shape.label}. Use one "
+            f"larger than {shape.spoken(2 * shape.reach / least)}."
+        )
+
+
 def _check(experiment: Experiment, source: SimulatedSource) -> None:
-    shape, _, box, density, ohms = experiment
+    shape, _, box, density, ohms, stretch = experiment
     placement = placement_of(shape)
     check_resistances(shape, ohms.junction, ohms.wire)
-    check_tunnelling(shape, ohms.junction, ohms.tunnelling_length, shape.widest_gap)
+    check_tunnelling(shape, ohms.junction, ohms.tunnelling_length, shape.widest_gap, ohms.junction_sigma)
+    if experiment.is_strained:
+        _check_strain(experiment)
     if not experiment.electrodes.has_bars:
         placement.check(box, density)
-    elif box <= shape.reach and not (ohms.wire or ohms.bar):
+    elif box <= (shortest := shape.reach / min(stretch.along, 1)) and not (ohms.wire or ohms.bar):
         raise InputError(
-            f"box: one {shape.label} can bridge bars that are {box:g} apart, with no resistance. Use a box "
-            f"above {shape.reach:.4g}, or give the bars or the wires a resistance."
+            f"box: one {shape.label} can bridge bars that are {shape.spoken(box)} apart, with no resistance. Use "
+            f"a box above {shape.spoken(shortest)}, or give the bars or the wires a resistance."
         )
     elif max(experiment.sides) > _LONGEST_DEVICE * shape.reach:
         raise InputError(f"box: a device's sides can be at most {_LONGEST_DEVICE * shape.reach:.3g}. Use shorter ones.")
     else:
         placement.check(math.prod(source.torus) ** (1 / shape.dimension), density)
     joints = parts_each(shape) - 1
-    if (contacts := source.drawn_particles * (placement.rough_contacts(density) / 2 + joints)) > _MOST_CONTACTS:
+    if (contacts := source.drawn_particles * (_rough_contacts(experiment) / 2 + joints)) > _MOST_CONTACTS:
         raise InputError(
-            f"box: {shape.label} in box {box:g} at density {density:.3g} has {contacts:.2g} contacts per "
+            f"box: {shape.label} in box {shape.spoken(box)} at density {density:.3g} has {contacts:.2g} contacts per "
             f"trial; the limit is {_MOST_CONTACTS:.2g}. Use a smaller box."
         )
 
@@ -97,49 +148,64 @@ def _check(experiment: Experiment, source: SimulatedSource) -> None:
 class Conductance(Simulation[ConductanceSection]):
     name = "conductance"
     dims = ("shape", "electrodes", "box", "density", "junction_resistance", "wire_resistance", "tunnelling_length")
+    optional_dims: ClassVar[Mapping[str, float]] = {"junction_sigma": 0.0, "strain": 0.0}
+    shared_settings = ("poisson",)
     section = ConductanceSection
     shown = (
-        "sigma", "sigma_along", "sigma_across", "sigma_xy", "sigma_spread", "resistivity", "conducting",
-        "trials", "status", "caveat",
+        "sigma", "sigma_along", "sigma_across", "sigma_xy", "sigma_spread", "resistivity", "conductance_ratio",
+        "gauge_factor", "conducting", "trials", "status", "caveat",
     )  # fmt: skip
-    headlines = (Headline("sigma"),)
+    headlines = (Headline("sheet_resistance"), Headline("conductivity"), Headline("sigma"))
     figures = ("conduction.against_density", "trials.current")
     overview_figures = ("conduction.against_loading",)
     first_check = 32
     shows_failed = False
 
     def requests(self, section: ConductanceSection) -> Iterator[Request]:
+        if section.poisson and not any(section.strain):
+            raise InputError("poisson has no effect without a strain. Add one, or remove poisson.")
+        if any(section.junction_sigma) and not any(section.junction_resistance):
+            raise InputError("junction_sigma has no effect if junction_resistance is 0. Raise that, or remove this.")
         for shape in section.shape:
             trials = section.trial_limit(placement_of(shape).usual_trials(_USUAL_TRIALS), MOST_TRIALS)
-            axes = {dim: getattr(section, dim) for dim in self.dims} | {
+            axes = {dim: getattr(section, dim) for dim in (*self.dims, *self.optional_dims)} | {
                 "shape": [shape.label],
                 "electrodes": [electrodes.label for electrodes in section.electrodes],
                 "box": section.box or [_usual_box(shape, section)],
             }
             for labels in itertools.product(*axes.values()):
-                point = self.successor(self.point(dict(zip(axes, labels, strict=True))))
+                point = self.stored_point(dict(zip(axes, labels, strict=True)) | {"poisson": section.poisson})
                 _check(self.experiment(point), self.source(point))
                 yield Request((point,), trials, section.target_error)
 
     def experiment(self, point: Point) -> Experiment:
-        return Experiment.of(self.labels(point))
+        return Experiment.of(self.labels(point), dict(point.settings).get("poisson", 0.0))
+
+    def stored_point(self, coordinates: Mapping[str, Any]) -> Point:
+        tunnels_to_bars = parse_electrodes(coordinates["electrodes"]).has_bars and coordinates["tunnelling_length"]
+        settings = _TUNNELLING_BARS if tunnels_to_bars else ()
+        of_strain = (("poisson", coordinates["poisson"]),) if coordinates.get("strain") else ()
+        return self.point(coordinates, (*settings, *of_strain))
 
     def successor(self, point: Point) -> Point:
-        experiment = self.experiment(point)
-        tunnels_to_bars = experiment.electrodes.has_bars and experiment.resistances.tunnelling_length
-        return self.point(self.labels(point), _TUNNELLING_BARS if tunnels_to_bars else ())
+        return self.stored_point({**dict(point.settings), **self.labels(point)})
 
     def draw(self, point: Point) -> Draw:
-        """The resistances play no part, so their axes compare the same networks."""
+        """Neither the resistances nor the strain play a part, so their axes compare the same networks.
+
+        Only a device that narrows or shortens so much that its margin would not do gets a wider one.
+        """
         experiment = self.experiment(point)
-        return Draw(self.name, experiment.density, experiment.sides, is_cut=experiment.electrodes.has_bars)
+        has_bars = experiment.electrodes.has_bars
+        return Draw(self.name, experiment.density, experiment.sides, has_bars, _margins(experiment) if has_bars else 1)
 
     def observable(self, point: Point, ensemble: Ensemble) -> Conductivity:
-        contacts = placement_of(ensemble.shape).rough_contacts(ensemble.density)
-        return Conductivity(ensemble, self.experiment(point), contacts)
+        experiment = self.experiment(point)
+        return Conductivity(ensemble, experiment, _rough_contacts(experiment))
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         found = super().estimate(point, state)
+        found |= lab_results.electrical(self.experiment(point), found.values)
         if point == self.successor(point):
             return found
         return Estimate(flags=(OLD_BARS,)) | found | Estimate({"cutoff_bias": math.nan})
@@ -157,17 +223,23 @@ class Conductance(Simulation[ConductanceSection]):
         long_name = "side of the periodic box, or distance between the bars"
         table.coordinate("box", table.labels("box"), long_name, LENGTH_UNIT)
         hidden = set()
-        if not any(shape.is_aligned for shape in table.shapes):
+        if "strain" in table.coordinates:
+            poisson = np.full(len(table.labels("strain")), group_setting(entries, "poisson", 0.0))
+            table.coordinate("poisson", poisson, "Poisson's ratio of the strain", dims=("strain",))
+        elif not any(shape.is_aligned for shape in table.shapes):
             hidden |= {"sigma_along", "sigma_across"}
         if not any(parse_electrodes(label).has_bars for label in table.labels("electrodes")):
             hidden.add("sigma_spread")
-        table.show(name for name in ("core_fraction", *self.shown) if name not in hidden)
+        in_lab = lab_results.electrical_variables(table.shapes, "sigma_along" not in hidden)
+        table.gather(in_lab)
+        loadings = lab_results.loading_variables(table.shapes)
+        names = dict.fromkeys([*(variable.name for variable in (*loadings, *in_lab)), "core_fraction", *self.shown])
+        table.show(name for name in names if name not in hidden)
         return table
 
     def snapshot(self, point: Point, seed: int, trial: int) -> Snapshot:
         """With its currents. A device has its corner at 0, and the contacts that lie inside it."""
-        experiment, sample = self.experiment(point), next(self.source(point, seed).samples(trial))
-        system, piece = sample.system, sample.piece
+        experiment, system, piece = self.experiment(point).applied_to(next(self.source(point, seed).samples(trial)))
         if not len(system.positions):
             return snapshot_of(system, experiment.box, experiment.density, seed, trial)
         parts, ohms = in_parts(system), experiment.resistances
@@ -177,12 +249,10 @@ class Conductance(Simulation[ConductanceSection]):
             conduction = solve_between_bars(parts, ohms, piece, [0], experiment.electrodes.label)
             conduction = of_whole_particles(conduction, parts.owners)
             pairs = conduction.contacts if parts is system else np.unique(conduction.contacts, axis=0)
-            contacts, positions = (
-                np.pad(pairs.T, ((0, 1), (0, 0))).astype(np.uint32, order="C"),
-                system.positions - piece.low[0],
-            )
+            contacts = np.pad(pairs.T, ((0, 1), (0, 0))).astype(np.uint32, order="C")
+            positions = system.positions - np.pad(piece.low, (0, 3 - len(piece.low)))
             system = ListedSystem(system.shape, system.sides, positions, system.poses, contacts, system.traits)
         return replace(snapshot_of(system, experiment.box, experiment.density, seed, trial), conduction=conduction)
 
     def describe(self, point: Point) -> str:
-        return super().describe(point).removesuffix(", tunnelling_length 0")
+        return super().describe(point).replace(", tunnelling_length 0,", ",").removesuffix(", tunnelling_length 0")

@@ -40,6 +40,7 @@ class Observe(Simulation[ObserveSection]):
     shared_settings = ("function",)
     cost_remark = "The time of [observe] is only a guess, as it depends on the function."
     shows_failed = False
+    has_lab_variables = False  # they could take names that the user wants
     may_fail_when_joined = True
 
     def requests(self, section: ObserveSection) -> Iterator[Request]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 from sweep.grid.base import Method, SimulatedSection
 from sweep.grid.table import Entry, Table
+from sweep.methods import lab_results
 from sweep.observables.base import Observable
 from sweep.observables.snapshot import Snapshot, snapshot_of
 from sweep.sources import placement_of
@@ -28,6 +29,7 @@ class Simulation(Method[Config]):
     """See `Table.gather_flags`."""
     shows_failed: ClassVar[bool] = True
     """False if what is measured can make a trial fail. The other trials are then no fair sample."""
+    has_lab_variables: ClassVar[bool] = True
     has_snapshots = True
 
     @abc.abstractmethod
@@ -66,7 +68,8 @@ class Simulation(Method[Config]):
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         source = self.source(point)
-        return self.observable(point, source.ensemble).estimate(state) | source.diagnose(state)
+        found = self.observable(point, source.ensemble).estimate(state) | source.diagnose(state)
+        return found | lab_results.loadings(source.shape, source.draw.density) if self.has_lab_variables else found
 
     def tabulate(self, entries: Mapping[Point, Entry]) -> Table:
         if not self.shows_failed:
@@ -74,15 +77,18 @@ class Simulation(Method[Config]):
                 point: replace(entry, estimate=None) if entry.status == FAILED else entry
                 for point, entry in entries.items()
             }
-        table = Table(self.dims, entries)
+        table = Table(self.dims, entries, self.optional_dims)
         self.add_coordinates(table, list(entries))
         table.count_trials()
-        one_of_each_shape = {self.labels(point)["shape"]: point for point in entries}
+        one_of_each_kind = {(point.labels[0], *self.labels(point)): point for point in entries}  # by shape and axes
         variables: list[Variable] = []
-        for point in one_of_each_shape.values():
+        for point in one_of_each_kind.values():
             source = self.source(point)
             variables += [*self.observable(point, source.ensemble).variables, *self.source_variables(source)]
         table.gather(variables)
+        if self.has_lab_variables:
+            lab_results.add_sizes(table)
+            table.gather(lab_results.loading_variables(table.shapes))
         table.gather_flags(self.not_in_caveat)
         return table
 

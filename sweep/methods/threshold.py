@@ -10,6 +10,7 @@ from sweep.errors import InputError
 from sweep.grid.base import Headline, Method, SimulatedSection
 from sweep.grid.table import Entry, Table
 from sweep.inputs.fields import PositiveAxis
+from sweep.methods import lab_results
 from sweep.observables.snapshot import Snapshot, snapshot_of
 from sweep.sources import placement_of
 from sweep.sources.base import ThresholdSearch
@@ -52,7 +53,10 @@ class Thresholds(Method[ThresholdSection]):
     dims = ("shape", "box")
     section = ThresholdSection
     shown = (*(variable.name for variable in _RESULTS), "caveat", "density_c_box", "trials", "status")
-    headlines = (Headline("density_c", "ρ_c"),)
+    headlines = (
+        *(Headline(f"{name}_c") for name in ("weight_fraction", "volume_fraction", "mass_per_area", "number_density")),
+        Headline("density_c", "ρ_c"),
+    )
     figures = ("thresholds.wrapping_curves",)
     overview_figures = ("thresholds.against_parameters",)
     has_snapshots = True
@@ -110,7 +114,7 @@ class Thresholds(Method[ThresholdSection]):
         results, completed = [], dict(entries)
         for search, own in zip(searches, by_shape.values(), strict=True):
             result, boxes = _put_together(search, own)
-            results.append(result)
+            results.append(result | lab_results.loadings_at_threshold(self.shape(next(iter(own))), result))
             completed |= {point: replace(own[point], estimate=estimate) for point, estimate in boxes.items()}
 
         table = Table(self.dims, completed)
@@ -119,6 +123,8 @@ class Thresholds(Method[ThresholdSection]):
         table.count_trials()
         table.gather([*_PER_BOX, *(variable for search in searches for variable in search.variables)])
         of_searches = [variable for search in searches for variable in search.shape_variables]
+        of_searches += lab_results.loading_variables(table.shapes, at_threshold=True)
+        lab_results.add_sizes(table)
         table.gather_by_shape([*_RESULTS, *of_searches, *_OF_THE_FIT], results)
         table.gather_flags_by_shape(results)
         table.show(dict.fromkeys([self.shown[0], *(variable.name for variable in of_searches), *self.shown[1:]]))

@@ -25,6 +25,7 @@ from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.sources.poisson.graphs import SAMPLES_PER_TRIAL, integrate_graphs
 from sweep.statistics.estimates import Estimate, Measured, with_error_bar
+from sweep.theory.cpy.supported import check_placement
 from sweep.work import Cost, Payload, Point, Request, Span
 
 _VARIABLES = (
@@ -63,6 +64,8 @@ class Virial(Method[VirialSection]):
 
     def requests(self, section: VirialSection) -> Iterator[Request]:
         for shape in section.shape:
+            if shape.has_history:
+                check_placement(shape, "shape: the virial series")
             if section.density:
                 placement_of(shape).check_density(max(section.density))
             point = self.point({"shape": shape.label})

@@ -47,6 +47,7 @@ class PartSystem(System):
 
     def __init__(self, whole: System) -> None:
         self.shape, self.sides, self._centres = whole.shape, whole.sides, whole.positions
+        self._whole = whole
         self.parts = assemble(whole.shape, whole.poses, whole.traits)
         self.owners, self.tie = self.parts.owners, _TIE * whole.shape.reach
         """Distances that differ by less are equal."""
@@ -58,6 +59,10 @@ class PartSystem(System):
     @property
     def poses(self) -> Array:
         return self.parts.poses[:, :WIDTH]
+
+    @property
+    def identities(self) -> Array:
+        return self._whole.identities.take(self.owners)
 
     @property
     def contacts(self) -> Array:

@@ -26,6 +26,8 @@ class Spines(NamedTuple):
     poses: Array
     widths: Array
     """Over their lengths."""
+    identities: Array | None = None
+    """By default their rows."""
 
 
 class ShellView:
@@ -80,6 +82,10 @@ class ShellSystem(System):
     def poses(self) -> Array:
         return self.spines.poses.take(self._order, axis=0)
 
+    @property
+    def identities(self) -> Array:
+        return self._order if self.spines.identities is None else self.spines.identities.take(self._order)
+
     @cached_property
     def traits(self) -> Array | None:
         if not self.shape.has_own_widths:
@@ -102,6 +108,6 @@ def with_thicker_shells(system: System, density: float, thickness: float) -> Sys
     if isinstance(system, ShellSystem):  # its own order of the particles keeps σ to the last digit
         spines = system.spines
     else:
-        spines = Spines(system.positions - system.origin, np.ones(3), system.poses, system.widths)
+        spines = Spines(system.positions - system.origin, np.ones(3), system.poses, system.widths, system.identities)
     sides = tuple(system.sides[: system.shape.dimension].tolist())
     return ShellView(system.shape, density, sides, thickness).system(spines)

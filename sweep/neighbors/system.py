@@ -33,8 +33,7 @@ class System(abc.ABC):
     """The particle that each part belongs to, ascending."""
     species: Array | None = None
     """A label for each particle, if there are several kinds."""
-    births: Array | None = None
-    """The order in which the particles were placed, where that matters. Those that came at once share a number."""
+    _identities: Array | None = None
     thickness: float = 1.0
     """The multiple of their width at which the shells are taken to touch."""
     gap: float = 0.0
@@ -54,6 +53,14 @@ class System(abc.ABC):
     @abc.abstractmethod
     def contacts(self) -> Array:
         """3 × m; see `forest`."""
+
+    @property
+    def identities(self) -> Array:
+        """For each part, a number from 0 that stays with its particle when that is moved or listed in another order.
+
+        Particles that came one by one are numbered in that order.
+        """
+        return np.arange(len(self.positions)) if self._identities is None else self._identities
 
     @property
     def widths(self) -> Array:
@@ -135,9 +142,7 @@ class ListedSystem(System):
         contacts[:IMAGE] = (np.cumsum(is_kept) - 1)[contacts[:IMAGE]]
         positions, poses = system.positions[is_kept], system.poses[is_kept]
         traits = None if system.traits is None else system.traits[:, is_kept]
-        part = ListedSystem(system.shape, system.sides, positions, poses, contacts, traits)
-        part.births = None if system.births is None else system.births[is_kept]
-        return part
+        return ListedSystem(system.shape, system.sides, positions, poses, contacts, traits)
 
     @property
     def positions(self) -> Array:
@@ -159,8 +164,8 @@ class ListedSystem(System):
 class CellSystem(System):
     """Particles that lie in the order of their cells, in single precision, as simulations draw them."""
 
-    def __init__(self, shape: Shape, particles: Particles, linker: Linker) -> None:
-        self.shape, self.sides = shape, particles.grid.sides
+    def __init__(self, shape: Shape, particles: Particles, linker: Linker, identities: Array | None = None) -> None:
+        self.shape, self.sides, self._identities = shape, particles.grid.sides, identities
         self.particles, self.linker = particles, linker
 
     @cached_property

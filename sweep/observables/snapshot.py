@@ -52,7 +52,7 @@ class Snapshot:
     shape: str
     """The shape's label."""
     box: float
-    """The side of the periodic box, or the distance between the bars."""
+    """The side of the periodic box, or the distance between the bars; before any strain."""
     density: float
     """The reduced density."""
     seed: int
@@ -188,3 +188,8 @@ def poses_of(snapshot: Snapshot) -> Array:
 
 def parts_of(snapshot: Snapshot) -> Parts:
     return assemble(parse_shape(snapshot.shape), poses_of(snapshot), snapshot._traits)
+
+
+def sides_of(snapshot: Snapshot) -> Array:
+    """Those of a device or of a strained box differ."""
+    return snapshot.conduction.box if snapshot.conduction else np.full(snapshot.positions.shape[1], snapshot.box)

@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from sweep.analysis.rows import Rows
-from sweep.analysis.select import shape_labels, stored_name
+from sweep.analysis.select import stored_name
+from sweep.analysis.spoken import LOADING_NAMES
+from sweep.analysis.stored_shapes import shape_labels
 from sweep.arrays import Array
 from sweep.present import listing
 from sweep.shapes.labels import parse_shape
 
-STAND_INS = {"wrapping_density": "step", "core_fraction": "density"}
+STAND_INS = {"wrapping_density": "step", "core_fraction": "density", **dict.fromkeys(LOADING_NAMES, "density")}
 """Variables that can take the place of a dimension on the x axis."""
 SELF_EXPLAINING = ("shape", "kind", "electrodes")
 """The coordinates whose labels need no name beside them."""
@@ -33,7 +35,7 @@ def title_of(variable: xr.DataArray) -> str:
     name, units = str(variable.name), variable.attrs.get("units", "1")
     meaning = re.split("[,;] ", variable.attrs.get("long_name", name))[0]
     title = f"{name}: {meaning}"
-    if name in meaning.split() or len(title) > _LONGEST_TITLE:
+    if name in meaning.split() or variable.attrs.get("is_spoken") or len(title) > _LONGEST_TITLE:
         title = meaning
     return title if units == "1" or len(units) > _LONGEST_UNITS else f"{title} [{units}]"
 

@@ -12,6 +12,7 @@ import xarray as xr
 from sweep.analysis.flagged import details_of, is_warning
 from sweep.analysis.rows import Rows
 from sweep.analysis.select import group_of, select
+from sweep.analysis.spoken import in_users_units, spoken_values
 from sweep.arrays import Array
 from sweep.driver.progress import counted
 from sweep.errors import InputError
@@ -117,6 +118,7 @@ def chart_of(
     """Every point of the dataset is drawn, or counted in a remark. `selected` are the dimensions that the user cut."""
     if log is not None and log.lower() not in _LOG_CHOICES:
         raise InputError(f"--log takes x, y, xy or none, not '{log}'.")
+    dataset = in_users_units(dataset)
     x = name_in(dataset, "--x", x) if x else None
     by = list(dict.fromkeys(name_in(dataset, "--by", name) for name in listing.split_names(by)))
     y = chosen_y(dataset, y, [name for name in (x, *by) if name], selected)
@@ -172,7 +174,7 @@ def _points(dataset: xr.Dataset, rows: Rows, x: str, y: str, values: Array) -> p
     by_text = {text: flags_of(text) for text in set(texts)}
     return pd.DataFrame(
         {
-            "x": axes.in_order(rows.column(dataset[x])),
+            "x": axes.in_order(rows.column(spoken_values(dataset, x))),
             "x_err": errors_of(x),
             "y": values,
             "y_err": errors_of(y),
@@ -186,7 +188,7 @@ def _axis(dataset: xr.Dataset, name: str, values: Array, is_log: bool | None) ->
         raise InputError(f"--log: {name} is no number, so it has no logarithm. Use --log y or --log none.")
     if is_log is None:
         is_log = axes.suits_logarithm(values, may_hide_zeros=axes.is_profile(dataset, name))
-    return Axis(name, axes.title_of(dataset[name]), is_log)
+    return Axis(name, axes.title_of(spoken_values(dataset, name)), is_log)
 
 
 def _drawable(points: pd.DataFrame, x: Axis, y: Axis) -> tuple[pd.DataFrame, list[str]]:

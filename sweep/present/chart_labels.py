@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from sweep.analysis.rows import Rows
-from sweep.analysis.select import shape_labels
+from sweep.analysis.spoken import spoken_labels
+from sweep.analysis.stored_shapes import shape_labels
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.present import axes
@@ -30,6 +31,11 @@ def labels_of(dataset: xr.Dataset, rows: Rows, x: str, along: str, by: Sequence[
     """All that tells one curve from another. A shape's label loses the parameters that are drawn on their own."""
     names = [dim for dim in rows.dims if dim != along]
     labels = {name: rows.column(dataset[name]) for name in dict.fromkeys([*by, *names])}
+    for name in labels:
+        if (spoken := spoken_labels(dataset, name)) is not None and rows.spans(spoken):
+            labels[name] = rows.column(spoken)
+        elif dataset[name].attrs.get("is_spoken"):
+            labels[name] = np.array([f"{value:.6g} {dataset[name].attrs['units']}" for value in labels[name]], object)
     parameters = [name for name in (x, *by) if name in axes.shape_parameters(dataset)]
     if parameters and x != "shape":
         rests = [axes.label_without(axes.parts_of_label(label), parameters) for label in shape_labels(dataset)]

@@ -11,6 +11,7 @@ import xarray as xr
 
 from sweep.analysis.flagged import details_of, flags_in
 from sweep.analysis.rows import Rows
+from sweep.analysis.spoken import LOADING_NAMES, in_users_units, is_all_in_lab, lab_shapes, spoken_labels, usual_loading
 from sweep.errors import InputError, suggest
 from sweep.observables.clusters.verdict import BIASED_BY_BOX
 from sweep.present.grid import MISSING, Grid, plain, with_error
@@ -19,6 +20,7 @@ from sweep.statistics.flags import Code, Flag, from_json
 from sweep.store import chunks
 
 Columns = dict[str, list[Any]]
+_WITH_LAB_TWIN = ("sigma", "sigma_along", "sigma_across", "resistivity", "core_fraction", "core_fraction_c")
 
 
 def split_names(wanted: Sequence[str]) -> list[str]:
@@ -49,6 +51,8 @@ def choose_variables(
         kept = "" if for_people else "largest_fraction"
         shown = shown.replace("largest_fraction", f"{kept} S_finite strength")
     names = shown.split()
+    if for_people and "length_unit" in dataset.coords:
+        names = _for_the_lab(dataset, names)
     if not set(selected_dims) <= {dim for name in names for dim in dataset[name].dims}:
         having = [name for name in known if set(selected_dims) <= set(dataset[name].dims)]
         names = simplest_first(dataset, having)[:1] or names
@@ -58,6 +62,16 @@ def choose_variables(
     if not for_people and "caveat" in names and "flags" in dataset:
         names.append("flags")
     return names
+
+
+def _for_the_lab(dataset: xr.Dataset, names: list[str]) -> list[str]:
+    """Without the reduced results that have a twin in lab units, and with no loading that the density tells already."""
+    needless = set(_WITH_LAB_TWIN) if is_all_in_lab(dataset) else set()
+    if "density" in dataset.dims:
+        is_told = spoken_labels(dataset, "density") is not None
+        kept = set() if is_told else {usual_loading(dataset, shape)[0] for shape in lab_shapes(dataset) if shape.lab}
+        needless |= set(LOADING_NAMES) - kept
+    return [name for name in names if name not in needless]
 
 
 def simplest_first(dataset: xr.Dataset, names: Sequence[str]) -> list[str]:
@@ -95,6 +109,7 @@ def _columns(dataset: xr.Dataset, names: Sequence[str]) -> tuple[list[str], Colu
 
 def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
     """One table for each set of dimensions among the variables."""
+    dataset = in_users_units(dataset)
     by_dims: dict[Any, list[str]] = {}
     for name in names:
         by_dims.setdefault(dataset[name].dims, []).append(name)
@@ -114,15 +129,22 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
             if heading := ", ".join(f"{dim} {label}" for dim, label in same.items() if named.get(dim) != label):
                 blocks.append(heading)
             named |= same
-            blocks.append(Grid(list(cells), list(zip(*cells.values(), strict=True))))
+            blocks.append(Grid([_header(dataset, name) for name in cells], list(zip(*cells.values(), strict=True))))
     if text := footnotes.text():
         blocks.append(text)
+        if "sigma" not in names and any(name.startswith("sheet_resistance") for name in names):
+            blocks[-1] = f"{text}\nThese speak of sigma, which is 1/sheet_resistance."
     blocks += masking_remarks(dataset, names)
     if "status" in names and (
         others := [name for name in dataset.attrs.get("observed", "").split() if name not in names]
     ):
         blocks.append(f"The function also gave {', '.join(others)}; see --var.")
     return blocks or ["Nothing has been computed for this selection."]
+
+
+def _header(dataset: xr.Dataset, name: str) -> str:
+    attrs = dataset[name].attrs if name in dataset.variables else {}
+    return f"{name} ({attrs['units']})" if attrs.get("is_spoken") else name
 
 
 def masking_remarks(dataset: xr.Dataset, names: Sequence[str]) -> list[str]:
@@ -136,6 +158,9 @@ def _cells(dataset: xr.Dataset, names: Sequence[str]) -> tuple[list[str], Column
     """Like `_columns`, as text."""
     dims, columns = _columns(dataset, names)
     cells = {dim: [label if isinstance(label, str) else f"{label:.12g}" for label in columns[dim]] for dim in dims}
+    for dim in dims:
+        if (spoken := spoken_labels(dataset, dim)) is not None and "shape" in dims:
+            cells[dim] = Rows(dataset, names).column(spoken).tolist()
     for name in names:
         errors = columns.get(f"{name}_err")
         cells[name] = list(map(with_error, columns[name], errors)) if errors else list(map(plain, columns[name]))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.spoken import in_users_units, spoken_labels
 from sweep.grid.base import Headline
 from sweep.methods import METHODS
 from sweep.present import remarks, stored
@@ -43,7 +44,7 @@ def _first_rows(name: str, shapes: list[str], row_of: Callable[[str], Row], most
 
 
 def _method_row(name: str, group: xr.Dataset, shape: str) -> Row:
-    data = group.sel(shape=shape)
+    data = in_users_units(group.sel(shape=shape))
     asked, done = int((data["status"] != NOT_REQUESTED).sum()), int((data["status"] == DONE).sum())
     headlines = METHODS[name].headlines or [Headline(data.attrs["shown"].split()[0])]
     texts = (_headline_text(data, headline) for headline in headlines)
@@ -53,7 +54,11 @@ def _method_row(name: str, group: xr.Dataset, shape: str) -> Row:
 def _headline_text(data: xr.Dataset, headline: Headline) -> str:
     """Empty if there is no value."""
     name, symbol = headline.variable, headline.symbol or headline.variable
-    if data[name].dtype.kind != "f" or not set(data[name].dims) <= {*data["status"].dims, *dict(headline.at)}:
+    if (
+        name not in data
+        or data[name].dtype.kind != "f"
+        or not set(data[name].dims) <= {*data["status"].dims, *dict(headline.at)}
+    ):
         return ""
     data = data[[own for own in (name, f"{name}_err") if own in data]].sel(dict(headline.at))
     where = [label for _, label in headline.at]
@@ -62,17 +67,24 @@ def _headline_text(data: xr.Dataset, headline: Headline) -> str:
             return ""
         data = having.isel({dim: -1})
         if having.sizes[dim] > 1:
-            label = data[dim].item()
-            where.append(f"{dim} {label if isinstance(label, str) else format(label, 'g')}")
+            where.append(f"{dim} {_label(data, dim)}")
     values = _range_of(data, name) if "density" in data[name].dims else _value(data, name)
     if not values:
         return ""
     return f"{symbol} = {values} ({', '.join(where)})" if where else f"{symbol} = {values}"
 
 
+def _label(data: xr.Dataset, dim: str) -> str:
+    label = (data[dim] if (spoken := spoken_labels(data, dim)) is None else spoken).item()
+    return label if isinstance(label, str) else f"{label:g}"
+
+
 def _value(data: xr.Dataset, name: str) -> str:
-    value = float(data[name])
-    return with_error(value, float(data.get(f"{name}_err", np.nan))) if np.isfinite(value) else ""
+    value, attrs = float(data[name]), data[name].attrs
+    if not np.isfinite(value):
+        return ""
+    text = with_error(value, float(data.get(f"{name}_err", np.nan)))
+    return f"{text} {attrs['units']}" if attrs.get("is_spoken") else text
 
 
 def _range_of(data: xr.Dataset, name: str) -> str:
@@ -80,7 +92,7 @@ def _range_of(data: xr.Dataset, name: str) -> str:
     if (line := stored.with_values(data, name)) is None:
         return ""
     ends = [line.isel(density=k) for k in sorted({0, line.sizes["density"] - 1})]
-    return " to ".join(f"{_value(end, name)} at {float(end['density']):g}" for end in ends)
+    return " to ".join(f"{_value(end, name)} at {_label(end, 'density')}" for end in ends)
 
 
 def _fit_row(shape: str, fit: "Renormalization") -> Row:

@@ -16,7 +16,7 @@ from sweep.analysis.all_fits import default_fits
 from sweep.analysis.critical import exponents
 from sweep.analysis.fitted import Renormalization
 from sweep.analysis.renormalization import Options, fit_simulations
-from sweep.analysis.select import shapes_of
+from sweep.analysis.stored_shapes import shapes_of
 from sweep.errors import InputError
 from sweep.methods import METHODS
 from sweep.present import stored

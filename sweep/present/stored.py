@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.flagged import has_warning
-from sweep.analysis.select import shapes_of
+from sweep.analysis.stored_shapes import shapes_of
 from sweep.arrays import Array
 from sweep.methods import METHODS
 from sweep.shapes.labels import parse_shape

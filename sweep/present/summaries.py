@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep import references
 from sweep.present.grid import Grid, Notice, as_text, plain, with_error
+from sweep.shapes.labels import parse_shape
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -175,6 +176,8 @@ def trial_record(trial: "Snapshot", backbone: "Backbone") -> dict[str, Any]:
 def trial_blocks(trial: "Snapshot", backbone: "Backbone") -> Blocks:
     record = trial_record(trial, backbone)
     heading = f"{trial.shape}, box {trial.box:g}, density {trial.density:g}, seed {trial.seed}, trial {trial.trial}"
+    if (shape := parse_shape(trial.shape)).lab:
+        heading += f"\nAll is reduced here: the unit of length is {shape.spoken(1)}"
     if flow := trial.conduction:
         diagonal = zip("xyz", flow.sigma.diagonal(), strict=False)
         sigma = ", ".join(f"σ_{way}{way} = {value:.6g}" for way, value in diagonal if not math.isnan(value))

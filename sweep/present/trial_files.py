@@ -17,12 +17,12 @@ from sweep.bodies.body import LENGTH, Orientation
 from sweep.errors import InputError
 from sweep.inputs.electrical import PERIODIC
 from sweep.inputs.particle_files.gsd_file import OWN_COLUMNS, hoomd_module
-from sweep.observables.snapshot import Snapshot
+from sweep.observables.snapshot import Snapshot, sides_of
 from sweep.present import viewer_shapes
 from sweep.present.frame_files import FIGURES
 from sweep.present.trial_bodies import Bodies, bodies_of
 from sweep.shapes.labels import parse_shape
-from sweep.shapes.shape import Shape
+from sweep.shapes.shape import STACKED, Shape
 from sweep.store.files import replacing
 
 _SIGNATURE = "percolation-sweep"
@@ -74,7 +74,7 @@ def reading_advice(trial: Snapshot, path: Path) -> str:
     if not shape.is_convex:
         words += ["--join", "bodies"]
     if suffix == ".csv":
-        words += ["--box", ",".join(f"{side:.12g}" for side in _sides(trial))]
+        words += ["--box", ",".join(f"{side:.12g}" for side in sides_of(trial))]
     if _is_device(trial):
         words += ["--cut"] if suffix == ".xyz" else ["--periodic", "none", "--cut"]
     if shape.test is ARCS:
@@ -84,6 +84,8 @@ def reading_advice(trial: Snapshot, path: Path) -> str:
 
 def _label_for_reading(shape: Shape, kinds: list[Bodies]) -> str:
     """Of the one body that all rows are; empty if there is none. The file has the rest."""
+    if shape.placement == STACKED:  # a file does not say which crossings are contacts
+        return ""
     if shape.is_plain:
         return Shape(shape.name, shape.aspect).label
     factors, bodies = shape.junction_factors, {kind.body for kind in kinds}
@@ -98,10 +100,6 @@ def _label_for_reading(shape: Shape, kinds: list[Bodies]) -> str:
 
 def _is_device(trial: Snapshot) -> bool:
     return trial.conduction is not None and trial.conduction.electrodes != PERIODIC
-
-
-def _sides(trial: Snapshot) -> Array:
-    return trial.conduction.box if trial.conduction else np.full(trial.positions.shape[1], trial.box)
 
 
 class _Rows:
@@ -173,7 +171,7 @@ def _write_xyz(trial: Snapshot, path: Path) -> None:
         properties |= {name: np.concatenate([own[name] for own in drawn])[rows.order] for name in drawn[0]}
     kinds = {"U": "S", "i": "I", "f": "R"}
     declared = [f"{name}:{kinds[values.dtype.kind]}:{values[0].size}" for name, values in properties.items()]
-    sides = _in_space(_sides(trial))
+    sides = _in_space(sides_of(trial))
     settings = {
         "Lattice": " ".join(f"{entry:.12g}" for entry in np.diag(sides).flat),
         "pbc": " ".join("T" if side and not _is_device(trial) else "F" for side in sides),
@@ -192,7 +190,7 @@ def _write_gsd(trial: Snapshot, path: Path) -> None:
     hoomd = hoomd_module()
     from gsd import fl
 
-    rows, sides = _Rows(trial), _in_space(_sides(trial))
+    rows, sides = _Rows(trial), _in_space(sides_of(trial))
     frame = hoomd.Frame()
     frame.configuration.box = [*sides, 0, 0, 0]
     frame.particles.N = len(rows.particles)

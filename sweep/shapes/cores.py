@@ -81,6 +81,10 @@ class Cores:
 
         return 0.002 * density / (pressure(1.001 * density) - pressure(0.999 * density))
 
+    def number_variance(self, density: float) -> float:
+        """The same with disperse sizes, of which the small ones come and go more freely."""
+        return min(self.compressibility(density) / self.effective_share, 1)
+
     def rough_contacts(self, density: float) -> float:
         """Neighbours per particle, within a fifth or so."""
         return float(density * self.contact_volume() * (1 + self.shape.core * (self.contact_value(density) - 1)))

@@ -62,7 +62,7 @@ def pair_excluded(shape: Shape, first: float, second: float) -> float:
 
 def has_closed_form(shape: Shape) -> bool:
     """Whether `mean_contacts` and `pair_table` are known. If not, only trials can tell them."""
-    if not shape.is_convex:
+    if not shape.is_convex or shape.has_history:
         return False
     if shape.is_plain or (shape.has_own_widths and shape.body.is_capped_rod):
         return True

@@ -8,10 +8,12 @@ from typing import Any
 
 from sweep.bodies import BODIES
 from sweep.bodies.body import Body
+from sweep.bodies.stick import STICK
 from sweep.errors import InputError, suggest
 from sweep.shapes import distributions
 from sweep.shapes.curves import Curve
-from sweep.shapes.shape import PARAMETERS, Named, NamedLabel, Shape
+from sweep.shapes.lab import LAB_KEYS
+from sweep.shapes.shape import PARAMETERS, SEQUENTIAL, STACKED, Named, NamedLabel, Shape
 
 SHAPE_EXAMPLES = "'stick' or 'rectangle(aspect=4)'"
 CURVES = ("bend", "persistence")
@@ -19,7 +21,7 @@ WORDS = {
     "length_law": distributions.LAWS,
     "width_law": distributions.LAWS,
     "alignment": distributions.ALIGNMENTS,
-    "placement": ("equilibrium", "independent"),
+    "placement": ("equilibrium", "independent", SEQUENTIAL, STACKED),
 }
 LIMITS = {
     "aspect": (1, 1000),
@@ -66,6 +68,8 @@ def find_body(name: str, titles: Iterable[str] = ()) -> Body:
 
 
 def check_parameter(name: str, value: Any) -> float | str:
+    if name in LAB_KEYS:
+        raise InputError(f"only a shape of your own has a {name}. Define one under [shapes], with its kind and {name}.")
     if name not in PARAMETERS:
         raise InputError(f"unknown shape parameter '{name}'. {suggest(name, PARAMETERS)}")
     if name in WORDS:
@@ -97,8 +101,8 @@ def _check_core(body: Body, values: Mapping[str, Any]) -> None:
         raise InputError("core must be below 1: particles that are all core never touch.")
     if _is_aligned(values) and "placement" not in values:
         raise InputError(
-            "order cannot go with a core, as hard rods choose their own orientations. Remove one of them, or let the "
-            "cores overlap with placement=independent."
+            "order cannot go with a core in equilibrium, as hard rods choose their own orientations. Add "
+            "placement=sequential, or let the cores overlap with placement=independent."
         )
 
 
@@ -151,7 +155,8 @@ def checked_parameters(parameters: Mapping[str, Any], trusted: Mapping[str, Any]
     _settle_sizes(values)
     if "director" in values:  # an axis and its reverse are equally likely
         values["director"] = float(f"{90 - (90 - values['director']) % 180:.12g}") + 0.0
-    if values.get("placement") == "equilibrium" or not values.get("core"):  # without a core, the two are the same
+    is_idle = not values.get("core") and values.get("placement") != STACKED  # the others only keep cores apart
+    if values.get("placement") == "equilibrium" or is_idle:
         values.pop("placement", None)
     return {name: value for name, value in values.items() if name not in CURVES or value != getattr(Shape, name)}
 
@@ -187,6 +192,10 @@ def shape_of_body(body: Body, values: Mapping[str, Any], named: Named | None = N
         _check_curve(body, values)
     if values.get("core"):
         _check_core(body, values)
+    if values.get("placement") == STACKED and (body is not STICK or is_curved):
+        raise InputError(
+            f"only straight sticks can be stacked, and this is a {'curved ' if is_curved else ''}{body.name}."
+        )
     return (Curve if is_curved else Shape)(body.name, **values, named=named)
 
 

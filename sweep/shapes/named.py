@@ -9,13 +9,16 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from sweep import recipe
 from sweep.errors import InputError
 from sweep.shapes import distributions, labels
 from sweep.shapes.distributions import MEASURED, Quantiles
+from sweep.shapes.lab import LAB_KEYS, lab_and_parameters, lab_text, read_lab_value
 from sweep.shapes.mixtures import Mixture
 from sweep.shapes.rigid import Rigid, hull_of, union_of
 from sweep.shapes.shape import Named, Shape, Species, rounded
@@ -78,6 +81,12 @@ def _make_named(definition: Definition, parameters: Mapping[str, Any]) -> Shape:
     for table in named.tables:
         for key in set(TABLES[table]) & set(map(labels.normalize_word, parameters)):
             raise InputError(f"{named.title} has measured {table}, which set its {key}. Remove {key}.")
+    parameters = {labels.normalize_word(key): value for key, value in parameters.items()}
+    if "lab" in content:
+        return _in_lab_units(named, content, parameters)
+    for key in LAB_KEYS.keys() & parameters.keys():
+        raise InputError(f"{named.title} is not in lab units, so it has no {key}. Give it one under [shapes].")
+    named = replace(named, preset=labels.checked_parameters({}, named.preset))
     values = labels.checked_parameters(parameters, named.preset)
     if "kind" in content:
         return labels.shape_of_body(labels.find_body(content["kind"]), values, named)
@@ -94,8 +103,31 @@ def _make_named(definition: Definition, parameters: Mapping[str, Any]) -> Shape:
     return shape
 
 
+def _in_lab_units(named: Named, content: Mapping[str, Any], parameters: Mapping[str, Any]) -> Shape:
+    body, defined = labels.find_body(content["kind"]), content["lab"]
+    for key in (key for key in ("aspect", "core") if key in parameters or key in named.preset):
+        raise InputError(f"{named.title} is in lab units, so its sizes and its shell set its {key}. Remove {key}.")
+    given = {key: read_lab_value(key, parameters[key]) for key in LAB_KEYS if key in parameters}
+    changes = tuple((key, lab_text(key, value)) for key, value in given.items() if value != defined.get(key))
+    others = {key: value for key, value in parameters.items() if key not in LAB_KEYS}
+
+    def with_shell(usual_shell: float) -> Shape:
+        lab, derived = lab_and_parameters(body, defined | given, usual_shell)
+        preset = labels.checked_parameters(derived, named.preset)
+        own = replace(named, preset=preset, lab=lab, lab_changes=changes)
+        return labels.shape_of_body(body, labels.checked_parameters(others, preset), own)
+
+    shape = with_shell(recipe.USUAL_SHELL)
+    if not shape.core:
+        return shape
+    # A shell grows with its particle, and the solver must resolve the widest gap too.
+    allowed = rounded(recipe.WIDEST_USUAL_GAP * shape.width / shape.widest, 2)
+    return shape if allowed >= recipe.USUAL_SHELL else with_shell(allowed)
+
+
 @functools.lru_cache(maxsize=64)
 def _read(definition: Definition) -> tuple[Named, dict[str, Any]]:
+    """Its preset is not checked yet."""
     content = json.loads(definition.content)
     preset, tables = dict(content.get("parameters", {})), {}
     for name in (name for name in TABLES if name in content):
@@ -113,7 +145,7 @@ def _read(definition: Definition) -> tuple[Named, dict[str, Any]]:
     if "species" in content:
         drawn["species"] = [[own.shape.identity, own.size, own.share] for own in _species_of(content)]
     stream = f" {hashlib.sha256(json.dumps(drawn, sort_keys=True).encode()).hexdigest()[:16]}" if drawn else ""
-    return Named(content["title"], definition, stream, labels.checked_parameters({}, preset), tables), content
+    return Named(content["title"], definition, stream, preset, tables), content
 
 
 def _dimension_of(content: Mapping[str, Any]) -> int:

@@ -20,10 +20,13 @@ from sweep.bodies.unequal_rods import UNEQUAL_RODS
 from sweep.errors import InputError
 from sweep.shapes import distributions
 from sweep.shapes.distributions import MEASURED, Quantiles
+from sweep.shapes.lab import Lab
 from sweep.shapes.parts import UNIT_ROD, Stretches, Template
 from sweep.shapes.rules import size_rule
+from sweep.units import Kind, spelled
 from sweep.work import Definition
 
+SEQUENTIAL, STACKED = "sequential", "stacked"
 _LENGTH_CLASSES, _WIDTH_CLASSES = 12, 6
 
 
@@ -39,6 +42,9 @@ class Named:
     """The parameters that the definition sets. Its label has only those that differ."""
     tables: Mapping[str, Quantiles] = field(default_factory=dict, compare=False)
     """Measured `lengths`, `diameters` and `angles`."""
+    lab: Lab | None = None
+    lab_changes: tuple[tuple[str, str], ...] = ()
+    """The lab values that differ from the definition's, as the label has them."""
 
 
 class NamedLabel(str):
@@ -96,7 +102,7 @@ class Shape:
     """Their distribution."""
     order: float = 0.0
     """Alignment of the axis, or of a flat body's normal, with the director: ⟨cos 2θ⟩ in 2D and ⟨P₂(cos θ)⟩ in 3D. At
-    most 0.9999 for sticks and platelets. It goes with a core only if the cores may overlap.
+    most 0.9999 for sticks and platelets. With a core it needs another placement than equilibrium.
     """
     alignment: str = distributions.ALIGNMENTS[0]
     """The distribution of the angles: a density ∝ exp(κ cos²θ), uniform up to a largest angle, or a wrapped normal."""
@@ -109,7 +115,9 @@ class Shape:
     share: float | None = None
     """For a mixture: its last species' share by number. The others keep their proportions."""
     placement: str = ""  # empty for the usual one
-    """With a core: whether the cores keep apart, as they do by default, or may overlap."""
+    """Cores are in equilibrium by default. Or they are added one by one where they fit, or may overlap. Sticks may be
+    stacked: each comes to rest on the earlier ones.
+    """
     named: Named | None = None
 
     # ---- What it is called.
@@ -127,8 +135,8 @@ class Shape:
         presets = _DEFAULTS | dict(self.named.preset)
         changes = {name: getattr(self, name) for name, preset in presets.items() if getattr(self, name) != preset}
         if changes.get("placement") == "":
-            changes["placement"] = "equilibrium"
-        return changes
+            changes["placement"] = self.parameters["placement"]
+        return dict(self.named.lab_changes) | changes
 
     @functools.cached_property
     def label(self) -> str:
@@ -154,6 +162,14 @@ class Shape:
             "aspect": self.aspect or (1 / self.width if self.width else math.inf),
             "share": math.nan if self.share is None else self.share,
         }
+
+    @property
+    def lab(self) -> Lab | None:
+        return self.named.lab if self.named else None
+
+    def spoken(self, length: float) -> str:
+        """A reduced length for a message, in lab units if the shape has them."""
+        return spelled(length * self.lab.unit, Kind.LENGTH, 4) if self.lab else f"{length:.4g}"
 
     # ---- Its particles.
 
@@ -213,6 +229,11 @@ class Shape:
     @functools.cached_property
     def without_core(self) -> "Shape":
         return dataclasses.replace(self, core=0.0, placement="")
+
+    @property
+    def has_history(self) -> bool:
+        """Whether it matters in which order the particles came. No theory here covers that."""
+        return self.placement in (SEQUENTIAL, STACKED)
 
     @property
     def inner_layers(self) -> tuple[float, ...]:
@@ -440,8 +461,8 @@ class Shape:
         reach = self.reach
         if box <= 2 * reach:
             raise InputError(
-                f"box {box:g} is too small for {self.label}, whose particles touch at distances up to "
-                f"{reach:.4g}. Use a box larger than {2 * reach:.4g}."
+                f"box {self.spoken(box)} is too small for {self.label}, whose particles touch at distances up to "
+                f"{self.spoken(reach)}. Use a box larger than {self.spoken(2 * reach)}."
             )
 
 

@@ -5,6 +5,8 @@ import functools
 from sweep.shapes.shape import Shape
 from sweep.sources.base import Placement
 from sweep.sources.chains.source import Equilibrium
+from sweep.sources.in_turn.sequential import Sequential
+from sweep.sources.in_turn.stacked import Stacked
 from sweep.sources.independent import Independent
 from sweep.sources.poisson.source import Poisson
 
@@ -12,6 +14,8 @@ PLACEMENTS: dict[str, type[Placement]] = {
     "poisson": Poisson,
     "equilibrium": Equilibrium,
     "independent": Independent,
+    "sequential": Sequential,
+    "stacked": Stacked,
 }
 
 

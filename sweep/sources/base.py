@@ -43,6 +43,8 @@ class Draw(NamedTuple):
     """Only the first may differ from the others."""
     is_cut: bool = False
     """If so, the sides are those of a piece of the endless system, and not of a periodic box."""
+    margins: int = 1
+    """How many of the usual margins lie around that piece."""
 
     def key(self, seed: int, label: str, stream: str = "") -> int:
         """Of its random numbers. Like `recipe`, this may never change."""
@@ -82,7 +84,7 @@ class SimulatedSource(Source):
         self.shape, self.draw, self.seed = shape, draw, seed
         self.torus = draw.sides
         if draw.is_cut:
-            self.torus = tuple(max(side, shape.reach) + 2 * self._margin for side in draw.sides)
+            self.torus = tuple(max(side, shape.reach) + 2 * draw.margins * self._margin for side in draw.sides)
         self.drawn_particles = draw.density / shape.measure * math.prod(self.torus)
 
     @property
@@ -94,7 +96,7 @@ class SimulatedSource(Source):
 
     @cached_property
     def piece(self) -> Piece | None:
-        low = np.full(self.shape.dimension, self._margin)
+        low = np.full(self.shape.dimension, self.draw.margins * self._margin)
         return Piece(low, low + self.draw.sides) if self.draw.is_cut else None
 
     @abc.abstractmethod

@@ -54,8 +54,10 @@ MOST_CURVATURE = 1.25  # a function's largest change within that range, over the
 WRAPPING_LEVELS = (0.03, 0.97)  # beyond these, too few trials tell where a curve lies
 MOST_CHI_SQUARE = 4.0  # per degree of freedom, of a power law
 CHAIN_FALSE_ALARMS = 1e-3  # the chance that a point in equilibrium fails any of its tests
+MISFIT_FALSE_ALARMS = 0.002  # the chance that a sound fit to measurements is called a misfit
 FRAME_FALSE_ALARMS = 0.002  # the chance that one test finds a correlation in independent frames
 FRAME_WIDENING_CHANCES = (0.05, 0.25)  # below these, the error of frames is widened: by few blocks, and by many
+MOST_STACKED_DENSITY = 50  # the mean height is then 19 diameters, and doubles with each further 15 or so
 MOST_ADVISED_PARTICLES = 2e6  # in a box that is advised so as to hide its bias in the error
 
 # ---- GUESSES: each was set by eye, so as to envelop some cases. No script measures them; trust them to a factor of 2.
@@ -81,6 +83,7 @@ WIDENING_OF_SKEWED = 4  # times the relative error beyond that
 MOST_COUNT_ERROR = 0.1  # relative; beyond it, the error of a count is widened
 LEAST_IN_RINGS = 2000  # pairs, which come a whole cluster at a time
 MOST_RING_ERROR = 0.1  # relative
+LEAST_BROKEN_CONTACTS = 1000  # by a strain, in all trials together; a few of them carry much of the current
 SPARSE_BIN = 0.1  # the relative error from which a bin of the closure cannot be trusted to show its own
 MOST_LOOP_ERROR = 0.1  # relative; beyond it, a handful of samples make up a virial integral
 # What the fits of thresholds leave out, as a (box / typical reach)^(-b), by dimension and alignment.
@@ -108,6 +111,7 @@ CPY_SHIFT_WITHOUT_ANGLES = 1.5  # times that, for disperse sizes at n_max 0
 CPY_PROFILE_PER_TRIANGLE = 1.5
 CLEAR_TRIANGLES = 5  # standard errors, from which missing triangles are told from the sampling's noise
 # The fit, and predictions.
+MOST_LAB_SCATTER = 0.3  # relative; samples without errors that lie further from a fit are not described by it
 GOOD_MATCH = 0.05  # in P; ideal disks reach 0.03
 GOOD_MATCH_OF_SIZES = 0.03  # the same with broad sizes, which smooth the cusp that disks miss
 BROAD_SIZES = 0.3  # in `Shape.breadth`; size_sigma 0.3 has 0.33 in 2D

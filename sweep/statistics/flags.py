@@ -12,7 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.shapes.shape import Shape
 from sweep.statistics import constants
+from sweep.units import Kind, spelled
 
 
 class Code(enum.StrEnum):
@@ -42,6 +44,8 @@ class Code(enum.StrEnum):
     LOW_RESOLUTION = "low_resolution"
     SEGMENTS = "segments"
     NO_SCATTER = "no_scatter"
+    STACK_TOO_HIGH = "stack_too_high"
+    UNEQUAL_WIRES = "unequal_wires"
     OLD_RELEASE = "old_release"
 
 
@@ -52,6 +56,7 @@ _TOPICS: dict[str, str] = {  # of those that can be notes
     Code.THIN_SHELL: "shell",
     Code.SECOND_ORDER_ONLY: "second order only",
     Code.NO_SCATTER: "no scatter",
+    Code.UNEQUAL_WIRES: "diameters",
 }
 
 
@@ -142,6 +147,11 @@ def rounded_up(value: float) -> float:
     """To two digits, for advice."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return math.ceil(value / unit - 1e-9) * unit
+
+
+def length_text(shape: Shape, length: float) -> str:
+    """A reduced length for advice, rounded up. It is in lab units if the shape has them."""
+    return spelled(rounded_up(length * shape.lab.unit), Kind.LENGTH) if shape.lab else f"{rounded_up(length):g}"
 
 
 def advise_trials(needed: float, unit: str = "trials") -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sweep.shapes.shape import Shape
 from sweep.statistics import constants, scaling
 from sweep.statistics.estimates import Estimate, Measured
-from sweep.statistics.flags import Code, Flag, few_trials, percent, rounded_up
+from sweep.statistics.flags import Code, Flag, few_trials, length_text, percent
 from sweep.statistics.scaling import Extrapolation, WrappingCurve
 from sweep.statistics.segment_bias import density_shift, segment_flags
 from sweep.statistics.wrapping import BoxCurves
@@ -63,16 +63,21 @@ def _doubts(
         yield few_trials(least_trials, " in a box")
         return  # the other checks need errors that hold
     smallest = curves[0].box
-    doubled = f"use boxes from {rounded_up(2 * smallest):g} up"
+    doubled = f"use boxes from {length_text(shape, 2 * smallest)} up"
     if not all(fit.curves_cross for fit in fits):
         problem = "the boxes' curves do not cross, so nu is biased and density_c may be"
         yield Flag(Code.NO_CROSSING, problem, doubled)
     bias, tolerated = scaling.threshold_bias(shape, curves[0]), constants.TOLERATED_BIAS * density_c.error
     if bias > tolerated > 0:
         size = bias / density_c.value
-        problem = f"box {smallest:g} is too small for this precision, so density_c may be off by up to {percent(size)}"
+        problem = (
+            f"box {shape.spoken(smallest)} is too small for this precision, so density_c may be off by up to "
+            f"{percent(size)}"
+        )
         enough = scaling.box_for_bias(shape, smallest, tolerated / bias / constants.ADVICE_MARGIN)
-        yield Flag(Code.BOX_TOO_SMALL, problem, f"boxes from {rounded_up(enough):g} up would do", size, is_bound=True)
+        yield Flag(
+            Code.BOX_TOO_SMALL, problem, f"boxes from {length_text(shape, enough)} up would do", size, is_bound=True
+        )
     along, across = fits[0], fits[-1]
     if abs(along.value - across.value) > constants.PROBE * math.hypot(along.error, across.error):
         size = abs(along.value - across.value) / density_c.value

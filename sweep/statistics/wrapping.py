@@ -28,14 +28,20 @@ def histogram_of(values: Array, trials: range) -> sparse.csr_array:
     return sparse.csr_array((np.ones(by_direction.size, np.int64), places), shape=(BATCHES * len(DIRECTIONS), 2**32))
 
 
-def curve_of_counts(shape: Shape, box: float, histogram: sparse.csr_array, directions: Sequence[int]) -> WrappingCurve:
-    """The mean of these directions' curves, from the histogram of the particle counts at the first wrap."""
+def curve_of_counts(
+    shape: Shape, box: float, histogram: sparse.csr_array, directions: Sequence[int], variance: float = 1.0
+) -> WrappingCurve:
+    """The mean of these directions' curves, from the histogram of the particle counts at the first wrap.
+
+    `variance` is Var(N)/N at a given density. Below 1, the number is taken as a Poisson number of smaller pieces.
+    """
     entries = histogram.tocoo()
     direction, batch = np.divmod(entries.row, BATCHES)
     keep = np.isin(direction, directions)
     by_batch, counts = scaling.compact(batch[keep], entries.col[keep], entries.data[keep])
     trials = round(by_batch.sum() / len(directions))
-    return WrappingCurve(box, shape.particles(1, box), counts, by_batch, trials)
+    pieces = (counts - 0.5) / variance + 0.5
+    return WrappingCurve(box, shape.particles(1, box) / variance, pieces, by_batch, trials)
 
 
 class BoxCurves:

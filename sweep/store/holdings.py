@@ -52,12 +52,14 @@ def _trials(store: Path, group: str, receipt: Receipt) -> Iterator[tuple[Labels,
         return zarr.open_array(store / group / name, mode="r", zarr_format=3)
 
     method = METHODS[group]
-    labels, status = [opened(dim)[...].tolist() for dim in method.dims], opened("status")
+    status = opened("status")
+    dims = [*method.dims, *(dim for dim in method.optional_dims if dim in status.metadata.dimension_names)]
+    labels = [opened(dim)[...].tolist() for dim in dims]
     counter, per_trial = (opened(method.counter[0]), method.counter[1]) if method.counter else (None, 1)
     for file in (store / group / "status").glob("c.*"):
         region = chunks.region(tuple(map(int, file.name.split(".")[1:])), status.chunks, status.shape)
         states = status[region]
         counts = (states == DONE) if counter is None else counter[region] // per_trial
         for cell in np.argwhere(states != NOT_REQUESTED):
-            named = tuple(axis[part.start + k] for axis, part, k in zip(labels, region, cell, strict=True))
-            yield (group, named), int(counts[tuple(cell)])
+            own = (axis[part.start + k] for axis, part, k in zip(labels, region, cell, strict=True))
+            yield (group, method.packed(dict(zip(dims, own, strict=True)))), int(counts[tuple(cell)])

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from sweep.grid.table import Entry, Table
+from sweep.grid.table import TYPED_UNITS, Entry, Table
 from sweep.methods import METHODS
 from sweep.native.threads import single_threaded_blas
 from sweep.statistics.flags import Code, Flag, advise_trials
@@ -85,13 +85,24 @@ def entries(ledger: Ledger) -> dict[Point, Entry]:
 
 
 def tables(ledger: Ledger) -> dict[str, Table]:
-    standing, result = entries(ledger), {}
+    standing, units, result = entries(ledger), _typed_units(ledger), {}
     with single_threaded_blas():
         for name, method in METHODS.items():
             if own := {point: entry for point, entry in standing.items() if point.method == name}:
                 result[name] = method.tabulate(own)
                 result[name].attrs.setdefault("shown", " ".join(method.shown))
+                if units and any(shape.lab for shape in result[name].shapes):
+                    result[name].attrs[TYPED_UNITS] = json.dumps(units, ensure_ascii=False, sort_keys=True)
     return result
+
+
+def _typed_units(ledger: Ledger) -> dict[str, list[tuple[Any, ...]]]:
+    """Those of all configs, the latest first."""
+    units: dict[str, list[tuple[Any, ...]]] = {}
+    for run in reversed(ledger.standing_runs()):
+        for key, own in run.units.items():
+            units[key] = list(dict.fromkeys([*units.get(key, []), *map(tuple, own)]))
+    return units
 
 
 def root_attrs(ledger: Ledger, format_version: int = FORMAT) -> dict[str, Any]:

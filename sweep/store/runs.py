@@ -12,7 +12,7 @@ from typing import Any
 
 from sweep.methods import METHODS
 from sweep.version import __version__
-from sweep.work import NO_SEED, Definition, Point, Request, Sweep, name_in
+from sweep.work import NO_SEED, Definition, Point, Request, Sweep, TypedUnits, name_in
 
 _RECORDED_PACKAGES = ("numpy", "numba", "scipy", "dask", "distributed", "xarray", "zarr")
 
@@ -33,12 +33,13 @@ class Run:
     requests: tuple[Request, ...]
     merged: bool = False
     """It came from another store, so it is neither earlier nor later than the runs of this one."""
+    units: TypedUnits = dataclasses.field(default_factory=dict, compare=False)
 
     @staticmethod
     def of(sweep: Sweep) -> "Run":
         versions = {"percolation-sweep": __version__, "python": platform.python_version()}
         versions |= {name: _version_of(name) for name in _RECORDED_PACKAGES}
-        return Run(sweep.seed, sweep.text, versions, sweep.requests)
+        return Run(sweep.seed, sweep.text, versions, sweep.requests, units=sweep.units)
 
     def points(self) -> Iterator[Point]:
         return (point for request in self.requests for point in request.points)
@@ -53,6 +54,8 @@ class Run:
         body: dict[str, Any] = {"text": self.text, "requests": [request.to_json() for request in self.requests]}
         if shapes := self.shapes():
             body["shapes"] = {definition: definition.content for definition in shapes}
+        if self.units:
+            body["units"] = self.units
         return header, zlib.compress(json.dumps(body).encode())
 
     @staticmethod
@@ -62,7 +65,8 @@ class Run:
         for stored, text in content.get("shapes", {}).items():
             shapes[stored] = Definition.of(name_in(stored), text, text)
         requests = tuple(Request.from_json(request, shapes) for request in content["requests"])
-        return Run(header["seed"], content["text"], header["versions"], requests, header.get("merged", False))
+        merged, units = header.get("merged", False), content.get("units", {})
+        return Run(header["seed"], content["text"], header["versions"], requests, merged, units)
 
 
 def seed_for(point: Point, seed: int) -> int:

@@ -23,7 +23,7 @@ def folder_status(store: Path, found: Survey) -> dict[str, Any]:
         own = {labels: entry for (group, labels), entry in entries.items() if group == name}
         counts = Counter(entry.status for entry in own.values())
         notable = [
-            dict(zip(method.dims, labels, strict=True), status=entry.status, trials=entry.trials, reason=entry.reason)
+            dict(method.unpacked(labels), status=entry.status, trials=entry.trials, reason=entry.reason)
             for labels, entry in own.items()
             if entry.status != DONE or entry.reason
         ]

@@ -50,7 +50,9 @@ def test_the_first_wrap_is_found_exactly():
         system = trials.at_first_wrap(trial)
         positions, angles = system.positions[:, :2], np.arctan2(system.poses[:, 1], system.poses[:, 0])
         assert len(positions) == count
-        before_last = system.births < system.births.max()
+        drawn, births, early = trials._run_trial(trial, np.empty(2, int))
+        births = births[: drawn.count]
+        before_last = births[births <= count - early] < count - early
         assert before_last.sum() == count - 1
         assert sweep.find_clusters("stick", positions, angles, box=8).wraps.any()
         assert not sweep.find_clusters("stick", positions[before_last], angles[before_last], box=8).wraps.any()

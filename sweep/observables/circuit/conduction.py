@@ -20,6 +20,7 @@ from sweep.observables.circuit.bars import Bar, contacts_inside, taps
 from sweep.observables.circuit.junctions import locate
 from sweep.observables.circuit.network import Network
 from sweep.observables.circuit.tunnelling import across_gaps
+from sweep.observables.circuit.unequal import JunctionDraws
 
 
 class Resistances(NamedTuple):
@@ -28,6 +29,9 @@ class Resistances(NamedTuple):
     """Of one unit of length."""
     bar: float = 0.0
     tunnelling_length: float = 0.0
+    junction_sigma: float = 0.0
+    """Of ln R. `junction` is then the median."""
+    draws: JunctionDraws = JunctionDraws()
 
     def of_junctions(self, system: System) -> Array:
         if self.tunnelling_length:
@@ -36,6 +40,8 @@ class Resistances(NamedTuple):
             ohms = np.full(system.contacts.shape[1], float(self.junction))
         if (factors := system.junction_factors) is not None:
             ohms = ohms * factors
+        if self.junction_sigma:
+            ohms = ohms * self.draws.factors(system, self.junction_sigma)
         return ohms if system.joints is None else np.where(system.joints, 0.0, ohms)
 
     def to_bar(self, gaps: Array) -> Array:

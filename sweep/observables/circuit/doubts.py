@@ -8,10 +8,20 @@ import numpy as np
 
 from sweep.observables.circuit.bridges import bridges_of
 from sweep.observables.circuit.sums import ACROSS, ALONG, GAIN, SIGMA, SolvedTrials
+from sweep.shapes.material import Material
 from sweep.statistics import constants, finite_box, segment_bias, torus_bias
 from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import Estimate, Measured
-from sweep.statistics.flags import Code, Flag, advise_trials, few_trials, percent, rounded_up, too_high_or_low
+from sweep.statistics.flags import (
+    Code,
+    Flag,
+    advise_trials,
+    few_trials,
+    length_text,
+    percent,
+    rounded_up,
+    too_high_or_low,
+)
 
 Means: TypeAlias = Mapping[str, Measured]
 
@@ -68,7 +78,9 @@ def _of_aligned_box(trials: SolvedTrials, means: Means) -> Estimate:
         return Estimate(values)
     # The way that is too low breaks long before its variance shows it, so the other is trusted for the advice.
     advice = (
-        _advise_box(ensemble, *max(measurable)) if measurable else f"use box {rounded_up(2 * ensemble.box):g} or more"
+        _advise_box(ensemble, *max(measurable))
+        if measurable
+        else f"use box {length_text(ensemble.shape, 2 * ensemble.box)} or more"
     )
     problem = f"the box is too small for aligned particles: {' and '.join(phrases)}"
     return Estimate(values, (Flag(Code.BOX_TOO_SMALL, problem, advice, max(flagged, key=abs)),))
@@ -80,14 +92,14 @@ def _advise_box(ensemble: Ensemble, bias: float, relative_error: float) -> str:
     feared = constants.ADVICE_MARGIN * abs(bias)
 
     def box_for(volumes: float) -> float:
-        return rounded_up(ensemble.box * volumes ** (1 / ensemble.shape.dimension))
+        return float(ensemble.box * volumes ** (1 / ensemble.shape.dimension))
 
     shortfall = feared / (constants.TOLERATED_BIAS * relative_error) if relative_error > 0 else 1.0
     enough = box_for(max(shortfall**2, feared / constants.QUIET_BIAS))
-    if ensemble.shape.particles(ensemble.density, enough) <= constants.MOST_ADVISED_PARTICLES:
-        return f"box {enough:g} would do"
+    if ensemble.shape.particles(ensemble.density, rounded_up(enough)) <= constants.MOST_ADVISED_PARTICLES:
+        return f"box {length_text(ensemble.shape, enough)} would do"
     left = min(constants.QUIET_BIAS, abs(bias) / 4)
-    return f"box {box_for(feared / left):g} would leave under {percent(left)}"
+    return f"box {length_text(ensemble.shape, box_for(feared / left))} would leave under {percent(left)}"
 
 
 def of_tails(trials: SolvedTrials, means: Means) -> Estimate:
@@ -110,7 +122,8 @@ def of_tails(trials: SolvedTrials, means: Means) -> Estimate:
 
 def _of_bridges(trials: SolvedTrials, means: Means) -> Estimate:
     """Until enough bridges can have been drawn, the errors allow for those that were not."""
-    bridges, samples = bridges_of(trials.experiment), trials.count * trials.samples_each
+    experiment, samples = trials.experiment, trials.count * trials.samples_each
+    bridges = bridges_of(experiment._replace(box=experiment.box * min(experiment.stretch.along, 1)))
     if not bridges.mean:
         return Estimate()
     sigma, spread = means["sigma"], means["sigma_spread"]
@@ -146,4 +159,19 @@ def of_cutoff(trials: SolvedTrials, means: Means) -> Estimate:
         return Estimate({"cutoff_bias": lost})
     size = f"at least {percent(lost)} too low" if sigma else "too low"
     problem = f"the shell cuts off junctions that matter, so sigma is {size}"
-    return Estimate({"cutoff_bias": lost}, (Flag(Code.THIN_SHELL, problem, "use a thicker shell", -lost),))
+    remedy = "use a thicker shell"
+    if (lab := trials.ensemble.shape.lab) and lab.chooses_shell:
+        remedy = "it is as thick as the box and the solver allow, so use a larger box or a higher loading"
+    return Estimate({"cutoff_bias": lost}, (Flag(Code.THIN_SHELL, problem, remedy, -lost),))
+
+
+def of_diameters(trials: SolvedTrials, means: Means) -> Estimate:
+    """All wires get the mean cross-section. Giving all the mean resistance would be the other extreme."""
+    shape, sigma = trials.ensemble.shape, means["sigma"]
+    if not (shape.lab and shape.lab.resistivity and sigma.value):
+        return Estimate()
+    bias = 1 - 1 / Material(shape).unevenness
+    if not bias > max(constants.TOLERATED_BIAS * sigma.relative_error, 1e-9):
+        return Estimate()
+    problem = f"wires of unequal diameters all get the mean cross-section, so sigma is up to {percent(bias)} too high"
+    return Estimate(flags=(Flag(Code.UNEQUAL_WIRES, problem, size=bias),))

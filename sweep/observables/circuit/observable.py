@@ -8,7 +8,7 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.neighbors.searches import choose_search, parts_each
 from sweep.observables.base import Observable
-from sweep.observables.circuit import doubts
+from sweep.observables.circuit import doubts, gauge
 from sweep.observables.circuit.experiment import Experiment
 from sweep.observables.circuit.sums import ACROSS, ALONG, SIGMA, XY, YY, ZZ, Layout, SolvedTrials, contacts_in
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
@@ -46,7 +46,7 @@ class Conductivity(Observable[Array]):
 
     def __init__(self, ensemble: Ensemble, experiment: Experiment, rough_contacts: float) -> None:
         super().__init__(ensemble)
-        self._experiment, self._layout, self._pairs = experiment, Layout.of(ensemble), rough_contacts / 2
+        self._experiment, self._layout, self._pairs = experiment, Layout.of(ensemble, experiment), rough_contacts / 2
 
     @property
     def variables(self) -> Sequence[Variable]:
@@ -57,6 +57,8 @@ class Conductivity(Observable[Array]):
             variables += [own for pair, own in _TENSOR.items() if pair != "zz" or self.ensemble.shape.dimension == 3]
         if self._layout.can_tunnel:
             variables.append(_CUTOFF)
+        if self._layout.is_strained:
+            variables += gauge.VARIABLES
         return variables
 
     def effort(self) -> Effort:
@@ -69,16 +71,22 @@ class Conductivity(Observable[Array]):
             size += parts * (800 if ohms.wire else 500)
         if ohms.tunnelling_length:
             nanoseconds *= 1 + _THICKER_SHELLS / self.ensemble.samples
+        if self._layout.is_strained:
+            nanoseconds, size = 2 * nanoseconds + 200, 2 * size
         if self._layout.can_tunnel:
             return Effort(nanoseconds, 3e-4, 2 * size, record_bytes=12_000)
         return Effort(nanoseconds, 3e-4, size, record_bytes=2500)
 
     def measure(self, sample: Sample) -> Array:
-        experiment, gain = self._experiment, 0.0
-        solved = experiment.solve(sample.system, sample.piece)
+        experiment, system, piece = self._experiment.applied_to(sample)
+        solved = before = experiment.solve(system, piece)
+        gain = 0.0
         if experiment.resistances.tunnelling_length and sample.number == self.ensemble.samples - 1:
-            gain = experiment.gain_of_thicker_shells(sample.system, sample.piece, solved.sigma)
-        return self._layout.row(solved, gain)
+            gain = experiment.gain_of_thicker_shells(system, piece, solved.sigma)
+        if self._layout.is_strained:
+            experiment, system, piece = experiment.unstrained.applied_to(sample)
+            before = experiment.solve(system, piece)
+        return self._layout.row(solved, gain, before)
 
     def followed(self, reading: Array) -> Sequence[int]:
         """σ itself may be too skewed for the tests."""
@@ -104,6 +112,8 @@ class Conductivity(Observable[Array]):
         found = (
             found | doubts.of_trial_count(trials) | doubts.of_tails(trials, means) | doubts.of_segments(trials, means)
         )
+        found |= doubts.of_diameters(trials, means)
+        found |= gauge.response(trials) if self._layout.is_strained else gauge.UNSTRAINED
         sigma, error = found.values["sigma"]
         resistivity = Measured(1 / sigma, error / sigma**2) if sigma else Measured(math.inf, math.nan)
         return found | Estimate({"resistivity": resistivity, **self._tensor(trials, found.values)})

@@ -17,6 +17,7 @@ from sweep.statistics.moments import Moments, controlled_mean, fixed_point
 # to the last sample's σ. Only a shape that can tunnel has it.
 SIGMA, ALONG, ACROSS, _SQUARED, _CONDUCTS, _PARTICLES, _CONTACTS, GAIN = range(8)
 YY, ZZ, XY = range(-3, 0)  # three more at the end, for a shape that is tilted
+# A strained point has one more before those: `Layout.unstrained`.
 
 
 class Layout(NamedTuple):
@@ -26,22 +27,30 @@ class Layout(NamedTuple):
     """In a trial; a power of 2."""
     can_tunnel: bool
     has_tensor: bool
+    is_strained: bool
 
     @staticmethod
-    def of(ensemble: Ensemble) -> "Layout":
-        return Layout(ensemble.samples, ensemble.shape.core > 0, ensemble.shape.is_tilted)
+    def of(ensemble: Ensemble, experiment: Experiment) -> "Layout":
+        return Layout(ensemble.samples, ensemble.shape.core > 0, ensemble.shape.is_tilted, experiment.is_strained)
+
+    @property
+    def unstrained(self) -> int:
+        """The column of σ along x of the same samples before they were strained."""
+        return GAIN + 1 if self.can_tunnel else GAIN
 
     @property
     def fraction_bits(self) -> int:
         """σ is a whole multiple of 2 to the minus this. Tunnelling spans many more decades."""
         return 384 if self.can_tunnel else 128
 
-    def row(self, solved: Solved, gain: float) -> Array:
-        """One sample's columns."""
+    def row(self, solved: Solved, gain: float, before: Solved) -> Array:
+        """One sample's columns. The counts are those `before` any strain, whose means may be known."""
         sigma, along, across, added = fixed_point(np.array([*solved[:3], gain]), self.fraction_bits)
-        columns = [sigma, along, across, sigma * sigma, int(solved.sigma > 0), solved.particles, solved.contacts]
+        columns = [sigma, along, across, sigma * sigma, int(solved.sigma > 0), before.particles, before.contacts]
         if self.can_tunnel:
             columns.append(added)
+        if self.is_strained:
+            columns.extend(fixed_point(np.array([before.along]), self.fraction_bits))
         if self.has_tensor:
             columns.extend(fixed_point(np.array(solved.tensor), self.fraction_bits))
         return np.array(columns, object)
@@ -52,6 +61,8 @@ class Layout(NamedTuple):
         of_sums = [bits + of_samples for bits in (own, own, own, 2 * own, 0, 0, 0)]
         if self.can_tunnel:
             of_sums.append(own)
+        if self.is_strained:
+            of_sums.append(own + of_samples)
         return of_sums + [own + of_samples] * 3 if self.has_tensor else of_sums
 
 
@@ -71,7 +82,7 @@ class SolvedTrials:
 
     @staticmethod
     def of(experiment: Experiment, ensemble: Ensemble, products: Array) -> "SolvedTrials":
-        bits = Layout.of(ensemble).column_bits()
+        bits = Layout.of(ensemble, experiment).column_bits()
         halves = [Moments.of(half, bits) for half in products]
         return SolvedTrials(experiment, ensemble, Moments.of(products.sum(axis=0), bits), halves)
 
@@ -87,6 +98,11 @@ class SolvedTrials:
     def conducting_samples(self) -> int:
         return round(float(self.whole.means[_CONDUCTS]) * self.count * self.samples_each)
 
+    @property
+    def contacts(self) -> float:
+        """In all samples together."""
+        return float(self.whole.means[_CONTACTS]) * self.count * self.samples_each
+
     def mean(self, column: int) -> Measured:
         # Near the threshold σ is far from linear in the counts, and a correction could make it negative.
         all_conduct = [half.means[_CONDUCTS] == 1 for half in self.halves]
@@ -96,7 +112,7 @@ class SolvedTrials:
         ensemble, known = self.ensemble, {}
         if ensemble.is_ideal:
             known[_PARTICLES] = ensemble.particles
-        if ensemble.known_contacts:
+        if ensemble.known_contacts and self.experiment.unstrained.thickness == 1:
             known[_CONTACTS] = ensemble.particles * (ensemble.known_contacts / 2)
         return known
 

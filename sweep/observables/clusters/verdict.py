@@ -11,7 +11,7 @@ from sweep.shapes.shape import Shape
 from sweep.statistics import constants, finite_box, segment_bias, tails
 from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import Estimate, Measured, Variable
-from sweep.statistics.flags import Code, Flag, advise_trials, few_trials, rounded_up, too_high_or_low
+from sweep.statistics.flags import Code, Flag, advise_trials, few_trials, length_text, too_high_or_low
 from sweep.work import Payload
 
 VARIABLES = (
@@ -84,7 +84,7 @@ def _box_flag(ensemble: Ensemble, cut_off: float, of_fixed_number: float) -> Fla
     return Flag(
         Code.BOX_TOO_SMALL,
         f"the box is too small: {cause}, so S is {too_high_or_low(-bias)}",
-        f"use box {rounded_up(box):g} or more",
+        f"use box {length_text(ensemble.shape, box)} or more",
         size=-bias,
         concerns=BIASED_BY_BOX if ensemble.is_ideal else BIASED_BY_FIXED_NUMBER,
     )

@@ -12,7 +12,8 @@ import xarray as xr
 
 from sweep.analysis.flagged import details_of, is_warning
 from sweep.analysis.rows import Rows
-from sweep.analysis.select import shape_labels
+from sweep.analysis.spoken import in_users_units, spoken_values
+from sweep.analysis.stored_shapes import shape_labels
 from sweep.arrays import Array
 from sweep.present import axes
 from sweep.statistics.flags import from_json
@@ -34,6 +35,7 @@ class _Candidate(NamedTuple):
 
 def content_of(groups: Mapping[str, xr.Dataset]) -> tuple[list[dict[str, Any]], list[str]]:
     """The groups that have values, and the variables that do not fit, each as 'P of mc'."""
+    groups = {name: in_users_units(group) for name, group in groups.items()}
     rows = {name: _rows_by_dims(group) for name, group in groups.items()}
     candidates = [candidate for name, group in groups.items() for candidate in _candidates(name, group, rows[name])]
     room, kept, left_out = MOST_VALUES, set(), []
@@ -95,13 +97,20 @@ def _group(name: str, group: xr.Dataset, names: list[str], rows: Mapping[Any, Ro
                 "count": int(np.isfinite(values).sum()),
                 "values": _packed(values),
                 "errors": None if errors is None else _packed(own.column(errors)),
-                "usualX": axes.usual_x(group, own, ~np.isnan(values)),
+                "usualX": _usual_x(group, own, ~np.isnan(values)),
                 "isLog": axes.suits_logarithm(values, axes.is_profile(group, variable)),
                 "remarks": axes.remarks_on(group, variable, values),
             }
         )
     shapes = [axes.parts_of_label(label) for label in shape_labels(group)]
     return {"name": name, "variables": variables, "tables": tables, "shapeParts": shapes}
+
+
+def _usual_x(group: xr.Dataset, rows: Rows, has_value: Array) -> str:
+    """In place of the density, the loading that it was typed as."""
+    name = axes.usual_x(group, rows, has_value)
+    loading = str(spoken_values(group, name).name)
+    return loading if loading in group else name
 
 
 def _table(group: xr.Dataset, rows: Rows) -> dict[str, Any]:

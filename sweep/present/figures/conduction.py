@@ -14,12 +14,15 @@ from matplotlib.patches import Rectangle
 from sweep import references
 from sweep.analysis.conductivity import curves, local_exponents
 from sweep.analysis.flagged import has_warning
-from sweep.analysis.select import shape_labels
+from sweep.analysis.spoken import is_all_in_lab
+from sweep.analysis.stored_shapes import shape_labels
 from sweep.arrays import Array
 from sweep.inputs.electrical import PERIODIC
 from sweep.neighbors.searches import parts_each
 from sweep.observables.snapshot import Snapshot
 from sweep.present import stored
+from sweep.present.figures.chart import chart_plots
+from sweep.present.figures.lab import lab_plots, strain_plots
 from sweep.present.figures.snapshot import add_bodies, line_weight
 from sweep.present.figures.style import COLORS, PAGE, Plot, curve_look, density_label, draw_points
 from sweep.present.figures.subject import Subject
@@ -35,8 +38,8 @@ _NAMES = {
     "box": "$L$ = {:g}",
     "junction_resistance": "$R_j$ = {:g}",
     "wire_resistance": "$R_w$ = {:g}",
-    "tunnelling_length": r"$\xi$ = {:g}",
 }
+_NAMES_IF_SET = {"tunnelling_length": r"$\xi$ = {:g}", "junction_sigma": "$s_j$ = {:g}", "strain": "strain {:g}"}
 
 
 def _threshold(tree: xr.DataTree, shape: str) -> tuple[float, float, str] | None:
@@ -52,16 +55,23 @@ def _threshold(tree: xr.DataTree, shape: str) -> tuple[float, float, str] | None
 def against_density(subject: Subject) -> list[Plot]:
     tree, shape = subject.tree, subject.shape
     group = stored.shape_data(tree, "conductance", shape)
-    lines = [] if group is None else list(curves(group))
-    return [
+    if group is None:
+        return []
+    lines, own = list(curves(group)), tree["conductance"].to_dataset().sel(shape=[shape])
+    reduced = [
         _curves_plot(shape, lines[start : start + _CURVES_PER_FIGURE], _threshold(tree, shape), start)
         for start in range(0, len(lines), _CURVES_PER_FIGURE)
     ]
+    return [*lab_plots(own), *strain_plots(own), *reduced]
 
 
 def against_loading(tree: xr.DataTree) -> Plot | None:
     """All shapes with a core in one figure, if their curves are few enough to tell apart."""
     group = tree["conductance"].to_dataset() if "conductance" in tree.children else xr.Dataset()
+    if "conductivity" in group and is_all_in_lab(group):
+        caption = "Conductivity against loading. Open symbols have a caveat."
+        plots = chart_plots(group, "conductivity-by-loading", caption, "density", "conductivity", "xy")
+        return plots[0] if plots and group.sizes["shape"] > 1 else None
     lines = (
         [curve for curve in curves(group) if curve["core_fraction"].notnull().any()] if "core_fraction" in group else []
     )
@@ -88,20 +98,22 @@ def against_loading(tree: xr.DataTree) -> Plot | None:
 
 
 def _names(curve: xr.Dataset) -> list[str]:
-    return [form.format(curve[dim].item()) for dim, form in _NAMES.items() if dim != "tunnelling_length" or curve[dim]]
+    forms = _NAMES | {dim: form for dim, form in _NAMES_IF_SET.items() if curve.get(dim)}
+    return [form.format(curve[dim].item()) for dim, form in forms.items()]
 
 
 def _draw_curve(axes: Any, x: Array, curve: xr.Dataset, look: dict[str, Any]) -> None:
     draw_points(axes, (x, curve["sigma"].values, curve["sigma_err"].values), has_warning(curve), look)
 
 
+def _is_above(curve: xr.Dataset, threshold: float) -> Array:
+    """A strained network has a threshold of its own, which is not known."""
+    return np.asarray((curve["density"] > threshold) & (curve["sigma"] > 0) & (not curve.get("strain")))
+
+
 def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, float, str] | None, first: int) -> Plot:
     shared = [name for name in _names(lines[0]) if all(name in _names(curve) for curve in lines)]
-    above = (
-        [curve.isel(density=((curve["density"] > threshold[0]) & (curve["sigma"] > 0)).values) for curve in lines]
-        if threshold
-        else []
-    )
+    above = [curve.isel(density=_is_above(curve, threshold[0])) for curve in lines] if threshold else []
     has_exponents = any(curve.sizes["density"] > 1 for curve in above)
 
     def draw(figure: Figure) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.analysis.select import stored_shape
+from sweep.analysis.stored_shapes import stored_shape
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, PAGE, POINTS, Plot, add_warnings, density_label
 from sweep.present.figures.subject import Subject

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from sweep.analysis.flagged import has_warning, warnings_in, worst
 from sweep.analysis.prediction import Predictor
-from sweep.analysis.select import shape_labels
+from sweep.analysis.stored_shapes import shape_labels
 from sweep.errors import InputError
 from sweep.present import stored
 from sweep.present.figures.style import COLORS, COLUMN, POINTS, Plot, add_warnings, density_label

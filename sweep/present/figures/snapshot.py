@@ -11,7 +11,7 @@ from sweep.arrays import Array
 from sweep.bodies.body import LENGTH
 from sweep.neighbors.searches import parts_each
 from sweep.observables.backbone import Backbone
-from sweep.observables.snapshot import Snapshot
+from sweep.observables.snapshot import Snapshot, sides_of
 from sweep.present.figures.style import COLORS, PAGE, Plot
 from sweep.present.trial_bodies import Bodies, bodies_of
 from sweep.shapes.labels import parse_shape
@@ -23,10 +23,10 @@ _PER_PATH = 256
 def _centred(trial: Snapshot, members: Array) -> Array:
     """Positions in the x-y plane, shifted around the torus so that the members' widest gap lies at the edge."""
     points = trial.positions[:, :2].copy()
-    for axis in range(2):
+    for axis, side in enumerate(sides_of(trial)[:2]):
         along = np.sort(points[members, axis])
-        gaps = np.diff(along, append=along[0] + trial.box)
-        points[:, axis] = (points[:, axis] - along[gaps.argmax()] - gaps.max() / 2) % trial.box
+        gaps = np.diff(along, append=along[0] + side)
+        points[:, axis] = (points[:, axis] - along[gaps.argmax()] - gaps.max() / 2) % side
     return points
 
 
@@ -51,8 +51,9 @@ def snapshot_plot(trial: Snapshot, backbone: Backbone) -> Plot:
     cluster = np.flatnonzero(trial.clusters.labels == trial.clusters.labels[backbone.ends[0]])
     points = _centred(trial, cluster)
     low, high = points[cluster].min(axis=0), points[cluster].max(axis=0)
-    side = min(trial.box, max(1.06 * (high - low).max() + 2 * shape.reach, 10 * shape.unit))
-    corner = np.clip((low + high - side) / 2, 0, trial.box - side)
+    longest = sides_of(trial)[:2].max()
+    side = min(longest, max(1.06 * (high - low).max() + 2 * shape.reach, 10 * shape.unit))
+    corner = np.clip((low + high - side) / 2, 0, longest - side)
     in_view = np.flatnonzero((np.abs(points - corner - side / 2) < side / 2 + shape.reach).all(axis=1))
 
     inner_layers = shape.inner_layers if shape.dimension == 2 else ()  # a projection would hide them

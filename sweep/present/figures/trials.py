@@ -1,13 +1,12 @@
 """Which picture a trial gets, and which trials the report draws."""
 
 import contextlib
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sweep.analysis.conductivity import curves
-from sweep.analysis.regenerate import regenerate
+from sweep.analysis.regenerate import point_at, regenerate
 from sweep.errors import SweepError
 from sweep.methods import METHODS
 from sweep.neighbors.searches import parts_each
@@ -18,6 +17,7 @@ from sweep.present.figures.conduction import current_plot
 from sweep.present.figures.snapshot import snapshot_plot
 from sweep.present.figures.style import Plot
 from sweep.present.figures.subject import Subject
+from sweep.work import Point
 
 _MOST_SNAPSHOT_PARTICLES = 2e6
 _MOST_CURRENT_PARTICLES = 2e5
@@ -31,9 +31,8 @@ def trial_plot(trial: Snapshot, ends: tuple[int, int] | None, backbone: Backbone
     return snapshot_plot(trial, backbone or trial.backbone(ends))
 
 
-def _is_drawable(group: str, labels: Mapping[str, Any], most_particles: float) -> bool:
-    method = METHODS[group]
-    point = method.point(labels)
+def _is_drawable(point: Point, most_particles: float) -> bool:
+    method = METHODS[point.method]
     particles, most = method.particles(point), most_particles / parts_each(method.shape(point))
     return 20 < particles < most and method.cost(point).seconds_per_trial < _MOST_SECONDS
 
@@ -48,7 +47,7 @@ def largest_cluster(subject: Subject) -> Plot | None:
     boxes = stored.with_values(tree["mc"].to_dataset().sel(shape=shape, density=density), "S", "box")
     assert boxes is not None
     labels: dict[str, Any] = {"shape": shape, "box": float(boxes["box"][0]), "density": density}
-    if not _is_drawable("mc", labels, _MOST_SNAPSHOT_PARTICLES):
+    if not _is_drawable(METHODS["mc"].point(labels), _MOST_SNAPSHOT_PARTICLES):
         return None
     return trial_plot(regenerate(tree, "mc", labels, 0, None), None)
 
@@ -57,9 +56,10 @@ def current(subject: Subject) -> Plot | None:
     """At the lowest density at which nearly all trials conduct, in the first curve that is small enough to draw."""
     group = stored.shape_data(subject.tree, "conductance", subject.shape)
     for curve in () if group is None else curves(group):
-        point = curve.isel(density=int(np.minimum(curve["conducting"].values, 0.95).argmax()))
-        labels = {dim: point[dim].item() for dim in METHODS["conductance"].dims} | {"shape": subject.shape}
-        if point["sigma"] > 0 and _is_drawable("conductance", labels, _MOST_CURRENT_PARTICLES):
+        chosen = curve.isel(density=int(np.minimum(curve["conducting"].values, 0.95).argmax()))
+        point = point_at(METHODS["conductance"], chosen)
+        labels = {str(dim): chosen[dim].item() for dim in subject.tree["conductance"]["status"].dims}
+        if chosen["sigma"] > 0 and _is_drawable(point, _MOST_CURRENT_PARTICLES):
             with contextlib.suppress(SweepError):  # its first trial may be one that failed
                 return current_plot(regenerate(subject.tree, "conductance", labels, 0, None))
     return None

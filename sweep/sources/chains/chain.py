@@ -26,6 +26,7 @@ from sweep.sources.chains.starts import start_at_random, start_on_lattice
 from sweep.sources.chains.state import PERIOD, State
 
 ORDER_UNIT = 2**20
+COUNT_DRAWS = 13  # one to round the count, and twelve whose sum is nearly normal
 _SETUP, _WIDTHS = 2**32 - 1, 2**32 - 2  # the purposes of the numbers that no sweep draws
 
 
@@ -40,27 +41,20 @@ class History(NamedTuple):
 
 
 class Chain:
-    """Making one runs the burn-in.
-
-    The count is one of the two whole numbers next to the mean, so the density is exact on average. In an open system it
-    scatters as in a part of an endless fluid.
-    """
+    """Making one runs the burn-in."""
 
     def __init__(
         self, shape: Shape, density: float, sides: tuple[float, ...], key: int, trial: int, is_open: bool = False
     ) -> None:
         mean = density / shape.measure * math.prod(sides)
         uniform = np.empty(4 * math.ceil(mean + 8 * math.sqrt(mean) * is_open) + 64)
-        _draw_uniform(key, trial, _SETUP, uniform)
-        if is_open:
-            cores, normal = Cores(shape), math.fsum(uniform[1:13]) - 6
-            mean += normal * math.sqrt(mean * min(cores.compressibility(density) / cores.effective_share, 1))
-        count = max(int(mean + uniform[0]), 0)
-        sizes, widths = _sizes_and_widths(shape, uniform[13 : 13 + count], key, trial)
+        draw_uniform(key, trial, _SETUP, uniform)
+        count = count_of_cores(shape, density, mean, uniform, is_open)
+        sizes, widths = _sizes_and_widths(shape, uniform[COUNT_DRAWS : COUNT_DRAWS + count], key, trial)
         self.fluid = Fluid(shape, np.array([*sides, sides[-1]][:3], float), sizes, widths, key, trial)
         self._from_lattice = trial % recipe.LATTICE_EVERY == 1
         if self._from_lattice:
-            start_on_lattice(self.fluid, uniform[13 + count :])
+            start_on_lattice(self.fluid, uniform[COUNT_DRAWS + count :])
         else:
             start_at_random(self.fluid)
         self.is_settled = True
@@ -131,6 +125,17 @@ class Chain:
         return cycles
 
 
+def count_of_cores(shape: Shape, density: float, mean: float, uniform: Array, is_open: bool) -> int:
+    """One of the two whole numbers next to the mean, so that the density is exact on average.
+
+    In an open system it scatters as in a part of an endless fluid. It takes the first COUNT_DRAWS of `uniform`.
+    """
+    if is_open:
+        normal = math.fsum(uniform[1:COUNT_DRAWS]) - 6
+        mean += normal * math.sqrt(mean * Cores(shape).number_variance(density))
+    return max(int(mean + uniform[0]), 0)
+
+
 def _sizes_and_widths(shape: Shape, uniform: Array, key: int, trial: int) -> tuple[Array, Array]:
     """One length from each of many equal ranges of probability, the largest first; and each width over its length.
 
@@ -142,7 +147,7 @@ def _sizes_and_widths(shape: Shape, uniform: Array, key: int, trial: int) -> tup
     if not shape.has_own_widths:
         return lengths, np.full(count, shape.width)
     more = np.empty(2 * count)
-    _draw_uniform(key, trial, _WIDTHS, more)
+    draw_uniform(key, trial, _WIDTHS, more)
     ranks = (np.argsort(more[:count], kind="stable") + more[count:]) / max(count, 1)
     lengths, widths = shape.dimensions(lengths, shape.widths(ranks) if shape.widths else np.ones(count))
     order = np.argsort(-lengths, kind="stable")
@@ -150,7 +155,7 @@ def _sizes_and_widths(shape: Shape, uniform: Array, key: int, trial: int) -> tup
 
 
 @kernel
-def _draw_uniform(key: int, trial: int, purpose: int, values: Array) -> None:
+def draw_uniform(key: int, trial: int, purpose: int, values: Array) -> None:
     for k in range(len(values)):
         words = philox(key, trial, purpose, k)
         values[k] = double_uniform(words[0], words[1])

@@ -14,6 +14,14 @@ from sweep.sources.chains.moves import SHIFT, SLIDE, STAY, Offers, Sweeps, sweep
 from sweep.sources.chains.state import PERIOD, Index, State
 
 
+def index_for(shape: Shape, state: State) -> Index:
+    count = len(state.sizes)
+    fits_lanes = balls.suits(shape, count / math.prod(state.sides[: shape.dimension]))
+    index: Index = (balls.BallIndex if fits_lanes else rods.RodIndex)(shape, state.sides, count)
+    index.rebuild(state, False)
+    return index
+
+
 class Fluid:
     """It starts with all particles absent. `sides` has three entries, in 2D too."""
 
@@ -26,9 +34,7 @@ class Fluid:
         self._stream = (key, trial)
         self._everyone = np.arange(self.count, dtype=np.uint32)
         self._offers = Offers.allocate()
-        fits_lanes = balls.suits(shape, self.count / math.prod(sides[: shape.dimension]))
-        self._index: Index = (balls.BallIndex if fits_lanes else rods.RodIndex)(shape, sides, self.count)
-        self._index.rebuild(self.state, False)
+        self._index = index_for(shape, self.state)
         self._sweep = sweep_kernel(self._index.attempt, shape.dimension, shape.body.oriented)
 
     @property

@@ -66,7 +66,7 @@ class Equilibrium(Placement):
         super().__init__(shape)
         self._cores = Cores(shape)
 
-    def source(self, draw: Draw, seed: int = NO_SEED) -> ChainSource:
+    def source(self, draw: Draw, seed: int = NO_SEED) -> SimulatedSource:
         return ChainSource(self.shape, draw, seed)
 
     def threshold_search(self) -> ThresholdSearch:

@@ -99,8 +99,7 @@ class WrappingTrials:
         counts = np.empty(self._shape.dimension, np.int64)
         particles, birth, early = self._run_trial(trial, counts)
         drawn = CellSystem(self._shape, particles, self.linker)
-        drawn.births = birth[: particles.count]
-        return ListedSystem.part_of(drawn, drawn.births <= counts.min() - early)
+        return ListedSystem.part_of(drawn, birth[: particles.count] <= counts.min() - early)
 
     def _run_trial(self, trial: int, counts: Array) -> tuple[Particles, Array, int]:
         self._process.draw(trial)
@@ -111,7 +110,7 @@ class WrappingTrials:
         early = first_try = min(self._early, particles.count)
         while True:
             birth = self._birth
-            _draw_births(self._key, trial, random.BIRTH_ORDER, particles.count, early, self._order, birth)
+            draw_births(self._key, trial, random.BIRTH_ORDER, particles.count, early, self._order, birth)
             earliest, complete = self._find_wraps(particles, birth, early, counts)
             if earliest != 0:
                 break
@@ -154,13 +153,13 @@ class WrappingTrials:
         process.draw(trial)
         added = process.particles
         order, later = np.empty((2, added.count), np.uint32)
-        _draw_births(self._key, trial, layer * random.PURPOSES + random.BIRTH_ORDER, added.count, 0, order, later)
+        draw_births(self._key, trial, layer * random.PURPOSES + random.BIRTH_ORDER, added.count, 0, order, later)
         merged, source = particles.merged_with(added)
         return merged, np.concatenate([birth[: particles.count], later + (particles.count - early)])[source]
 
 
 @kernel
-def _draw_births(key: int, trial: int, purpose: int, count: int, early: int, order: Array, birth: Array) -> None:
+def draw_births(key: int, trial: int, purpose: int, count: int, early: int, order: Array, birth: Array) -> None:
     """Give the last-born particles births from count - early down to 1, and the `early` others 0.
 
     A Fisher-Yates shuffle from the end: a smaller `early` continues the same order.

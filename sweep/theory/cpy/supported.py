@@ -31,6 +31,8 @@ def has_theory(shape: Shape) -> bool:
 
 
 def check_placement(shape: Shape, theory: str) -> None:
+    if shape.has_history:
+        raise InputError(f"{theory} does not hold for particles that come one by one, as {shape.label}. Simulate them.")
     if shape.placement:
         raise InputError(
             f"{theory} takes no placement, so not {shape.label}. Cores that may overlap change no cluster: for those, "

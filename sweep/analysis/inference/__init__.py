@@ -1,0 +1,1 @@
+"""Fits to a lab's measured resistances or conductivities."""
