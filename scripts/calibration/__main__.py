@@ -12,6 +12,8 @@ import analyses
 import circuits
 import clusters
 import fillers
+import films
+import inferences
 import numpy as np
 import observed
 import platelets
@@ -35,6 +37,9 @@ _FAMILIES = {
     "maps": analyses.maps,
     "fillers": fillers.fillers,
     "hard-fillers": fillers.with_cores_and_bars,
+    "in-turn": films.in_turn,
+    "film-models": films.models,
+    "infer": inferences.inferences,
 }
 
 

@@ -1,4 +1,4 @@
-"""Real fillers beside the values in tests/filler_cases.py, and curved wires with fewer and more segments."""
+"""Real fillers beside the values in tests/filler_cases.py and film_cases.py, and curves with more segments."""
 
 import argparse
 import math
@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import filler_cases
+import film_cases
 from filler_cases import Film, Known, computed, definitions_for, shape_of
 
 from sweep import recipe
@@ -64,6 +65,26 @@ def _film(film: Film, seconds: float) -> Row:
     return _compared([film.shape, what], found, (film.value, film.error))
 
 
+def _film_model(case: film_cases.Case, seconds: float) -> Row:
+    labels = dict(case.section)
+    cells = [labels.pop("shape"), f"{case.variable} at {', '.join(f'{key} {value}' for key, value in labels.items())}"]
+    return _compared(cells, film_cases.found_for(case, max(int(20 * seconds), 30)), (case.value, case.error))
+
+
+def _stacked_contacts(density: float, seconds: float) -> Row:
+    section = _within(seconds / 4, "mc", film_cases.STACKED, density=density, box=32, r_max=0)
+    found = computed("mc", film_cases.STACKED, **section)
+    ours = float(found["contacts"]), float(found["contacts_err"])
+    return _compared([film_cases.STACKED, f"contacts at {density}"], ours, film_cases.STACKED_CONTACTS[density])
+
+
+def _stacked_threshold(known: tuple[float, float], seconds: float) -> Row:
+    found = computed("threshold", film_cases.STACKED, **_within(seconds, "threshold", film_cases.STACKED, box=[16, 32]))
+    return _compared(
+        [film_cases.STACKED, "threshold"], (float(found["density_c"]), float(found["density_c_err"])), known
+    )
+
+
 def _with_segments(label: str, fineness: float, seconds: float) -> tuple[int, list[Measured], list[float]]:
     """Their number; the threshold of one box, S and sigma; and the bounds that their flags would state.
 
@@ -118,6 +139,9 @@ _PARTS: dict[str, tuple[Callable[..., Row], list[Any]]] = {
     "limits": (_threshold, filler_cases.LIMITS),
     "excluded": (_excluded, filler_cases.EXCLUDED),
     "films": (_film, filler_cases.FILMS),
+    "film-models": (_film_model, film_cases.FILMS),
+    "stacked-contacts": (_stacked_contacts, list(film_cases.STACKED_CONTACTS)),
+    "stacked-threshold": (_stacked_threshold, [film_cases.STACKED_THRESHOLD]),
 }
 
 

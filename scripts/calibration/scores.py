@@ -114,6 +114,8 @@ def of_threshold(case: xr.Dataset, reference: xr.Dataset | float) -> Iterator[Sc
         yield from scores_of("threshold", z_scores(case, reference, "density_c"), flagged)
         if not has_closed_form(shape):  # or it is only the threshold in another unit
             yield from scores_of("contacts_c", z_scores(case, reference, "contacts_c"), flagged)
+        if shape.has_history:
+            yield from scores_of("covered_fraction_c", z_scores(case, reference, "covered_fraction_c"), flagged)
     nu, nu_error = _NU[shape.dimension]
     yield from scores_of("nu", (case["nu"] - nu) / np.hypot(case["nu_err"], nu_error), flagged)
 
@@ -142,7 +144,11 @@ def as_of_cores(score: Scores) -> Scores:
     """Hard cores have rows of their own, and fewer cases to fill them."""
     if score.quantity == RARE or score.quantity.startswith("closure"):
         return score
-    name = score.quantity if score.quantity in ("S", "threshold", "nu") else "P, g and the rest"
+    name = (
+        score.quantity
+        if score.quantity in ("S", "threshold", "nu") or score.quantity.endswith("_c")
+        else "P, g and the rest"
+    )
     return replace(score, quantity=f"cores: {name}")
 
 

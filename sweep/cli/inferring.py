@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli.reading import Json, Selections
+from sweep.cli.reading import Json, Selections, ShapeOption
 from sweep.errors import InputError
 from sweep.inputs.paths import local_path
 
@@ -17,6 +17,10 @@ def infer(
     resistance: Annotated[
         str | None,
         typer.Option(metavar="VALUE", help="In place of a table: find the loading for this, such as '100 ohm/sq'."),
+    ] = None,
+    shape: ShapeOption = None,
+    junction_resistance: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="With --resistance, if the store has several.")
     ] = None,
     sel: Selections = None,
     columns: Annotated[
@@ -33,13 +37,17 @@ def infer(
     from sweep import api
     from sweep.present import listing
 
+    labels = {"shape": shape, "junction_resistance": junction_resistance}
+    selections = [*(sel or []), *(f"{name}={label}" for name, label in labels.items() if label is not None)]
+    if junction_resistance is not None and resistance is None:
+        raise InputError("--junction-resistance goes with --resistance; a fit finds it. Leave it out.")
     if resistance is not None:
         of_tables = {"table": measured, "--columns": columns, "--sheet": sheet, "--plot": plot}
         for name in (name for name, value in of_tables.items() if value is not None):
             raise InputError(f"--resistance asks for one loading, so it takes no {name}. Leave out one.")
-        _print_loading(store, resistance, sel or [], as_json)
+        _print_loading(store, resistance, selections, as_json)
         return
-    result = api.infer(store, measured, sel=sel or [], columns=columns, sheet=sheet)
+    result = api.infer(store, measured, sel=selections, columns=columns, sheet=sheet)
     if plot:
         from sweep.present.figures import inferences
 

@@ -17,13 +17,12 @@ from sweep.arrays import Array
 from sweep.driver.progress import counted
 from sweep.errors import InputError
 from sweep.present import axes, listing, remarks
-from sweep.present.chart_labels import dimension_along, labels_of, legend_and_panels, scale_of, text_of
+from sweep.present.chart_labels import MOST_IN_LEGEND, dimension_along, labels_of, legend_and_panels, scale_of, text_of
 from sweep.present.chart_names import check_roles, chosen_y, name_in
 from sweep.statistics.flags import Flag, from_json
 from sweep.store.reading import DAMAGE
 from sweep.work import FAILED, PENDING
 
-MOST_IN_LEGEND = 18
 _LOG_CHOICES = ("x", "y", "xy", "none")
 
 

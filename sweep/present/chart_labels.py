@@ -13,6 +13,7 @@ from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.present import axes
 
+MOST_IN_LEGEND = 18
 _MOST_PANELS = 12
 _MOST_UNASKED = 8  # curves in one panel, before some dimension makes panels
 
@@ -31,16 +32,25 @@ def labels_of(dataset: xr.Dataset, rows: Rows, x: str, along: str, by: Sequence[
     """All that tells one curve from another. A shape's label loses the parameters that are drawn on their own."""
     names = [dim for dim in rows.dims if dim != along]
     labels = {name: rows.column(dataset[name]) for name in dict.fromkeys([*by, *names])}
-    for name in labels:
-        if (spoken := spoken_labels(dataset, name)) is not None and rows.spans(spoken):
-            labels[name] = rows.column(spoken)
-        elif dataset[name].attrs.get("is_spoken"):
-            labels[name] = np.array([f"{value:.6g} {dataset[name].attrs['units']}" for value in labels[name]], object)
     parameters = [name for name in (x, *by) if name in axes.shape_parameters(dataset)]
     if parameters and x != "shape":
         rests = [axes.label_without(axes.parts_of_label(label), parameters) for label in shape_labels(dataset)]
         labels["shape"] = np.array(rests, object)[rows.positions["shape"]]
-    return pd.DataFrame({name: axes.in_order(values) for name, values in labels.items()}, index=range(len(rows)))
+    return pd.DataFrame(
+        {name: _with_units(dataset, rows, name, values) for name, values in labels.items()}, index=range(len(rows))
+    )
+
+
+def _with_units(dataset: xr.Dataset, rows: Rows, name: str, values: Array) -> Array | pd.Categorical:
+    """In lab units they become text, which sorts as the numbers do. Too many for a legend stay reduced numbers."""
+    if (spoken := spoken_labels(dataset, name)) is not None and rows.spans(spoken):
+        texts = rows.column(spoken)
+    elif dataset[name].attrs.get("is_spoken"):
+        texts = np.array([f"{value:.6g} {dataset[name].attrs['units']}" for value in values], object)
+    else:
+        return axes.in_order(values)
+    ordered = list(dict.fromkeys(texts[np.argsort(values, kind="stable")]))
+    return pd.Categorical(texts, ordered, ordered=True) if len(ordered) <= MOST_IN_LEGEND else axes.in_order(values)
 
 
 def legend_and_panels(labels: pd.DataFrame, by: list[str], is_given: bool) -> tuple[list[str], list[str]]:

@@ -177,7 +177,7 @@ def trial_blocks(trial: "Snapshot", backbone: "Backbone") -> Blocks:
     record = trial_record(trial, backbone)
     heading = f"{trial.shape}, box {trial.box:g}, density {trial.density:g}, seed {trial.seed}, trial {trial.trial}"
     if (shape := parse_shape(trial.shape)).lab:
-        heading += f"\nAll is reduced here: the unit of length is {shape.spoken(1)}"
+        heading = f"A trial is reduced: its unit of length is {shape.spoken(1)}.\n{heading}"
     if flow := trial.conduction:
         diagonal = zip("xyz", flow.sigma.diagonal(), strict=False)
         sigma = ", ".join(f"σ_{way}{way} = {value:.6g}" for way, value in diagonal if not math.isnan(value))

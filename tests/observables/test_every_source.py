@@ -34,7 +34,14 @@ def frames_source(folder):
     return Frames(frames, Given("disk", None, box=BOX, sizes=1, origin=[-3, 2]), gap=0)
 
 
-@pytest.fixture(params=["disk", "disk(core=0.4)", "disk(core=0.4, placement=independent)", "frames"])
+@pytest.fixture(
+    params=[
+        "disk",
+        "disk(core=0.4)",
+        *(f"disk(core=0.4, placement={word})" for word in ("independent", "sequential")),
+        "frames",
+    ]
+)
 def source(request, tmp_path):
     if request.param == "frames":
         return frames_source(tmp_path)

@@ -129,7 +129,10 @@ def _lowest_on_law(amount: Array, logs: Array) -> float:
     if not jumps[leap] > _DECADE or (leap and np.median(slopes[:leap]) > slopes[leap] / 2):
         return float(levels[0])
     is_on_plateau = leap > 0 and heights[leap] - np.median(heights[:leap]) < max(jumps[leap], 2 * _DECADE)
-    return float(levels[leap + 1] if is_on_plateau or jumps[leap] > _LEAP else levels[leap])
+    first = leap + 1 if is_on_plateau else leap
+    while first < len(jumps) and jumps[first] > _LEAP:  # it would pin the threshold to its own loading
+        first += 1
+    return float(levels[first])
 
 
 def _is_outlier(amount: Array, logs: Array, variances: Array, has_errors: bool) -> bool:

@@ -16,7 +16,8 @@ from matplotlib.lines import Line2D
 
 from sweep.errors import InputError
 from sweep.present import axes as axis_rules
-from sweep.present.chart import MOST_IN_LEGEND, Chart, Curve, chart_of
+from sweep.present.chart import Chart, Curve, chart_of
+from sweep.present.chart_labels import MOST_IN_LEGEND
 from sweep.present.figures.style import (
     COLORS,
     COLUMN,
