@@ -70,7 +70,7 @@ OUR_UNITS = {text: Unit(text, kind, factor) for kind, own in _OURS.items() for t
 """Of each kind in ascending order."""
 
 _NUMBER_AND_UNIT = re.compile(
-    r"\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)(?![\d.,]|[eE][+-]?\d)\s*([^\d\s].*?)\s*"
+    r"\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)(?![\d.,]|[eE][+-]?\d)\s*((?:1\s*/|[^\d\s_]).*?)\s*"
 )
 _FRACTIONS = {"wt%": r"wt|w|weight|mass|w/w|wt/wt|m/m|gew", "vol%": r"vol|v|volume|v/v|vol/vol"}
 _PER_SQUARE = re.compile(r"\s*(/|\bper\b)\s*(sq\.?|sqr|squares?|[□◻☐])$|[\s·*]+(sq|□)\^?-1$", re.IGNORECASE)
@@ -78,9 +78,10 @@ _PER_SQUARE = re.compile(r"\s*(/|\bper\b)\s*(sq\.?|sqr|squares?|[□◻☐])$|[\
 _PRODUCT = re.compile(r"(1|[^\W\d]+(\^-?\d)?)([*/][^\W\d]+(\^-?\d)?){0,5}")
 _PREFIXES = {"kil": "k", "meg": "M", "mil": "m", "mic": "u", "nan": "n"}
 _RESPELLINGS = (
-    (r"[−–]", "-"),
+    ("–", "-"),
     (r"\*\*", "^"),
     (r"\^\s*[({]\s*(-?\d)\s*[)}]", r"^\1"),
+    (r"Ω(?=[cm]?m\b)", "Ω "),
     (r"(?i:ohms?)|Ω", "ohm"),
     (r"\bK(?=ohm)", "k"),
     (r"\b(?i:(kilo?|mega?|milli|micro|nano))[\s-]?ohm", lambda found: _PREFIXES[found[1].lower()[:3]] + "ohm"),
@@ -125,7 +126,7 @@ def find_unit(text: str) -> Unit | None:
     plain = unicodedata.normalize("NFKC", text)  # superscripts become digits, and both signs of ohm and micro one
     if re.search("%|percent|pct", plain, re.IGNORECASE):
         return _fraction(plain)
-    plain = _PER_SQUARE.sub("", plain)
+    plain = _PER_SQUARE.sub("", plain.replace("−", "-"))
     for pattern, replacement in _RESPELLINGS:
         plain = re.sub(pattern, replacement, plain)  # type: ignore[call-overload]
     return _ask_pint(text, plain) if _PRODUCT.fullmatch(plain) else None

@@ -172,6 +172,17 @@ def theories():
         yield f"nncpt {shape}", partial(computed, "nncpt", shape=shape, density=density, r_max=2)
 
 
+def films():
+    rods = "spherocylinder(aspect=3, core=0.5, length_cv=0.2, order=0.4, placement=sequential)"
+    in_turn = {"stick(placement=stacked)": (9, 8), "disk(core=0.5, placement=sequential)": (1.2, 10), rods: (0.4, 3.5)}
+    for shape, (density, box) in in_turn.items():
+        yield f"mc {shape}", partial(computed, "mc", shape=shape, density=density / 2, box=box, trials=4, r_max=2)
+        yield f"threshold {shape}", partial(computed, "threshold", shape=shape, box=[0.75 * box, box], trials=16)
+        circuit = partial(computed, "conductance", shape=shape, density=density, box=box, trials=4)
+        changes = {"junction_sigma": [0, 1], "strain": [0, 0.1, 0.6], "poisson": 0.5}
+        yield f"conductance {shape}", partial(circuit, electrodes=["periodic", BARS], **changes)
+
+
 def snapshots():
     yield "snapshot of mc", partial(snapshot, "mc", shape="stick(size_sigma=0.3)", density=5, box=8, trials=2)
     yield "snapshot of a chain", partial(snapshot, "mc", shape="disk(core=0.5)", density=0.7, box=8, trials=2)
@@ -192,7 +203,7 @@ def own_particles():
     yield "own film between bars", partial(own_conductance, "stick", 800, flat, periodic="none")
 
 
-CASES = dict([*simulations(), *circuits(), *theories(), *snapshots(), *own_particles()])
+CASES = dict([*simulations(), *circuits(), *films(), *theories(), *snapshots(), *own_particles()])
 
 
 def fingerprints(case):

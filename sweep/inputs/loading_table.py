@@ -91,7 +91,7 @@ def _unit_texts(header: str) -> Iterator[str]:
         header = re.sub(r"[(\[][^()\[\]]*[)\]]", " ", header)
         yield from re.findall(r"\S*\s?%", header)
         return
-    spaced = header.replace("_", " ")
+    spaced = re.split(r"\bin\s", header.replace("_", " "))[-1]  # or pint would take that word for an inch
     starts = [0, *(found.end() for found in re.finditer(r"\s+|,|^[^/\s]+/", spaced))]
     yield from (spaced[start:].strip() for start in starts)
     yield from re.findall(r"^[nN](/.*)", spaced)

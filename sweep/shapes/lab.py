@@ -107,9 +107,9 @@ def lab_and_parameters(body: Body, values: Mapping[str, float], usual_shell: flo
     _check_keys(body, values)
     keys = size_keys(body)
     longest, shortest = values[keys[0]], values[keys[-1]]
-    if shortest > longest:
+    for key in (key for key in ("diameter", "thickness") if values.get(key, 0) > longest):
         raise InputError(
-            f"its {keys[-1]}, {spelled(shortest, Kind.LENGTH)}, is above its {keys[0]}, "
+            f"its {key}, {spelled(values[key], Kind.LENGTH)}, is above its {keys[0]}, "
             f"{spelled(longest, Kind.LENGTH)}. Check their units."
         )
     shell = values.get("shell", float(f"{usual_shell * values.get('tunnelling_length', 0):.12g}"))

@@ -18,6 +18,7 @@ from sweep.statistics import constants
 from sweep.statistics.flags import Code, percent
 from sweep.work import DONE
 
+_MOST_SHARE = 0.7  # of the error, or half of the variance; what causes more is worth more simulations
 _MARGIN = 1.03  # on a density that is advised beyond the samples'
 _STEP = 1e-4  # in logarithms, for slopes
 
@@ -72,6 +73,7 @@ class _Problem:
         loadings = samples.loadings[is_used]
         self.densities, self.logs = comparison.densities_of(loadings), comparison.logs_of(samples.responses[is_used])
         self.surface, self._denser = Surface(curves, self.densities), Surface(curves, self.densities * (1 + _STEP))
+        self._last = float(np.median(self.surface.resistances))  # each solve starts from the one before
         shifted = comparison.densities_of(loadings * (1 - _STEP))
         self._density_errors = (shifted / self.densities - 1) / _STEP * samples.loading_errors[is_used] / loadings
         self._variances = np.zeros(len(loadings))
@@ -98,14 +100,15 @@ class _Problem:
     def solve(self, scatter: float) -> _Solution:
         """By Gauss-Newton steps in ln(R + R*), in which the model is nearly straight. R stays at 0 or above."""
         offset = float(np.median(self.surface.offsets))
-        found = self.at(float(np.median(self.surface.resistances)), scatter)
+        found = self.at(self._last, scatter)
         for _ in range(50):
             total = found.resistance + offset
             step = float(np.clip(found.weights @ found.residuals / total, -5, 5))
             resistance = min(max(total * math.exp(step) - offset, 0.0), 1e30)
-            if abs(resistance - found.resistance) < 1e-7 * total:
+            if abs(resistance - found.resistance) < 1e-6 * total:
                 break
             found = self.at(resistance, scatter)
+        self._last = found.resistance
         return found
 
 
@@ -238,17 +241,17 @@ def _doubts_of_simulations(
 ) -> Iterator[str]:
     model, resistances = found.model, problem.surface.resistances
     is_outside = len(resistances) > 1 and not resistances[0] <= found.resistance <= resistances[-1] and not is_bounded
-    if is_outside or abs(found.weights @ model.between_resistances) > error / 2:
+    if is_outside or abs(found.weights @ model.between_resistances) > _MOST_SHARE * error:
         problem_text = "lies outside the simulated ones" if is_outside else "lies far from any simulated one"
         centre = found.resistance or error
         line = _resistance_line(comparison, [centre / 2, 2 * centre])
         yield f"the junction resistance {problem_text}; add {line}"
-    if found.error_from(np.diag(model.between_densities**2)) > error / 2:
+    if found.error_from(np.diag(model.between_densities**2)) > _MOST_SHARE * error:
         coarse = np.abs(found.weights * model.between_densities)
         line = comparison.config_line(np.sort(problem.densities[coarse >= coarse.max() / 3]))
         yield f"the simulated densities lie so far apart that they widen the error; add {line}"
     if (
-        abs(found.weights @ model.of_box) > error / 2
+        abs(found.weights @ model.of_box) > _MOST_SHARE * error
         and abs(found.weights @ model.of_box) > constants.QUIET_BIAS * found.resistance
     ):
         yield "the simulations' box is so small that its bias widens the error; add a larger box"

@@ -126,7 +126,8 @@ def _lowest_on_law(amount: Array, logs: Array) -> float:
     jumps = np.diff(heights)
     slopes = jumps / np.diff(levels)
     leap = int(np.where(jumps > _DECADE, slopes, -np.inf).argmax())
-    if not jumps[leap] > _DECADE or (leap and np.median(slopes[:leap]) > slopes[leap] / 2):
+    slope_before = (heights[leap] - heights[0]) / (levels[leap] - levels[0]) if leap else 0.0
+    if not jumps[leap] > _DECADE or slope_before > 0.8 * slopes[leap]:
         return float(levels[0])
     is_on_plateau = leap > 0 and heights[leap] - np.median(heights[:leap]) < max(jumps[leap], 2 * _DECADE)
     first = leap + 1 if is_on_plateau else leap

@@ -21,11 +21,11 @@ def is_misfit(chi_square: float, freedom: int) -> bool:
 
 def needed_scatter(chi_square_with: Callable[[float], float], freedom: int) -> float:
     """The relative error to add to each point so that χ² is its number of degrees of freedom (Paule and Mandel)."""
-    low, high = 1e-9, 100.0
+    low, high = 1e-6, 100.0
     if freedom < 1 or chi_square_with(low) <= freedom:
         return low
     return math.exp(
         scipy.optimize.brentq(
-            lambda log: chi_square_with(math.exp(log)) - freedom, math.log(low), math.log(high), xtol=1e-4
+            lambda log: chi_square_with(math.exp(log)) - freedom, math.log(low), math.log(high), xtol=1e-3
         )
     )

@@ -1,5 +1,6 @@
 """The simulated resistivity between a store's densities and junction resistances, with its errors."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from sweep.arrays import Array
 
 LEAST_NODES = 3
+_SQUEEZES = (0.03, 0.07, 0.15)  # the scale levels off below this times R*, and above R* over this
 _SAME = 1e-5  # relative; a density that is this near to a simulated one needs no others
 
 
@@ -34,7 +36,8 @@ def local_weights(nodes: Array, x: float) -> tuple[Array, Array]:
     fewer = near[1:] if x - nodes[near[0]] > nodes[near[-1]] - x else near[:-1]
     weights = np.zeros((2, len(nodes)))
     for row, own in zip(weights, (near, fewer if len(fewer) else near), strict=True):
-        row[own] = [np.prod([(x - nodes[j]) / (nodes[k] - nodes[j]) for j in own if j != k]) for k in own]
+        places = nodes[own].tolist()
+        row[own] = [math.prod((x - other) / (node - other) for other in places if other != node) for node in places]
     return weights[0], weights[1]
 
 
@@ -78,7 +81,8 @@ class Surface:
     """At fixed densities, for any junction resistance R.
 
     The resistivity is nearly a multiple of R + R*, where R* stands for the wires and the bars. What is left is smooth
-    in R/(R + R*), up to both limits. Without wires or bars that resist, R* is 0 and one curve is exact.
+    in ln R, and levels off far from R*. So it is interpolated on a logarithmic scale whose two ends are squeezed.
+    Without wires or bars that resist, R* is 0 and one curve is exact.
     """
 
     def __init__(self, curves: list[Curve], densities: Array) -> None:
@@ -91,17 +95,24 @@ class Surface:
             slopes = np.maximum(most - least, 1e-9 * most) / (high - low)
             self.offsets = np.maximum(least / slopes - low, 1e-3 * self.resistances[1])
 
+    def _weights(self, resistance: float, squeeze: float) -> Array:
+        """`local_weights` for each density: 2 × curves × densities."""
+        resistances = np.append(self.resistances, resistance)[:, None]
+        places = np.log((resistances + squeeze * self.offsets) / (squeeze * resistances + self.offsets))
+        return np.array([local_weights(own[:-1], own[-1]) for own in places.T]).transpose(1, 2, 0)
+
     def at(self, resistance: float) -> Modelled:
-        nodes, totals = self._nodes, self.resistances[:, None] + self.offsets
-        shares = zip((self.resistances[:, None] / totals).T, resistance / (resistance + self.offsets), strict=True)
-        weights, coarser = np.array([local_weights(own, x) for own, x in shares]).transpose(1, 2, 0)
-        rest = nodes.values - np.log(totals)
+        nodes = self._nodes
+        rest = nodes.values - np.log(self.resistances[:, None] + self.offsets)
+        looser, usual, tighter = (self._weights(resistance, squeeze) for squeeze in _SQUEEZES)
+        # Either test of the interpolation may vanish by chance.
+        by_order, by_scale = ((usual[0] - usual[1]) * rest).sum(axis=0), ((looser[0] - tighter[0]) * rest).sum(axis=0)
         # Errors follow the nearest curves, as a cubic's negative weights would make nonsense of them.
-        near = np.maximum(weights, 0) / np.maximum(weights, 0).sum(axis=0)
+        near = np.maximum(usual[0], 0) / np.maximum(usual[0], 0).sum(axis=0)
         return Modelled(
-            (weights * rest).sum(axis=0) + np.log(resistance + self.offsets),
+            (usual[0] * rest).sum(axis=0) + np.log(resistance + self.offsets),
             (near[..., None] * nodes.statistical).sum(axis=0),
             (near * np.abs(nodes.between_densities)).sum(axis=0),
-            ((weights - coarser) * rest).sum(axis=0),
+            np.maximum(np.abs(by_order), np.abs(by_scale) / 2),
             (near * nodes.of_box).sum(axis=0),
         )

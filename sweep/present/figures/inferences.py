@@ -22,7 +22,7 @@ def _draw_samples(axes: Any, samples: Samples, x: Array, y: Array, is_used: Arra
     relative = np.zeros(len(x)) if samples.relative_errors is None else samples.relative_errors
     for which, look in ((is_used, {"label": "measured"}), (~is_used & (samples.conductivities > 0), _ASIDE)):
         if which.any():
-            errors = {"xerr" if is_turned else "yerr": (relative * y)[which]}
+            errors = {"xerr" if is_turned else "yerr": relative[which] * y[which]}
             axes.errorbar(*((y[which], x[which]) if is_turned else (x[which], y[which])), **errors, **POINTS | look)
 
 
