@@ -174,7 +174,7 @@ def theories():
 
 def films():
     rods = "spherocylinder(aspect=3, core=0.5, length_cv=0.2, order=0.4, placement=sequential)"
-    in_turn = {"stick(placement=stacked)": (9, 8), "disk(core=0.5, placement=sequential)": (1.2, 10), rods: (0.4, 3.5)}
+    in_turn = {"stick(placement=stacked)": (9, 8), "disk(core=0.5, placement=sequential)": (1.2, 10), rods: (0.4, 4.5)}
     for shape, (density, box) in in_turn.items():
         yield f"mc {shape}", partial(computed, "mc", shape=shape, density=density / 2, box=box, trials=4, r_max=2)
         yield f"threshold {shape}", partial(computed, "threshold", shape=shape, box=[0.75 * box, box], trials=16)

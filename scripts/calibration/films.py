@@ -125,16 +125,16 @@ def _compared(random: Random, seconds: float, common: Section, rows: dict[str, s
 def _lab_composite(random: Random, seconds: float) -> Compared:
     """So dilute that the usual shell would not do. The reference has the thickest that can be solved."""
     spheres = {"kind": "sphere", "diameter": "20 nm", "placement": "sequential"}
-    spheres["tunnelling_length"] = f"{between(random, 0.6, 1.2, 2)} nm"
+    spheres["tunnelling_length"] = f"{between(random, 1.1, 1.4, 2)} nm"
     thickest = {"shell": f"{24 * float(spheres['tunnelling_length'].split()[0]):.3g} nm"}
     common = {
-        "density": f"{between(random, 10, 16, 2)} vol%",
-        "box": "160 nm",
+        "density": f"{between(random, 10, 14, 2)} vol%",
+        "box": "220 nm",
         "electrodes": "bars",
         "junction_resistance": "1 kΩ",
     }
     cases = [common | {"shape": "ours", "trials": int(random.integers(60, 120))} for _ in range(4)]
-    reference = common | {"shape": "thick", "trials": round(200 * seconds) + 200}
+    reference = common | {"shape": "thick", "trials": round(100 * seconds) + 100}
     return Compared(
         cases, reference, {"conductivity": "conductivity, our shell"}, {"ours": spheres, "thick": spheres | thickest}
     )

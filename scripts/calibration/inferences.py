@@ -71,10 +71,12 @@ class Law:
 def inferences(random: Random, seconds: float, number: int) -> Iterator[Junctions | Law]:
     placement = str(random.choice(["independent", "independent", "stacked"]))
     lowest = 10 if placement == "independent" else 12
-    store = {"shape": "silver", "density": [lowest, 1.3 * lowest, 1.7 * lowest, 2.2 * lowest], "box": 10, "trials": 30}
+    store = {"shape": "silver", "density": [lowest, 1.3 * lowest, 1.7 * lowest, 2.2 * lowest], "trials": 30}
     truth = {"shape": "silver", "density": np.sort(lowest * random.uniform(1, 2.2, 5)).round(1).tolist(), "box": 40}
     truth |= {"junction_resistance": between(random, 20, 900, 2), "trials": math.ceil(4 * seconds) + 8}
-    cases = [store | {"junction_resistance": [10, 100, 1000]}] * min(math.ceil(2 * seconds), _FITS_EACH)
+    cases = [store | {"box": int(random.integers(9, 18)), "junction_resistance": [10, 100, 1000]}] * min(
+        math.ceil(2 * seconds), _FITS_EACH
+    )
     yield Junctions(cases, truth, placement, between(random, 0.02, 0.1, 1), has_errors=number % 2 == 0)
 
     def law() -> Section:

@@ -33,6 +33,10 @@ def lab_shapes(dataset: xr.Dataset) -> list[Shape]:
     return shapes if any(shape.lab for shape in shapes) else []
 
 
+def has_lab_variables(dataset: xr.Dataset) -> bool:
+    return "length_unit" in dataset.coords
+
+
 def is_all_in_lab(dataset: xr.Dataset) -> bool:
     shapes = lab_shapes(dataset)
     return bool(shapes) and all(shape.lab for shape in shapes)
@@ -151,7 +155,7 @@ def _unit_of_variable(dataset: xr.Dataset, name: str) -> Unit | None:
 
 def in_users_units(dataset: xr.Dataset) -> xr.Dataset:
     """With its lab variables converted, for people to read. Each of them is marked by the attribute `is_spoken`."""
-    if "length_unit" not in dataset.coords:
+    if not has_lab_variables(dataset):
         return dataset
     spoken = dataset.copy()
     for name in map(str, dataset.variables):

@@ -14,7 +14,7 @@ from sweep.inputs.config_files import ConfigFiles
 from sweep.inputs.text import normalize_keys
 from sweep.shapes.labels import SHAPE_EXAMPLES, normalize_word, split_label
 from sweep.shapes.named import Catalog, make_among, parse_among
-from sweep.shapes.shape import Shape
+from sweep.shapes.shape import NamedLabel, Shape
 from sweep.units import has_unit, read_quantity
 
 MOST_POINTS = 200_000
@@ -156,7 +156,8 @@ def checked_by(check: Callable[[Any], Any]) -> pydantic.PlainValidator:
 
 def _with_defined_axes(item: Any, catalog: Catalog) -> Any:
     """A shape whose definition has lists stands for all their values, unless it sets those keys itself."""
-    if not any(definition.axes for definition in catalog.values()):
+    is_one_already = isinstance(item, NamedLabel)
+    if is_one_already or not any(definition.axes for definition in catalog.values()):
         return item
     if isinstance(item, str):
         kind, parameters = split_label(item, "shape", SHAPE_EXAMPLES)

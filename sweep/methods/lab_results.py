@@ -9,7 +9,8 @@ from sweep.observables.circuit.experiment import Experiment
 from sweep.shapes.material import LOADINGS, Material, figure_of_merit
 from sweep.shapes.shape import Shape
 from sweep.statistics.estimates import Estimate, Measured, Variable, with_error_bar
-from sweep.units import Kind
+from sweep.statistics.flags import Code, Flag
+from sweep.units import Kind, spelled
 
 _LOADING_NAMES = {
     "number_density": "particles per area or volume",
@@ -75,7 +76,15 @@ def loadings_at_threshold(shape: Shape, threshold: Estimate) -> Estimate:
     for name in material.loadings:
         low, value, high = (material.loading(name, density + shift) for shift in (-error, 0, error))
         values[f"{name}_c"] = Measured(value, (high - low) / 2)
-    return Estimate(values)
+    return Estimate(values) | of_usual_shell(shape)
+
+
+def of_usual_shell(shape: Shape) -> Estimate:
+    """Clusters end at the shell, which is no property of the material."""
+    if not (shape.lab and shape.lab.chooses_shell):
+        return Estimate()
+    problem = f"particles count as joined across any gap up to {spelled(shape.lab.shell, Kind.LENGTH)}"
+    return Estimate(flags=(Flag(Code.USUAL_SHELL, problem, "give the shape a shell to choose that", 0.0),))
 
 
 def electrical_variables(shapes: Sequence[Shape], has_directions: bool) -> list[Variable]:

@@ -11,6 +11,7 @@ from sweep.grid.base import SimulatedSection
 from sweep.grid.binning import AngleStep, angle_centres, distance_settings, steps_within
 from sweep.grid.table import Entry, Table, group_setting, regular_grid
 from sweep.inputs.fields import Positive, PositiveAxis, bounded, checked_by
+from sweep.methods import lab_results
 from sweep.methods.simulation import MOST_TRIALS, Simulation
 from sweep.observables.clusters.observable import JACKKNIFE_BATCHES, ClusterStatistics
 from sweep.observables.clusters.pairs import PairBins
@@ -20,7 +21,7 @@ from sweep.sources import placement_of
 from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import Estimate
 from sweep.statistics.flags import Code
-from sweep.work import Point, Request
+from sweep.work import Payload, Point, Request
 
 _USUAL_BOX = {2: 128.0, 3: 24.0}
 _USUAL_TRIALS = 100
@@ -90,6 +91,9 @@ class MonteCarlo(Simulation[McSection]):
 
     def observable(self, point: Point, ensemble: Ensemble) -> ClusterStatistics:
         return ClusterStatistics(ensemble, self._pair_bins(point))
+
+    def estimate(self, point: Point, state: Payload) -> Estimate:
+        return super().estimate(point, state) | lab_results.of_usual_shell(self.shape(point))
 
     def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
         return float(estimates[0].values["S"].relative_error)

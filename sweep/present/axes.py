@@ -10,20 +10,24 @@ import xarray as xr
 
 from sweep.analysis.rows import Rows
 from sweep.analysis.select import stored_name
-from sweep.analysis.spoken import LOADING_NAMES
+from sweep.analysis.spoken import LOADING_NAMES, has_lab_variables
 from sweep.analysis.stored_shapes import shape_labels
 from sweep.arrays import Array
 from sweep.present import listing
 from sweep.shapes.labels import parse_shape
 
-STAND_INS = {"wrapping_density": "step", "core_fraction": "density", **dict.fromkeys(LOADING_NAMES, "density")}
-"""Variables that can take the place of a dimension on the x axis."""
+_STAND_INS = {"wrapping_density": "step", "core_fraction": "density"}
 SELF_EXPLAINING = ("shape", "kind", "electrodes")
 """The coordinates whose labels need no name beside them."""
 _LONGEST_TITLE, _LONGEST_UNITS = 50, 24  # letters
 _SOLVER_NOISE = 1e-10  # the P of six shapes dips to -5e-11
 _LOGARITHMIC_RANGE = 50
 _LOGARITHMIC_MEDIAN = 0.15  # of the largest value; a curve that levels off, as a probability does, lies higher
+
+
+def stand_ins(dataset: xr.Dataset) -> dict[str, str]:
+    """Variables that can take the place of a dimension on the x axis. A user's function may use a loading's name."""
+    return _STAND_INS | dict.fromkeys(LOADING_NAMES if has_lab_variables(dataset) else (), "density")
 
 
 def is_numeric(variable: xr.DataArray | Array) -> bool:

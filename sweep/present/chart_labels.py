@@ -20,8 +20,8 @@ _MOST_UNASKED = 8  # curves in one panel, before some dimension makes panels
 
 def dimension_along(dataset: xr.Dataset, rows: Rows, has_value: Array, x: str, by: Sequence[str]) -> str:
     """The one along which a curve runs."""
-    if x in axes.STAND_INS:
-        return axes.STAND_INS[x]
+    if x in axes.stand_ins(dataset):
+        return axes.stand_ins(dataset)[x]
     if dataset[x].ndim == 1:
         return str(dataset[x].dims[0])
     others = [dim for dim in rows.dims if dim not in dataset[x].dims]

@@ -20,7 +20,7 @@ def name_in(dataset: xr.Dataset, option: str, given: str) -> str:
     if option == "--y":
         choices = [name for name in known if name in dataset.data_vars and axes.is_numeric(dataset[name])]
     else:
-        choices = [name for name in known if name in dataset.coords or name in axes.STAND_INS]
+        choices = [name for name in known if name in dataset.coords or name in axes.stand_ins(dataset)]
     choices = [name for name in choices if not name.endswith("_err")]
     raise InputError(f"{option}: this group has no '{given}'. {suggest(wanted, choices)}")
 
@@ -33,7 +33,9 @@ def chosen_y(dataset: xr.Dataset, given: str | None, others: Sequence[str], sele
             raise InputError(f"--y: {name} is text, and cannot be drawn. 'sweep show --var {name}' lists it.")
         return name
     measured = [str(name) for name, values in dataset.data_vars.items() if values.dtype.kind == "f"]
-    measured = [name for name in measured if not name.endswith("_err") and name not in (*axes.STAND_INS, *others)]
+    measured = [
+        name for name in measured if not name.endswith("_err") and name not in (*axes.stand_ins(dataset), *others)
+    ]
     shown = [name for name in dataset.attrs["shown"].split() if name in measured]
     ranked = [*shown, *listing.simplest_first(dataset, measured)]
     if not ranked:

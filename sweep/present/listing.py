@@ -11,7 +11,15 @@ import xarray as xr
 
 from sweep.analysis.flagged import details_of, flags_in
 from sweep.analysis.rows import Rows
-from sweep.analysis.spoken import LOADING_NAMES, in_users_units, is_all_in_lab, lab_shapes, spoken_labels, usual_loading
+from sweep.analysis.spoken import (
+    LOADING_NAMES,
+    has_lab_variables,
+    in_users_units,
+    is_all_in_lab,
+    lab_shapes,
+    spoken_labels,
+    usual_loading,
+)
 from sweep.errors import InputError, suggest
 from sweep.observables.clusters.verdict import BIASED_BY_BOX
 from sweep.present.grid import MISSING, Grid, plain, with_error
@@ -51,7 +59,7 @@ def choose_variables(
         kept = "" if for_people else "largest_fraction"
         shown = shown.replace("largest_fraction", f"{kept} S_finite strength")
     names = shown.split()
-    if for_people and "length_unit" in dataset.coords:
+    if for_people and has_lab_variables(dataset):
         names = _for_the_lab(dataset, names)
     if not set(selected_dims) <= {dim for name in names for dim in dataset[name].dims}:
         having = [name for name in known if set(selected_dims) <= set(dataset[name].dims)]
@@ -144,7 +152,8 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
 
 def _header(dataset: xr.Dataset, name: str) -> str:
     attrs = dataset[name].attrs if name in dataset.variables else {}
-    return f"{name} ({attrs['units']})" if attrs.get("is_spoken") else name
+    has_lab_unit = attrs.get("is_spoken") or "m^-" in attrs.get("units", "")  # films and solids together stay in SI
+    return f"{name} ({attrs['units']})" if has_lab_unit else name
 
 
 def masking_remarks(dataset: xr.Dataset, names: Sequence[str]) -> list[str]:

@@ -84,7 +84,7 @@ def reading_advice(trial: Snapshot, path: Path) -> str:
 
 def _label_for_reading(shape: Shape, kinds: list[Bodies]) -> str:
     """Of the one body that all rows are; empty if there is none. The file has the rest."""
-    if shape.placement == STACKED:  # a file does not say which crossings are contacts
+    if shape.placement == STACKED or (shape.lab and shape.lab.chooses_shell):  # a file holds neither rule
         return ""
     if shape.is_plain:
         return Shape(shape.name, shape.aspect).label

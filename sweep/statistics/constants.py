@@ -57,6 +57,7 @@ CHAIN_FALSE_ALARMS = 1e-3  # the chance that a point in equilibrium fails any of
 MISFIT_FALSE_ALARMS = 0.002  # the chance that a sound fit to measurements is called a misfit
 FRAME_FALSE_ALARMS = 0.002  # the chance that one test finds a correlation in independent frames
 FRAME_WIDENING_CHANCES = (0.05, 0.25)  # below these, the error of frames is widened: by few blocks, and by many
+MOST_JAMMED = 0.05  # the share of a box's threshold trials that may jam before they have wrapped all round
 MOST_STACKED_DENSITY = 50  # the mean height is then 19 diameters, and doubles with each further 15 or so
 MOST_ADVISED_PARTICLES = 2e6  # in a box that is advised so as to hide its bias in the error
 

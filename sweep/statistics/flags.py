@@ -46,6 +46,7 @@ class Code(enum.StrEnum):
     NO_SCATTER = "no_scatter"
     STACK_TOO_HIGH = "stack_too_high"
     UNEQUAL_WIRES = "unequal_wires"
+    USUAL_SHELL = "usual_shell"
     OLD_RELEASE = "old_release"
 
 
@@ -57,6 +58,7 @@ _TOPICS: dict[str, str] = {  # of those that can be notes
     Code.SECOND_ORDER_ONLY: "second order only",
     Code.NO_SCATTER: "no scatter",
     Code.UNEQUAL_WIRES: "diameters",
+    Code.USUAL_SHELL: "depends on the shell",
 }
 
 

@@ -211,12 +211,12 @@ def _exponent_bias(shape: Shape, smallest_box: float, largest_box: float) -> flo
 
 
 def correlation_exponent(
-    shape: Shape, curves: list[WrappingCurve], densities: Array, is_informed: bool
+    shape: Shape, curves: list[WrappingCurve], densities: Array, covers_upper_side: bool
 ) -> tuple[float, float]:
     """ν, from the growth of the slopes at the given densities as L^(1/ν).
 
-    Its error includes corrections to scaling where they are not small beside the statistical one. That of an
-    informed fit covers the upper side, as ν is the inverse of what is fitted.
+    Its error includes corrections to scaling where they are not small beside the statistical one. It may cover
+    the upper side, which is longer, as ν is the inverse of what is fitted.
     """
     if len(curves) < 2:
         return math.nan, math.nan
@@ -228,4 +228,4 @@ def correlation_exponent(
     error = float(np.linalg.norm(solve[1] * errors)) * math.sqrt(max(1.0, chi_square))
     bias = _exponent_bias(shape, curves[0].box, curves[-1].box)
     error = math.hypot(error, bias) if bias > error / 3 else error
-    return nu, nu**2 * error / (max(1 - 3 * abs(nu) * error, 0.25) if is_informed else 1)
+    return nu, nu**2 * error / (max(1 - 3 * abs(nu) * error, 0.25) if covers_upper_side else 1)

@@ -34,9 +34,10 @@ def find_threshold(
         density_c = Measured(*scaling.combine(main, across))
         values["density_c_along"] = Measured(main.value, main.error)
         values["density_c_across"] = Measured(across.value, across.error)
+    covers_upper_side = is_informed or shape.has_history
     values |= {
         "density_c": density_c,
-        "nu": Measured(*scaling.correlation_exponent(shape, curves, main.box_values, is_informed)),
+        "nu": Measured(*scaling.correlation_exponent(shape, curves, main.box_values, covers_upper_side)),
         "level": main.level,
         "chi_square": max(fit.chi_square for fit in fits),
     }

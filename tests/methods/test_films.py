@@ -81,7 +81,9 @@ def test_a_device_is_a_piece_of_the_endless_stack():
 
 
 def test_the_closure_of_stacked_sticks_has_no_theory_beside_it():
-    found = computed("closure", shape=[STACKED, "stick"], density=4, box=20, trials=8)
+    results = sweep.compute({"closure": {"shape": [STACKED, "stick"], "density": 4, "box": 20, "trials": 8}})
+    assert len(results.plot(STACKED).axes) == 3
+    found = results["closure"].to_dataset().squeeze()
     assert found["K"].sel(shape=STACKED) < found["K"].sel(shape="stick")
     assert found["K_theory"].isnull().sel(shape=[STACKED, "stick"]).values.tolist() == [True, False]
 

@@ -182,6 +182,24 @@ def test_thresholds_and_clusters_have_loadings_too():
     assert (clusters["mass_per_area"].item(), clusters["r"].values.tolist()) == (4e-6, [0.25, 0.75, 1.25, 1.75])
 
 
+def test_clusters_say_that_they_depend_on_our_shell():
+    section = {"density": "0.5 vol%", "box": 3, "r_max": 0, "trials": 2}
+    ours, given = (computed(TUBES | shell, "mc", **section)["flags"].item() for shell in ({}, {"shell": "20 nm"}))
+    assert set(ours.split()) - set(given.split()) == {"usual_shell"}
+
+
+def test_each_shape_of_a_list_gets_only_its_own_reduced_density():
+    config = {"shapes": {"own": SILVER | {"length_cv": [0, 0.5]}}, "mc": {"shape": "own", "density": "0.01 /µm²"}}
+    found = [request.points[0].labels[::2] for request in load_config(config).requests]
+    assert found == [("own", 4), ("own(length_cv=0.5)", 5)]
+
+
+def test_unequal_wires_do_not_matter_beside_large_junctions():
+    wires = TUBES | {"resistivity": "1 µΩ m", "width_cv": 0.2}
+    found = computed(wires, density="14 vol%", box=5, junction_resistance=[1, 1e9], trials=4)
+    assert found["flags"].str.contains("unequal_wires").values.tolist() == [True, False]
+
+
 def test_a_range_may_have_units():
     config = {
         "shapes": {"own": SILVER},

@@ -87,6 +87,13 @@ def test_cores_that_jam_before_they_wrap_have_no_threshold():
         sweep.compute({"threshold": {"shape": "disk(core=0.95, placement=sequential)", "box": [8, 16]}})
 
 
+def test_a_box_in_which_many_trials_jam_first_is_flagged():
+    section = {"shape": "disk(core=0.8, placement=sequential)", "box": [4, 6], "trials": 30}
+    found = sweep.compute({"threshold": section})["threshold"]
+    assert (found["status"] == "done").all()
+    assert "jam before they wrap" in found["caveat"].item()
+
+
 @pytest.mark.parametrize("section", ["cpy", "nncpt", "virial"])
 @pytest.mark.parametrize("shape", ["disk(core=0.5, placement=sequential)", "stick(placement=stacked)"])
 def test_no_theory_takes_particles_that_come_one_by_one(section, shape):

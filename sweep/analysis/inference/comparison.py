@@ -26,7 +26,7 @@ _RESPONSES = {2: (Kind.RESISTANCE, Kind.CONDUCTANCE), 3: (Kind.RESISTIVITY, Kind
 def simulations_in(tree: xr.DataTree, selections: Sequence[str]) -> xr.Dataset:
     """Density × junction resistance, unstrained. A periodic point is taken from its largest box."""
     group = group_of(tree, "conductance", "Run a config with a [conductance] section first.")
-    group = select(group[[name for name in _PER_POINT if name in group]], selections)[0]
+    group = select(group, selections)[0][[name for name in _PER_POINT if name in group]]
     wanted: dict[str, Any] = dict.fromkeys(_FIXED)
     group = choose(group, wanted | {"strain": 0}, "fit", "--sel {}=…")
     if parse_electrodes(group["electrodes"].item()).has_bars:

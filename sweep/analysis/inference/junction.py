@@ -250,11 +250,9 @@ def _doubts_of_simulations(
         coarse = np.abs(found.weights * model.between_densities)
         line = comparison.config_line(np.sort(problem.densities[coarse >= coarse.max() / 3]))
         yield f"the simulated densities lie so far apart that they widen the error; add {line}"
-    if (
-        abs(found.weights @ model.of_box) > _MOST_SHARE * error
-        and abs(found.weights @ model.of_box) > constants.QUIET_BIAS * found.resistance
-    ):
-        yield "the simulations' box is so small that its bias widens the error; add a larger box"
+    of_box = abs(found.weights @ model.of_box)
+    if of_box > max(constants.TOLERATED_BIAS * error, constants.QUIET_BIAS * found.resistance):
+        yield "the simulations' box is too small for this precision, so the result may be too high; add a larger box"
 
     matters = np.abs(found.weights @ model.statistical) > 0
     used = comparison.simulations.isel(density=matters).sel(junction_resistance=resistances)

@@ -168,9 +168,12 @@ def of_cutoff(trials: SolvedTrials, means: Means) -> Estimate:
 def of_diameters(trials: SolvedTrials, means: Means) -> Estimate:
     """All wires get the mean cross-section. Giving all the mean resistance would be the other extreme."""
     shape, sigma = trials.ensemble.shape, means["sigma"]
-    if not (shape.lab and shape.lab.resistivity and sigma.value):
+    if not (shape.lab and shape.lab.resistivity and sigma.value and trials.particles):
         return Estimate()
-    bias = 1 - 1 / Material(shape).unevenness
+    # A wire that many junctions feed has at most about this share of the heat.
+    ohms, contacts = trials.experiment.resistances, 2 * trials.contacts / trials.particles
+    in_wire = ohms.wire * max(contacts / 2, 1) * math.exp(ohms.junction_sigma**2 / 2)
+    bias = (1 - 1 / Material(shape).unevenness) * in_wire / (in_wire + ohms.junction)
     if not bias > max(constants.TOLERATED_BIAS * sigma.relative_error, 1e-9):
         return Estimate()
     problem = f"wires of unequal diameters all get the mean cross-section, so sigma is up to {percent(bias)} too high"

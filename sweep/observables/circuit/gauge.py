@@ -45,7 +45,9 @@ def _few_changes(trials: SolvedTrials) -> tuple[Flag, ...]:
     events = change * trials.contacts
     if experiment.resistances.tunnelling_length or not 0 < events < constants.LEAST_BROKEN_CONTACTS:
         return ()
-    problem = "so small a strain breaks few contacts, so the errors of the ratio and the gauge factor are rough"
+    problem = (
+        "the strain breaks few contacts in these trials, so the errors of the ratio and the gauge factor are rough"
+    )
     remedy = advise_trials(trials.count * constants.LEAST_BROKEN_CONTACTS / events)
     return (Flag(Code.HEAVY_TAIL, problem, remedy, concerns=_NAMES),)
 

@@ -99,8 +99,13 @@ class SolvedTrials:
         return round(float(self.whole.means[_CONDUCTS]) * self.count * self.samples_each)
 
     @property
-    def contacts(self) -> float:
+    def particles(self) -> float:
         """In all samples together."""
+        return float(self.whole.means[_PARTICLES]) * self.count * self.samples_each
+
+    @property
+    def contacts(self) -> float:
+        """Likewise."""
         return float(self.whole.means[_CONTACTS]) * self.count * self.samples_each
 
     def mean(self, column: int) -> Measured:

@@ -57,7 +57,7 @@ def _drawable(group: xr.Dataset) -> list[str]:
     names = [str(name) for name, values in group.data_vars.items() if axes.is_numeric(values) and values.size]
     errors = {f"{name}_err" for name in names}
     names = [name for name in names if name not in errors and "batch" not in group[name].dims]
-    shown = [name for name in group.attrs["shown"].split() if name in names and name not in axes.STAND_INS]
+    shown = [name for name in group.attrs["shown"].split() if name in names and name not in axes.stand_ins(group)]
     measured_first = sorted(shown, key=lambda name: group[name].dtype.kind != "f")
     return list(dict.fromkeys([*measured_first, *sorted(names, key=str.lower)]))
 
@@ -117,7 +117,7 @@ def _table(group: xr.Dataset, rows: Rows) -> dict[str, Any]:
     coordinates = [_coordinate(group[name]) for name in (*rows.dims, *axes.shape_parameters(group))]
     stand_ins = [
         _stand_in(group[name], dim, rows)
-        for name, dim in axes.STAND_INS.items()
+        for name, dim in axes.stand_ins(group).items()
         if name in group and rows.spans(group[name])
     ]
     return {

@@ -20,8 +20,8 @@ def measured_closure(subject: Subject) -> Plot | None:
     if data is None:
         return None
     body, densities = parse_shape(shape), data["density"].values
-    theories = {"NNCPT": (NNCPT(shape), "-")}
-    if "shell" in closures_of(body):
+    theories = {} if body.has_history else {"NNCPT": (NNCPT(shape), "-")}
+    if theories and "shell" in closures_of(body):
         theories["our shell closure"] = NNCPT(shape, closure="shell"), "--"
     t = np.linspace(body.core + 1e-9, DEFAULTS[body.name][0], 200)
     half_step = float(data["t"][0])
@@ -38,7 +38,8 @@ def measured_closure(subject: Subject) -> Plot | None:
             closure.errorbar(low + width / 2, point["c"], point["c_err"], **look)
             omega, error = (point[name].values * 2 * half_step / width for name in ("omega", "omega_err"))
             neighbors.errorbar(low + width / 2, omega, error, label=stored.marked(f"{density:g}", point), **look)
-            neighbors.plot(t, theories["NNCPT"][0].neighbor_distribution(t, density), color=color, linewidth=0.8)
+            if theories:
+                neighbors.plot(t, theories["NNCPT"][0].neighbor_distribution(t, density), color=color, linewidth=0.8)
         smooth = np.linspace(0.7 * densities[0], densities[-1], 40)
         for name, (theory, dashes) in theories.items():
             closure.plot(t, theory.closure(t, densities[-1]), dashes, color="gray")
@@ -51,6 +52,7 @@ def measured_closure(subject: Subject) -> Plot | None:
         neighbors.legend(title=density_label(shape))
         integral.legend(loc="lower right")
 
-    return Plot(
-        "closure", "NNCPT's two factors and their integral: simulation (points) and theory (lines).", (PAGE, 2.4), draw
+    sources = (
+        "simulation (points) and theory (lines)" if theories else "simulation alone, as no theory takes this shape"
     )
+    return Plot("closure", f"NNCPT's two factors and their integral: {sources}.", (PAGE, 2.4), draw)

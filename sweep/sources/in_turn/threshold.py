@@ -20,6 +20,7 @@ from sweep.shapes.shape import Shape
 from sweep.sources.poisson.threshold import AddingSearch
 from sweep.statistics import constants, tally
 from sweep.statistics.estimates import Estimate, Measured
+from sweep.statistics.flags import Code, Flag, percent
 from sweep.statistics.tails import widen_few
 from sweep.statistics.thresholds import Threshold, find_threshold
 from sweep.statistics.wrapping import BoxCurves, curve_of_counts
@@ -55,29 +56,28 @@ class GrowingSearch(AddingSearch):
         return math.ceil(2 * count * scatter * self.number_variance()) + 1
 
     def until_wrapped(self, box: float, key: int, trial: int, count: int) -> tuple[System, Array]:
-        """With at least `count` particles, if they fit; and the numbers at which it first wraps in each direction."""
+        """With at least `count` particles, if they fit; and the numbers at which it first wraps in each direction.
+
+        A direction that has not wrapped when the particles jam gets one more than their number.
+        """
         shape = self.shape
         while True:
             system = self.grow(box, key, trial, count)
             placed = len(system.positions)
             counts = wrapping_onsets(system.contacts, _later_arrivals(system) + 1, placed, shape.dimension, count / 2)
-            if np.isfinite(counts).all():
-                return system, counts.astype(np.int64)
-            if placed < count:
-                raise SweepError(
-                    f"no threshold: in box {box:g}, {shape.label} jammed at density "
-                    f"{placed / shape.particles(1, box):.3g} before it wrapped. Use a smaller core, or larger boxes."
-                )
+            if np.isfinite(counts).all() or placed < count:
+                return system, np.minimum(counts, placed + 1).astype(np.int64)
             count += self._spare(count)
 
     def compute(self, box: float, seed: int, trials: range) -> Payload:
         shape, key = self.shape, self._key(box, seed)
         stages = _stage_counts(type(self), shape, box)
         at_once = max(stages[-1], stages[1] + self._spare(stages[1]))
-        counts, contacts, covered = [], [], []
+        counts, contacts, covered, jammed = [], [], [], 0
         for trial in trials:
             system, wraps = self.until_wrapped(box, key, trial, at_once)
             counts.append(wraps)
+            jammed += int(wraps.max() > len(system.positions))
             if len(system.positions) < stages[-1]:
                 continue
             later = _later_arrivals(system)
@@ -89,6 +89,7 @@ class GrowingSearch(AddingSearch):
             "contacts": tally.ratio_sums(np.array(contacts, np.int64).reshape(-1, _STAGES), np.array([stages])),
             "covered": tally.ratio_sums(np.array(covered, np.int64).reshape(-1, _STAGES), np.array([[stages[0]]])),
             "measured": np.array([len(contacts), len(covered)]),
+            "jammed": np.array([jammed, len(trials)]),
         }
 
     def estimate(self, box: float, sums: Mapping[str, Any]) -> Estimate:
@@ -100,10 +101,13 @@ class GrowingSearch(AddingSearch):
             values, errors = tally.ratio(sums[of], trials)
             terms[name] = Measured(values, widen_few(errors, trials))
         stages = sums["contacts"][1].astype(float) / max(measured[0], 1) / self.shape.particles(1, box)
-        return Estimate({"equilibrated": True}, details=_Box(BoxCurves(self.shape, curve_of), stages, terms))
+        flags = _of_jamming(self.shape, box, *sums["jammed"].tolist())
+        return Estimate({"equilibrated": True}, flags, _Box(BoxCurves(self.shape, curve_of), stages, terms))
 
     def conclude(self, boxes: Sequence[Estimate]) -> Threshold:
         found = find_threshold(self.shape, self.curves(boxes), False, constants.LEAST_THRESHOLD_TRIALS)
+        jamming = [flag for box in boxes for flag in box.flags]
+        found = found._replace(estimate=found.estimate | Estimate(flags=tuple(jamming[-1:])))
         density_c, largest = found.estimate.values["density_c"], boxes[-1].details
         if not math.isfinite(density_c.value) or not (np.diff(largest.stages) > 0).all():
             return found
@@ -119,6 +123,17 @@ class GrowingSearch(AddingSearch):
         return ListedSystem.part_of(system, system.identities < counts.min()), counts.min() / self.shape.particles(
             1, box
         )
+
+
+def _of_jamming(shape: Shape, box: float, jammed: int, trials: int) -> tuple[Flag, ...]:
+    """A few such trials only lie in the far tail of the wrapping curve."""
+    if jammed <= constants.MOST_JAMMED * trials:
+        return ()
+    problem = (
+        f"in box {shape.spoken(box)}, {percent(jammed / trials)} of the trials jam before they wrap, so density_c may "
+        "be too low"
+    )
+    return (Flag(Code.BOX_TOO_SMALL, problem, "use larger boxes"),)
 
 
 def _later_arrivals(system: System) -> Array:
@@ -146,7 +161,16 @@ def _pilot_threshold(kind: type[GrowingSearch], shape: Shape) -> float:
     volume = recipe.GROWTH_PILOT_PARTICLES / shape.particles(guess, 1)
     box = float(f"{max(volume ** (1 / shape.dimension), 2.2 * shape.reach):.2g}")
     first_count = round(shape.particles(guess, box))
-    counts = [search.until_wrapped(box, key, trial, first_count)[1] for trial in range(recipe.WINDOW_PILOT_TRIALS)]
+    counts, jammed = [], 0
+    for trial in range(recipe.WINDOW_PILOT_TRIALS):
+        system, wraps = search.until_wrapped(box, key, trial, first_count)
+        counts.append(wraps)
+        jammed += int(wraps.max() > len(system.positions))
+        if jammed > max(2, trial / 2):
+            raise SweepError(
+                f"no threshold: {shape.label} jammed at density {len(system.positions) / shape.particles(1, box):.3g} "
+                "before it wrapped. Use a smaller core."
+            )
     at_level = np.quantile(counts, recipe.BRACKET_PILOT_LEVEL[shape.dimension])
     return float(f"{at_level / shape.particles(1, box):.4g}")
 
