@@ -94,6 +94,8 @@ def choose(dataset: xr.Dataset, wanted: Mapping[str, Any], what: str, how: str) 
     `how` is a format that turns a dimension's name into the way to give it.
     """
     for dim in sorted(wanted, key=lambda dim: wanted[dim] is None):
+        if dim in dataset.coords and dim not in dataset.dims:  # it was selected before
+            dataset = dataset.expand_dims(dim)
         if dim not in dataset.dims:  # an axis that no config has set
             if wanted[dim] is not None and parse_number(dim, str(wanted[dim]).rstrip("% ")):
                 raise InputError(f"the store has no {dim} but 0. Leave it out.")

@@ -30,6 +30,7 @@ _ROLES_BY_WORD = {
 }
 _FRACTIONS = {"vol%": r"vol(ume)?", "wt%": r"wt|weight|mass"}
 _ERROR = r"err\w*|st(an)?d\w*|s[de]m?|unc\w*|dev\w*|delta|δ\w*|±|fehler|d(rs?|t|sigma)"
+_FULL_WIDTH = str.maketrans("（）［］％／", "()[]%/")
 _NO_UNIT = re.compile(r"|-|1|a\.? ?u\.?|reduced|.*\d ?nm", re.IGNORECASE)  # the last is a wavelength
 _NO_CURRENT = re.compile(r"\+?inf(inity)?|∞|o\.?l\.?|open|over\w*|[<>].+|n\.?c\.?|insulat\w*", re.IGNORECASE)
 _NOT_MEASURED = re.compile(r"|[-–—]|nan|n/?a|null", re.IGNORECASE)
@@ -99,8 +100,16 @@ def _unit_texts(header: str) -> Iterator[str]:
     yield from re.findall(r"%", spaced)
 
 
+def _in_usual_case(unit: str) -> str:
+    """For a header in one case, such as S/CM. A prefix M could be milli or mega, so it is not mended."""
+    if re.match(r"M[A-ZΩ]", unit):
+        return unit
+    unit = re.sub(r"\bCM(?![A-Z])|(?<=[/ ])M(?![A-ZΩ])", lambda found: found[0].lower(), unit)
+    return re.sub(r"^s(?=[/ ]c?m)", "S", unit)
+
+
 def _column(number: int, header: str) -> Column:
-    units = (find_unit(text) for text in _unit_texts(header) if text.strip())
+    units = (find_unit(text) or find_unit(_in_usual_case(text)) for text in _unit_texts(header) if text.strip())
     unit = next((unit for unit in units if unit and unit.kind in (*_ROLES_BY_KIND, Kind.PERCENTAGE)), None)
     name = re.sub(r"[(\[].*?[)\]]", " ", header)
     by_word = next((role for role, pattern in _ROLES_BY_WORD.items() if _says(name, pattern)), "")
@@ -118,7 +127,8 @@ class _Columns:
         self.table = table
         headers = (table.headers or table.possible_headers)[-3:]
         width = max([max(table.numeric) + 1, *(len(row.cells) for row in headers)])
-        self.names = [" ".join(filter(None, (row.cell(k) for row in headers))) for k in range(width)]
+        names = (" ".join(filter(None, (row.cell(k) for row in headers))) for k in range(width))
+        self.names = [name.translate(_FULL_WIDTH) for name in names]
         self.numeric = [_column(number, self.names[number]) for number in table.numeric]
 
     def describe(self, column: Column) -> str:
@@ -142,6 +152,14 @@ class _Columns:
 
     def automatic(self) -> list[Column | None]:
         """The loading's column and the response's, and then those of their errors."""
+        for number in set(range(len(self.names))) - set(self.table.numeric):
+            if _column(number, self.names[number]).unit and any(
+                re.search(r"\d", row.cell(number)) for row in self.table.rows
+            ):
+                name = describe_column(self.names, number)
+                raise InputError(
+                    f"{name} of {self.table.source} has no plain numbers. Give the unit in the header alone."
+                )
         data = [column for column in self.numeric if not column.is_error]
         responses = [column for column in data if column.role in (RESISTING, CONDUCTING)]
         loadings = [column for column in data if column.role == LOADING]
@@ -155,12 +173,14 @@ class _Columns:
         return [loadings[0], responses[0], self._error_of(loadings[0]), self._error_of(responses[0])]
 
     def _error_of(self, owner: Column) -> Column | None:
-        """An error that does not say whose it is belongs to the nearest column before it."""
+        """An error that does not say whose it is belongs to the nearest column before it, or else to the response."""
 
         def is_its(error: Column) -> bool:
             before = [column for column in self.numeric if column.number < error.number and not column.is_error]
             same = [column for column in before if column.role == error.role] if error.role else before
-            return same[-1].number == owner.number if same else error.role == owner.role
+            if same:
+                return same[-1].number == owner.number
+            return error.role == owner.role if error.role else owner.role in (RESISTING, CONDUCTING)
 
         found = [column for column in self.numeric if column.is_error and is_its(column)]
         if len(found) > 1:

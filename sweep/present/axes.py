@@ -39,7 +39,12 @@ def title_of(variable: xr.DataArray) -> str:
     name, units = str(variable.name), variable.attrs.get("units", "1")
     meaning = re.split("[,;] ", variable.attrs.get("long_name", name))[0]
     title = f"{name}: {meaning}"
-    if name in meaning.split() or variable.attrs.get("is_spoken") or len(title) > _LONGEST_TITLE:
+    if (
+        name in meaning.split()
+        or name.replace("_", " ") == meaning
+        or variable.attrs.get("is_spoken")
+        or len(title) > _LONGEST_TITLE
+    ):
         title = meaning
     return title if units == "1" or len(units) > _LONGEST_UNITS else f"{title} [{units}]"
 

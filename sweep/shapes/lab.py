@@ -92,7 +92,7 @@ def _check_keys(body: Body, values: Mapping[str, float]) -> None:
     for key in (key for key in values if key in LAB_KEYS and key not in known):
         raise InputError(f"a {body.name} has no {key}. In lab units it takes: {', '.join(known)}.")
     for key in (key for key in size_keys(body) if key not in values):
-        raise InputError(f'a {body.name} in lab units needs its {key}. Add it, as in {key} = "50 nm".')
+        raise InputError(f"a {body.name} in lab units needs its {key}. Add it with its unit.")
     last_size = "thickness" if "thickness" in known else "diameter" if body.is_wire else size_keys(body)[0]
     needs = {"resistivity": "diameter", "mass_density": last_size, "matrix_density": "mass_density"}
     if body.is_wire:

@@ -306,6 +306,8 @@ def test_the_command_for_a_law(tmp_path):
         "sigma / S cm-1,weight fraction (%)\n0.25,1.5\n0.5,2",
         "no,loading_wt%,sigma_S_per_cm,thickness (µm)\n1,1.5,0.25,30\n2,2,0.5,31\n3,4,,33",
         "wt% CNT,conductivity in mS/cm\n1.5,250\n2,500",
+        "LOADING （WT%）,CONDUCTIVITY (S/CM)\n1.5,0.25\n2,0.5",
+        "loading (wt%),conductivity (s/m)\n1.5,25\n2,50",
         "weight fraction,conductivity (S/m)\n0.015,25\n0.02,50",
     ],
 )
@@ -323,6 +325,8 @@ def test_tables_as_people_write_them(tmp_path, text):
         ("wt%,conductivity (S/furlongz)\n1,2\n3,4", "the unit 'S/furlongz'"),
         ("wt%,log conductivity (S/m)\n1,2\n3,4", "is a logarithm"),
         ("wt%,R before (Ω),R after (Ω)\n1,2,3\n3,4,5", "several columns"),
+        ("wt%,S/m,error\n1 wt%,2,0.1\n3 wt%,4,0.1", "in the header alone"),
+        ("wt%,MS/CM\n1,2\n3,4", "no header names"),
         ("wt%,S/m\n1,-2\n3,4", "has -2"),
         ("wt%,S/m,error\n1,2,0\n3,4,1", "an error of 0"),
         ("T (%),Ω/sq\n101,2\n90,4", "has 101"),

@@ -10,8 +10,10 @@ from sweep.statistics.estimates import Estimate, Measured, with_error_bar
 from sweep.statistics.flags import Code, Flag, advise_trials, too_high_or_low
 
 VARIABLES = (
-    with_error_bar("conductance_ratio", "the sample's conductance along x, over that of the same networks unstrained"),
-    with_error_bar("gauge_factor", "relative change of the sample's resistance along x, over the strain"),
+    with_error_bar(
+        "conductance_ratio", "conductance ratio along x, the sample's over that of the same networks unstrained"
+    ),
+    with_error_bar("gauge_factor", "gauge factor, the relative change of the resistance along x over the strain"),
 )
 UNSTRAINED = Estimate({"conductance_ratio": Measured(1.0, 0.0)})
 _NAMES = tuple(variable.name for variable in VARIABLES)
