@@ -432,7 +432,7 @@ def fit_all(
 
 
 def exponents(store: StoreSource, shape: str | None = None, *, density_c: float | str | None = None) -> xr.Dataset:
-    """Fit critical exponents to two or more ``[mc]`` boxes at the threshold.
+    """Fit critical exponents to two or more boxes of ``[mc]`` or ``[curve]`` at the threshold.
 
     Parameters
     ----------

@@ -117,6 +117,10 @@ GROWTH_PILOT_PARTICLES = 3000
 GROWTH_STAGES = (0.97, 1.0, 1.03)  # of the pilot's threshold: where a trial's contacts and coverage are measured
 GROWTH_COVERAGE_EVERY = 4  # trials
 
+# The trials of [curve]. No density that is asked for may shape them, so their cells are made for SEARCH_DENSITY.
+CURVE_CELLS_FOR_AT_MOST = 2e7  # particles
+ARRIVALS_PER_SLAB = 32  # on average
+
 # What a config gets where it names no box or trials. Boxes are in rounded reaches.
 THRESHOLD_BOXES = {2: (16.0, 32.0, 64.0), 3: (8.0, 12.0, 18.0)}
 LEAST_TYPICAL_REACHES = {2: 4.0, 3: 2.2}  # in a threshold's smallest box

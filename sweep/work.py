@@ -90,6 +90,10 @@ class Span(NamedTuple):
         return range(self.start, self.stop)
 
 
+Joint: TypeAlias = tuple[Span, ...]
+"""The same trials of some points of one `Method.family`, which are computed together. Most have one span."""
+
+
 @dataclass(frozen=True)
 class Request:
     """Points that get the same number of trials: `trials`, or fewer once `target_error` is met."""

@@ -183,6 +183,14 @@ def films():
         yield f"conductance {shape}", partial(circuit, electrodes=["periodic", BARS], **changes)
 
 
+def curves():
+    in_turn = {"stick(placement=stacked)": (7, 8), "disk(core=0.5, placement=sequential)": (1, 10)}
+    ideal = {name: (IDEAL | FILLERS)[name] for name in ("stick", "sphere", "stick(size_sigma=0.3)", "hybrid")}
+    for shape, (density, box) in (ideal | in_turn).items():
+        densities = [density / 2, density, 1.2 * density]
+        yield f"curve {shape}", partial(computed, "curve", shape=shape, density=densities, box=box, trials=4)
+
+
 def snapshots():
     yield "snapshot of mc", partial(snapshot, "mc", shape="stick(size_sigma=0.3)", density=5, box=8, trials=2)
     yield "snapshot of a chain", partial(snapshot, "mc", shape="disk(core=0.5)", density=0.7, box=8, trials=2)
@@ -203,7 +211,7 @@ def own_particles():
     yield "own film between bars", partial(own_conductance, "stick", 800, flat, periodic="none")
 
 
-CASES = dict([*simulations(), *circuits(), *films(), *theories(), *snapshots(), *own_particles()])
+CASES = dict([*simulations(), *circuits(), *films(), *curves(), *theories(), *snapshots(), *own_particles()])
 
 
 def fingerprints(case):

@@ -13,7 +13,7 @@ SOLVED = 1e-5  # solvers stop at a tolerance, and libraries differ in their roun
 
 
 def tolerance(case):
-    is_counted = case.startswith(("mc", "virial", "snapshot"))
+    is_counted = case.startswith(("mc", "curve", "virial", "snapshot"))
     return COUNTED if is_counted else SOLVED
 
 

@@ -51,12 +51,12 @@ class Sleeper(Executor):
     def __init__(self, diary: Path) -> None:
         self._diary, self._seconds = diary.open("a", buffering=1), 0.0
 
-    def pretend(self, spans: bytes) -> list[tuple[bytes, float]]:
+    def pretend(self, joints: bytes) -> list[tuple[list[bytes], float]]:
         outcomes = []
-        for span in pickle.loads(spans):
+        for (span,) in pickle.loads(joints):
             sums = {name: values * len(span.trials) for name, values in _one_trial(span.point).items()}
             seconds = SLOWNESS * METHODS["mc"].cost(span.point).seconds_per_trial * len(span.trials)
-            outcomes.append((payload.encode(sums), seconds))
+            outcomes.append(([payload.encode(sums)], seconds))
         self._seconds = sum(seconds for _, seconds in outcomes)
         return outcomes
 

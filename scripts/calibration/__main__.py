@@ -11,6 +11,7 @@ from pathlib import Path
 import analyses
 import circuits
 import clusters
+import curves
 import fillers
 import films
 import inferences
@@ -40,6 +41,7 @@ _FAMILIES = {
     "in-turn": films.in_turn,
     "film-models": films.models,
     "infer": inferences.inferences,
+    "curve": curves.curves,
 }
 
 

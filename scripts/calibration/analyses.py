@@ -32,17 +32,25 @@ _DISTANCES = [1.45, 2.45, 4.95]
 @dataclass(frozen=True)
 class Exponents:
     cases: list[Section]
+    """The threshold is their `at`, or else their density."""
+    method: str = "mc"
 
     def scores(self, runner: Runner) -> Iterator[tuple[Section, Scores]]:
         for number, section in enumerate(self.cases):
-            found = sweep.exponents(runner.tree({"mc": section}, number), density_c=section["density"])
+            tree = runner.tree({self.method: {key: own for key, own in section.items() if key != "at"}}, number)
+            found = sweep.exponents(tree, density_c=section.get("at", section["density"]))
+            quantity = "exponents" if self.method == "mc" else f"{self.method}: exponents"
             known = _EXPONENTS[parse_shape(section["shape"]).dimension]
             for name, exact in zip(("beta_over_nu", "gamma_over_nu"), known, strict=True):
                 z = (found[name] - exact) / found[f"{name}_err"]
-                yield from ((section, score) for score in scores_of("exponents", z, bool(found.attrs["warnings"])))
+                yield from ((section, score) for score in scores_of(quantity, z, bool(found.attrs["warnings"])))
 
 
 def exponents(random: Random, seconds: float, number: int) -> Iterator[Exponents]:
+    yield Exponents(exponent_cases(random, seconds))
+
+
+def exponent_cases(random: Random, seconds: float) -> list[Section]:
     label = str(random.choice([*references.THRESHOLDS, "sphere", "parallel"]))
     density_c = references.THRESHOLDS["aligned_square" if label == "parallel" else label].value
     shape = parse_shape(f"rectangle(aspect={between(random, 1.5, 10, 2)}, order=1)" if label == "parallel" else label)
@@ -54,7 +62,7 @@ def exponents(random: Random, seconds: float, number: int) -> Iterator[Exponents
         cases.append(
             case | {"trials": max(round(random.uniform(0.3, 1) * trials_in(seconds / BETTER, "mc", case)), 32)}
         )
-    yield Exponents(cases)
+    return cases
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,16 @@ RARE = "rare events"
 TOLERANCE = "cPY, in thirds of its tolerance"
 ONLY_BOUNDED = (RARE, TOLERANCE)  # these z need not be normal
 # Their errors hold a bound on what the model or the small boxes may be off by, which is seldom reached.
-BOUNDED = ("exponents", "predicted S", "predicted xi", "predicted P", "nu", "cores: nu")
+BOUNDED = (
+    "exponents",
+    "predicted S",
+    "predicted xi",
+    "predicted P",
+    "nu",
+    "cores: nu",
+    "curve: exponents",
+    "curve: peak",
+)
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from sweep.driver import worker as tasks
-from sweep.work import Span
+from sweep.work import Joint
 
 PAUSE_SECONDS = 0.6
 
 
 def dask_setup(worker: Any) -> None:
-    folder, compute = Path(os.environ["SOAK_FOLDER"]), tasks.compute_span
+    folder, compute = Path(os.environ["SOAK_FOLDER"]), tasks.compute_joint
 
-    def slowly(span: Span) -> bytes | str:
+    def slowly(joint: Joint) -> list[bytes | str]:
         time.sleep(PAUSE_SECONDS * (folder / "slow").exists())
-        outcome = compute(span)
+        outcome = compute(joint)
         with (folder / "computed").open("a") as diary:
             print(worker.address, file=diary)
         return outcome
 
-    tasks.compute_span = slowly
+    tasks.compute_joint = slowly

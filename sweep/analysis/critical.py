@@ -1,4 +1,4 @@
-"""Critical exponents from [mc] boxes at the threshold: the largest cluster's share goes as L^(-β/ν), and S as L^(γ/ν).
+"""Critical exponents from boxes at the threshold: the largest cluster's share goes as L^(-β/ν), and S as L^(γ/ν).
 
 Whatever else could bend these lines enters the fit as an error that all boxes share, with a measured size. So small
 boxes count for less, and the exponents' errors are honest for any boxes.
@@ -16,12 +16,14 @@ from sweep.analysis.select import group_of
 from sweep.analysis.stored_shapes import shapes_of, stored_shape
 from sweep.arrays import Array
 from sweep.errors import InputError
+from sweep.grid.table import SHARES_TRIALS
 from sweep.shapes.shape import Shape
 from sweep.sources import placement_of
 from sweep.statistics import constants
 from sweep.statistics.flags import Code
 
 _OBSERVABLES = ("largest_fraction", "S")
+GROUPS = ("mc", "curve")
 
 
 class _AtThreshold(NamedTuple):
@@ -30,6 +32,7 @@ class _AtThreshold(NamedTuple):
     offset: float
     """The scaling variable of the density that these belong to."""
     doubt: str
+    group: str
 
 
 def scaling_variable(shape: Shape, box: float | Array, density: float | Array, density_c: float) -> Array:
@@ -41,7 +44,17 @@ def scaling_variable(shape: Shape, box: float | Array, density: float | Array, d
     )
 
 
-def _at_threshold(shape: Shape, points: xr.Dataset, density_c: float) -> _AtThreshold | None:
+def _error_of_sum(points: xr.Dataset, name: str, terms: Array) -> float:
+    """Of a sum over the densities, whose terms have these signed errors. Those of a curve are correlated."""
+    correlation = np.eye(len(terms))
+    if SHARES_TRIALS in points.attrs:
+        replicates = points[f"{name}_jackknife"].dropna("batch").transpose("density", "batch").values
+        has_scatter = replicates.shape[1] > 2 and np.ptp(replicates, axis=1).all()
+        correlation = np.atleast_2d(np.corrcoef(replicates)) if has_scatter else np.outer(*[np.sign(terms)] * 2)
+    return math.sqrt(max(float(terms @ correlation @ terms), 0))
+
+
+def _at_threshold(shape: Shape, group: str, points: xr.Dataset, density_c: float) -> _AtThreshold | None:
     """One box's observables, interpolated if the threshold lies between its densities. None if none is near."""
     offsets = scaling_variable(shape, float(points["box"]), points["density"].values, density_c)
     shifts = np.where(points["S_err"].values > 0, np.abs(offsets) * constants.SENSITIVITY[shape.dimension][1], np.inf)
@@ -57,7 +70,8 @@ def _at_threshold(shape: Shape, points: xr.Dataset, density_c: float) -> _AtThre
     weights = np.linalg.pinv(np.vander(offsets, degree + 1))[-1]
     values, errors = (np.array([used[name + suffix].values for name in _OBSERVABLES]) for suffix in ("", "_err"))
     left_over = constants.SCALING_CURVATURE * np.prod(np.sort(shifts[chosen])[: degree + 1]) * bool(degree)
-    errors = np.hypot(np.sqrt((errors / values) ** 2 @ weights**2), left_over)
+    terms = dict(zip(_OBSERVABLES, weights * errors / values, strict=True))
+    errors = np.hypot([_error_of_sum(used, name, own) for name, own in terms.items()], left_over)
     doubts = [flag.sentence for flag in flags_in(used) if flag.code == Code.NOT_EQUILIBRATED]
     if used["trials"].min() < constants.LEAST_PARTS:
         doubts.append(f"it has under {constants.LEAST_PARTS} trials, so its errors are rough")
@@ -65,13 +79,33 @@ def _at_threshold(shape: Shape, points: xr.Dataset, density_c: float) -> _AtThre
         doubts.append("its chains have not passed the checks of equilibrium")
     wrapping, level = used["wrapping"].values @ weights, constants.CRITICAL_WRAPPING[shape.dimension][0]
     allowed = (
-        4 * np.linalg.norm(used["wrapping_err"].values * weights)
+        4 * _error_of_sum(used, "wrapping", used["wrapping_err"].values * weights)
         + constants.WRAPPING_SLACK
         + shifts.min() * (not degree)
     )
     if abs(wrapping - level) > allowed and _has_usual_level(shape) and points["box"] > 12 * shape.typical_reach:
         doubts.append(f"{wrapping:.0%} of its trials wrap, where {level:.0%} would at the threshold; check ρ_c")
-    return _AtThreshold(np.log(values) @ weights, errors, 0.0 if degree else float(offsets[0]), next(iter(doubts), ""))
+    offset = 0.0 if degree else float(offsets[0])
+    return _AtThreshold(np.log(values) @ weights, errors, offset, next(iter(doubts), ""), group)
+
+
+def _best_of_each_box(tree: xr.DataTree, shape: Shape, density_c: float) -> dict[float, _AtThreshold]:
+    """By ascending boxes. Where both groups have one near the threshold, the one that knows S better there."""
+    names = [*_OBSERVABLES, "wrapping"]
+    found: dict[float, list[_AtThreshold]] = {}
+    for group in (group for group in GROUPS if shape.label in shapes_of(tree, group)):
+        data = tree[group].to_dataset().sel(shape=shape.label)
+        suffixes = ("", "_err", "_jackknife") if SHARES_TRIALS in data.attrs else ("", "_err")
+        kept = data[["trials", *(name + suffix for name in names for suffix in suffixes)]]
+        kept = kept.assign(flag_details=details_of(data), equilibrated=data.get("equilibrated", True))
+        for box in data["box"].values.tolist():
+            if point := _at_threshold(shape, group, kept.sel(box=box), density_c):
+                found.setdefault(box, []).append(point)
+
+    def uncertainty(point: _AtThreshold) -> float:
+        return math.hypot(point.errors[1], constants.SENSITIVITY[shape.dimension][1] * point.offset)
+
+    return {box: min(found[box], key=uncertainty) for box in sorted(found)}
 
 
 def _has_usual_level(shape: Shape) -> bool:
@@ -109,30 +143,30 @@ def _slope(boxes: Array, logs: Array, errors: Array, shared: Array) -> tuple[flo
 
 
 def _only_shape(tree: xr.DataTree, label: str | None) -> Shape:
-    labels = shapes_of(tree, "mc")
+    labels = list(dict.fromkeys(own for group in GROUPS for own in shapes_of(tree, group)))
     if label is None and len(labels) != 1:
-        raise InputError(f"name the shape, with --shape. The store's [mc] has: {', '.join(labels) or 'none'}.")
+        raise InputError(f"name the shape, with --shape. The store has these to fit: {', '.join(labels) or 'none'}.")
     return stored_shape(tree, label or labels[0])
 
 
 def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) -> xr.Dataset:
     """The exponents, and along `box` the observables at the threshold."""
-    group_of(tree, "mc", "Add an [mc] section with several boxes at the threshold; see 'sweep init exponents'.")
+    if "curve" not in tree.children:
+        group_of(tree, "mc", "Add [mc] or [curve] with several boxes at the threshold; see 'sweep init exponents'.")
     shape = _only_shape(tree, label)
-    mc = fit_inputs.shape_in(tree, "mc", shape, "several boxes at the threshold")
+    if shape.label not in shapes_of(tree, "curve"):
+        fit_inputs.shape_in(tree, "mc", shape, "several boxes at the threshold")
     threshold = fit_inputs.choose_threshold(tree, shape, wanted, may_be_free=False)
     assert threshold.value is not None
     density_c = threshold.value[0]
-    names = [*_OBSERVABLES, *(f"{name}_err" for name in _OBSERVABLES), "wrapping", "wrapping_err", "trials"]
-    mc = mc[names].assign(flag_details=details_of(mc), equilibrated=mc.get("equilibrated", True))
-    found = {box: _at_threshold(shape, mc.sel(box=box), density_c) for box in mc["box"].values.tolist()}
-    used = {box: point for box, point in found.items() if point}
+    used = _best_of_each_box(tree, shape, density_c)
     if len(used) < 2:
         raise InputError(
             f"exponents take two or more boxes at the threshold, or with densities close around it; {shape.label} has "
             f"{len(used)}. Add [mc] with density = {density_c:.8g}, r_max = 0, and boxes such as [16, 32, 64, 128]."
         )
-    boxes, (logs, errors, offsets, doubts) = np.array(list(used)), map(np.array, zip(*used.values(), strict=True))
+    boxes = np.array(list(used))
+    logs, errors, offsets, doubts, groups = map(np.array, zip(*used.values(), strict=True))
     fits = [
         _slope(boxes, logs[:, k], errors[:, k], _shared_errors(shape, boxes, offsets, threshold.value, k))
         for k in (0, 1)
@@ -159,6 +193,8 @@ def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) 
     for name, (dims, value, error, long_name) in variables.items():
         result[name] = dims, value, {"long_name": long_name}
         result[f"{name}_err"] = dims, error, {"long_name": f"error of {name}"}
+    if "curve" in groups:
+        result["group"] = ("box",), groups.astype(object), {"long_name": "the group that the box is from"}
     source = {"density_c": density_c, "density_c_source": threshold.source}
     return result.assign_attrs(
         shape=str(shape.label), dimension=shape.dimension, **source, warnings="\n".join(warnings)

@@ -41,7 +41,7 @@ def progress(submission: Path, main: Ledger) -> dict[str, Any]:
             parts[number] = {"trials": sum(map(own.trials, own.points())), "unmerged": _unmerged(own, main)}
     with contextlib.suppress(InputError):
         plan = Plan(load_config(submission / "config.toml"), together, Part())
-        done = sum(together.trials(point) * cost.seconds_per_trial for point, cost in plan.costs.items())
+        done = plan.work.seconds_for({point: together.trials(point) for point in plan.costs})
         share = done / (done + plan.total_seconds) if plan.has_work else 1.0
     return {"done": share, "parts": parts}
 

@@ -8,7 +8,7 @@ import signal
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from sweep.driver.progress import Progress, duration
 from sweep.driver.worker import COMPILING, portable_task
 from sweep.errors import SweepError
 from sweep.methods import METHODS
-from sweep.work import Span
+from sweep.work import Joint, Span
 
 _ATTEMPTS = 3  # each already survives the few lost workers that Dask allows
 _TICK_SECONDS = 0.5
@@ -122,14 +122,14 @@ class Collector:
             return
         client = self._pool.client
         keys = [f"{task.spans[0].point.method}-{uuid.uuid4().hex}" for task in tasks]
-        futures = client.map(self._function, [pickle.dumps(task.spans) for task in tasks], key=keys)
+        futures = client.map(self._function, [pickle.dumps(task.joints) for task in tasks], key=keys)
         for key, future, task in zip(keys, futures, tasks, strict=True):
             self._in_flight[key] = _Flight(future, task, attempt)
             self._seconds_in_flight += task.seconds
             client.loop.add_callback(self._fetch, key, future)
 
-    def _submit_apart(self, spans: Iterable[Span], attempt: int) -> None:
-        self._submit([Task((span,), self._plan.seconds(span)) for span in spans], attempt)
+    def _submit_apart(self, joints: Iterable[Joint], attempt: int) -> None:
+        self._submit([Task((joint,), self._plan.seconds(joint)) for joint in joints], attempt)
 
     async def _fetch(self, key: str, future: Any) -> None:
         """On the client's thread, so that waiting for a lost result never holds up the supervision."""
@@ -164,23 +164,27 @@ class Collector:
         if isinstance(outcome, BaseException):
             self._try_again(flight, outcome)
             return
-        for span, (result, seconds) in zip(flight.task.spans, outcome, strict=True):
-            self._finish(span, result)
-            if isinstance(result, bytes):
-                self._plan.sizer.observe(span.point, self._plan.seconds(span), seconds)
+        for joint, (results, seconds) in zip(flight.task.joints, outcome, strict=True):
+            self._finish(joint, results)
+            if all(isinstance(result, bytes) for result in results):
+                self._plan.sizer.observe(joint[0].point, self._plan.seconds(joint), seconds)
         self.tasks_done += 1
 
-    def _finish(self, span: Span, result: bytes | str) -> None:
-        self._record(span, result)
-        self._plan.finish(span, result if isinstance(result, str) else None)
+    def _finish(self, joint: Joint, results: Sequence[bytes | str]) -> None:
+        for span, result in zip(joint, results, strict=True):
+            self._record(span, result)
+        self._plan.finish(joint, results)
 
     def _try_again(self, flight: _Flight, error: BaseException) -> None:
+        """In ever smaller tasks, so that a span that kills its worker takes no others along."""
         self._supervise()
-        if flight.attempt < _ATTEMPTS:
-            self._submit_apart(flight.task.spans, flight.attempt + 1)  # one that kills its worker takes no others along
+        if flight.attempt < _ATTEMPTS - 1:
+            self._submit_apart(flight.task.joints, flight.attempt + 1)
+        elif flight.attempt < _ATTEMPTS:
+            self._submit_apart(self._plan.one_by_one(flight.task.joints[0]), flight.attempt + 1)
         elif isinstance(error, KilledWorker):
             reason = f"its workers died again and again, perhaps out of memory. See {self._pool.logs}."
-            self._finish(flight.task.spans[0], reason)
+            self._finish(flight.task.joints[0], [reason])
             self.tasks_done += 1
         else:
             raise SweepError(
@@ -191,7 +195,8 @@ class Collector:
     def _outlasted(self, key: str, seconds: float) -> None:
         """A task took most of its worker's life and did not finish. Shorten it; if it is one trial, give up in time."""
         flight = self._in_flight[key]
-        spans, point = flight.task.spans, flight.task.spans[0].point
+        joints, spans = flight.task.joints, flight.task.spans
+        point = spans[0].point
         self._plan.sizer.observe(point, flight.task.seconds, seconds)
         flight.lifetimes_lost += seconds / self._pool.lifetime
         self._progress.say(
@@ -200,7 +205,7 @@ class Collector:
         )
         if sum(len(span.trials) for span in spans) > 1:
             self._land(key)
-            self._submit_apart(spans if len(spans) > 1 else self._plan.split(spans[0]), flight.attempt)
+            self._submit_apart(joints if len(joints) > 1 else self._plan.split(joints[0]), flight.attempt)
         elif flight.lifetimes_lost > _HOPELESS:
             reason = (
                 f"one trial or solve outlasts a worker, which lives {duration(self._pool.lifetime)}. Raise walltime."
@@ -208,6 +213,6 @@ class Collector:
             alike = [
                 key for key, other in self._in_flight.items() if {span.point for span in other.task.spans} == {point}
             ]
-            for span in (span for key in alike for span in self._land(key).task.spans):
-                self._finish(span, reason)
+            for joint in (joint for key in alike for joint in self._land(key).task.joints):
+                self._finish(joint, [reason])
             self.tasks_done += len(alike)

@@ -9,7 +9,7 @@ from sweep.config import group_sizes
 from sweep.driver.plan import Plan, trials_within
 from sweep.driver.pools import WORKER_BYTES
 from sweep.driver.progress import counted, duration
-from sweep.driver.sizing import USUAL_SECONDS, pool_seconds
+from sweep.driver.sizing import RECORDS_PER_TASK, USUAL_SECONDS, lengthening, pool_seconds
 from sweep.grid.table import Entry
 from sweep.methods import METHODS
 from sweep.store import chunks
@@ -59,7 +59,9 @@ def describe_work(plan: Plan, cores: int | None) -> str:
 def driver_memory(plan: Plan, cores: int) -> float:
     """The most bytes that the driver holds, once the store has this run's results too."""
     sizes = group_sizes({*plan.ledger.points(), *plan.costs}).values()
-    records = sum(1 for _ in plan.ledger.all_records()) + plan.total_seconds / _task_seconds(plan, cores) * 2
+    siblings = min(max(map(len, plan.work.by_family(plan.lacking)), default=1), RECORDS_PER_TASK)
+    new_records = 2 * siblings * plan.total_seconds / _task_seconds(plan, cores)
+    records = sum(1 for _ in plan.ledger.all_records()) + new_records
     grids = sum(3 * size.result_bytes + _BYTES_PER_POINT * size.points + _BYTES_PER_CELL * size.cells for size in sizes)
     return _DRIVER_BYTES + grids + _BYTES_PER_RECORD * records + _BYTES_PER_CORE * cores
 
@@ -90,16 +92,19 @@ def forecast(plan: Plan, cores: int) -> list[Forecast]:
         lacking = [point for point in points if point in plan.lacking]
         seconds = short_seconds = size = memory = 0.0
         tasks = 0
-        for point in lacking:
-            cost, trials = plan.costs[point], plan.lacking[point]
-            block = trials_within(task_seconds, cost.seconds_per_trial)
-            seconds += trials * cost.seconds_per_trial
+        for family in plan.work.by_family({point: plan.lacking[point] for point in lacking}):
+            per_trial, trials = plan.work.seconds_per_trial(family), max(family.values())
+            longer = 1 if plan.sweep.task_seconds else lengthening(len(family))
+            block = trials_within(task_seconds * longer, per_trial)
+            seconds += trials * per_trial
             blocks, rest = divmod(trials, block)
             tasks += int(blocks)
-            short_seconds += rest * cost.seconds_per_trial  # these are bundled
-            size += math.ceil(trials / block) * cost.record_bytes + trials * cost.bytes_per_trial
-            size += 6 * cost.result_values
-            memory = max(memory, WORKER_BYTES + cost.memory)
+            short_seconds += rest * per_trial / longer  # these are bundled
+            for point, own in family.items():
+                cost = plan.costs[point]
+                size += math.ceil(own / block) * cost.record_bytes + own * cost.bytes_per_trial
+                size += 6 * cost.result_values
+                memory = max(memory, WORKER_BYTES + cost.memory)
         tasks += math.ceil(short_seconds / task_seconds)
         table = method.tabulate(dict.fromkeys(points, Entry(PENDING, "", 0, None)))
         arrays = [column.values for column in (table.coordinates | table.variables).values()]

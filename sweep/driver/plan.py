@@ -4,17 +4,18 @@ import itertools
 import math
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sweep.driver.sizing import USUAL_SECONDS, Sizer
+from sweep.driver.sizing import USUAL_SECONDS, Sizer, lengthening
+from sweep.driver.work_left import Gap, Wanted, WorkLeft
 from sweep.errors import InputError
 from sweep.methods import METHODS
 from sweep.statistics.rungs import Rung, resume_at
 from sweep.store.ledger import Ledger
 from sweep.store.runs import seed_for
-from sweep.work import Point, Request, Span, Sweep
+from sweep.work import Joint, Point, Request, Span, Sweep
 
 _MOST_SPANS_PER_TASK = 256
 _PIECES = 8  # of a span that proved too long
@@ -38,25 +39,37 @@ class Part(NamedTuple):
 
 
 class Task(NamedTuple):
-    spans: tuple[Span, ...]
+    joints: tuple[Joint, ...]
     seconds: float
+
+    @property
+    def spans(self) -> tuple[Span, ...]:
+        return tuple(span for joint in self.joints for span in joint)
 
 
 @dataclass(eq=False)
 class _Goal:
-    """A request with a target error. It advances rung by rung, and is judged only when a rung is complete."""
+    """Requests of one family with target errors. They climb the rungs together, and each leaves once it is met.
 
-    request: Request
+    They are judged only when a rung is complete.
+    """
+
+    requests: list[Request]
     rungs: list[Rung]
     """The one that is being filled, and those above it."""
-    forecast_seconds: float
-    spans: Iterator[Span] = field(default_factory=lambda: iter(()))
-    running: int = 0
+    forecast_seconds: float = 0.0
+    joints: Iterator[Joint] = field(default_factory=lambda: iter(()))
+    running: int = 0  # spans
     set_aside: bool = False  # until its running tasks are back
 
-
-def _all_of(request: Request) -> Rung:
-    return (request.trials,) * len(request.points)
+    @property
+    def wanted(self) -> Wanted:
+        """For the rung that is being filled."""
+        return {
+            point: trials
+            for request in self.requests
+            for point, trials in zip(request.points, self.rungs[0], strict=True)
+        }
 
 
 def trials_within(seconds: float, seconds_per_trial: float) -> int:
@@ -69,14 +82,11 @@ class Plan:
 
     def __init__(self, sweep: Sweep, ledger: Ledger, part: Part) -> None:
         self.sweep, self.ledger, self._part = sweep, ledger, part
-        self.costs = {
-            point: METHODS[point.method].cost(point) for request in sweep.requests for point in request.points
-        }
-        self._seconds_per_trial = {point: cost.seconds_per_trial for point, cost in self.costs.items()}
+        self.work = WorkLeft(sweep, ledger)
+        self.costs = self.work.costs
         self.sizer = Sizer(sweep.task_seconds)
         self.results = 0
         """The spans that have succeeded."""
-        self._open_seconds = 0.0  # of the work that waits for nothing but a worker
         self.failed: dict[Point, str] = {}
         self.done_seconds = 0.0
         self.total_seconds = 0.0
@@ -84,20 +94,22 @@ class Plan:
         """The number of trials that each unfinished point is expected to need."""
         self._goals: dict[Point, _Goal] = {}
         self._ready: deque[_Goal] = deque()
-        counted = []
-        for index, request in enumerate(sweep.requests):
-            if request.target_error is None:
-                counted.append((index, request))
-                self._open_seconds += self._note_lacking(request, _all_of(request), 1 / part.of)
-            elif part.owns(index):  # only a part that sees all of a point's trials can judge its error
-                self._add_goal(request)
-        self._counted_spans = (
-            span for index, request in counted for span in self._missing(request, _all_of(request), index)
-        )
-        self._held = self._next_span()
 
-    def seconds(self, span: Span) -> float:
-        return self._seconds_per_trial[span.point] * len(span.trials)
+        counted = {
+            point: request.trials
+            for request in sweep.requests
+            if request.target_error is None
+            for point in request.points
+        }
+        self._open_seconds = self._note_lacking(counted, 1 / part.of)  # of the work that waits only for a worker
+        self._numbers = self._number_requests()
+        for goal in self._goals_of_part():
+            self._add_goal(goal)
+        self._counted_joints = (joint for gap in self._own_gaps(counted) for joint in self._blocks(gap))
+        self._held = self._next_joint()
+
+    def seconds(self, joint: Joint) -> float:
+        return self.work.seconds_per_trial(span.point for span in joint) * len(joint[0].trials)
 
     @property
     def has_work(self) -> bool:
@@ -111,15 +123,13 @@ class Plan:
     @property
     def most_seconds(self) -> float:
         """The work if every target error runs to its `max_trials`."""
-        seconds = self.total_seconds
-        for point in self._goals.keys() & self.lacking.keys():
-            most = sum(map(len, self._gaps(point, self._goals[point].request.trials)))
-            seconds += (most - self.lacking[point]) * self._seconds_per_trial[point]
-        return seconds
+        expected = {point: trials for point, trials in self.lacking.items() if point in self._goals}
+        most = {point: self._goals[point].requests[0].trials for point in expected}
+        return self.total_seconds + self.work.seconds_to_fill(most) - self.work.seconds_for(expected)
 
     def shortest_task(self, point: Point) -> float:
         """What the point's first trial takes on a new worker. No task can be shorter."""
-        return self.costs[point].setup_seconds + self._seconds_per_trial[point]
+        return self.costs[point].setup_seconds + self.costs[point].seconds_per_trial
 
     @property
     def remaining_seconds(self) -> float:
@@ -127,126 +137,163 @@ class Plan:
         return max(0.0, self.total_seconds - self.done_seconds) * self.sizer.slowness()
 
     def next_task(self) -> Task | None:
-        """None if all is handed out, for now. Short spans are bundled: a cPY task is a run of densities."""
-        spans: list[Span] = []
-        seconds = filled = 0.0
-        while span := self._held or self._next_span():
-            filled += self.seconds(span) / self._task_seconds(span.point)
-            too_long = filled > 1 or len(spans) == _MOST_SPANS_PER_TASK
+        """None if all is handed out, for now. Short joints are bundled: a cPY task is a run of densities."""
+        joints: list[Joint] = []
+        seconds, filled, spans = 0.0, 0.0, 0
+        while joint := self._held or self._next_joint():
+            point = joint[0].point
+            filled += self.seconds(joint) / self._task_seconds(point, len(joint))
+            spans += len(joint)
+            too_long = filled > 1 or spans > _MOST_SPANS_PER_TASK
             # A goal's next rung waits for its slowest task, so its spans travel alone.
-            if spans and (too_long or span.point.method != spans[0].point.method or span.point in self._goals):
-                self._held = span
+            if joints and (too_long or point.method != joints[0][0].point.method or point in self._goals):
+                self._held = joint
                 break
             self._held = None
-            spans.append(span)
-            seconds += self.seconds(span)
-        return Task(tuple(spans), seconds) if spans else None
+            joints.append(joint)
+            seconds += self.seconds(joint)
+        return Task(tuple(joints), seconds) if joints else None
 
-    def split(self, span: Span) -> list[Span]:
-        """Shorter spans, to run in place of one that was handed out."""
-        block = trials_within(len(span.trials) / _PIECES, 1)
-        edges = [span.start, *range((span.start // block + 1) * block, span.stop, block), span.stop]
-        if goal := self._goals.get(span.point):
-            goal.running += len(edges) - 2
-        return [span._replace(start=start, stop=stop) for start, stop in itertools.pairwise(edges)]
+    def split(self, joint: Joint) -> list[Joint]:
+        """Shorter ones, to run in place of one that was handed out."""
+        trials = joint[0].trials
+        if len(trials) == 1:
+            return self.one_by_one(joint)
+        block = trials_within(len(trials) / _PIECES, 1)
+        edges = [trials.start, *range((trials.start // block + 1) * block, trials.stop, block), trials.stop]
+        if goal := self._goals.get(joint[0].point):
+            goal.running += (len(edges) - 2) * len(joint)
+        return [
+            tuple(span._replace(start=start, stop=stop) for span in joint) for start, stop in itertools.pairwise(edges)
+        ]
 
-    def finish(self, span: Span, failure: str | None) -> None:
-        """Call once the span's record is in the ledger. A failure ends the work on its point."""
-        self.done_seconds += self.seconds(span)
-        self.results += failure is None
-        if failure is not None:
-            self.failed[span.point] = failure
-        if goal := self._goals.get(span.point):
-            goal.running -= 1
+    def one_by_one(self, joint: Joint) -> list[Joint]:
+        """Its spans apart, which is more work."""
+        alone: list[Joint] = [(span,) for span in joint]
+        self.total_seconds += sum(map(self.seconds, alone)) - self.seconds(joint)
+        return alone
+
+    def finish(self, joint: Joint, results: Sequence[bytes | str]) -> None:
+        """Call once its records are in the ledger. A failure, which is a string, ends the work on its point."""
+        self.done_seconds += self.seconds(joint)
+        for span, result in zip(joint, results, strict=True):
+            if isinstance(result, str):
+                self.failed[span.point] = result
+            else:
+                self.results += 1
+        if goal := self._goals.get(joint[0].point):
+            goal.running -= len(joint)
             if not goal.running and goal.set_aside:
                 goal.set_aside = False
                 self._ready.append(goal)
 
-    def _task_seconds(self, point: Point) -> float:
-        return self.sizer.modelled_seconds(point, self._open_seconds)
+    def _task_seconds(self, point: Point, siblings: int) -> float:
+        return self.sizer.modelled_seconds(point, self._open_seconds, siblings)
 
-    def _gaps(self, point: Point, trials: int) -> list[range]:
-        return self.ledger.gaps(point, seed_for(point, self.sweep.seed), trials)
-
-    def _note_lacking(self, request: Request, rung: Rung, share: float = 1.0) -> float:
-        seconds = 0.0
-        for point, trials in zip(request.points, rung, strict=True):
-            if lacking := share * sum(map(len, self._gaps(point, trials))):
+    def _note_lacking(self, wanted: Wanted, share: float = 1.0) -> float:
+        for point, trials in wanted.items():
+            if lacking := share * sum(map(len, self.work.own_gaps(point, trials))):
                 self.lacking[point] = lacking
-                seconds += lacking * self._seconds_per_trial[point]
+        seconds = share * self.work.seconds_to_fill(wanted)
         self.total_seconds += seconds
         return seconds
 
-    def _missing(self, request: Request, rung: Rung, index: int | None = None) -> Iterator[Span]:
-        """With an index, only this part's blocks."""
-        for point, trials in zip(request.points, rung, strict=True):
-            seed = seed_for(point, self.sweep.seed)
-            for share in (share for gap in self._gaps(point, trials) for share in self._shares(point, gap, index)):
-                start = share.start
-                while start < share.stop and point not in self.failed:
-                    block = trials_within(self._task_seconds(point), self._seconds_per_trial[point])
-                    if start > share.start:
-                        block = min(block, start & -start)  # a larger block waits for its own edge
-                    span = Span(point, seed, start, min(share.stop, (start // block + 1) * block))
-                    self._open_seconds -= self.seconds(span)
-                    yield span
-                    start = span.stop
-                if point in self.failed:
-                    break
+    def _number_requests(self) -> dict[int, int]:
+        """By family, the number by which the parts share its work. A request with several points counts once."""
+        firsts = dict.fromkeys(self.work.family_number[request.points[0]] for request in self.sweep.requests)
+        return {family: number for number, family in enumerate(firsts)}
 
-    def _shares(self, point: Point, gap: range, index: int | None) -> Iterator[range]:
-        """What this part owns of a gap. Parts have no contact, so that must depend on the config alone."""
-        if index is None or self._part.of == 1:
-            yield gap
+    def _own_gaps(self, wanted: Wanted) -> Iterator[Gap]:
+        """What this part owns of them. Parts have no contact, so that must depend on the config alone."""
+        if self._part.of == 1:
+            yield from self.work.gaps(wanted)
             return
-        block = trials_within(self.sweep.task_seconds or USUAL_SECONDS, self._seconds_per_trial[point])
-        for number in range(gap.start // block, -(-gap.stop // block)):
-            if self._part.owns(index + number):
-                yield range(max(gap.start, number * block), min(gap.stop, (number + 1) * block))
+        for family in self.work.by_family(wanted):
+            first = self._numbers[self.work.family_number[next(iter(family))]]
+            seconds = self.sweep.task_seconds or USUAL_SECONDS * lengthening(len(family))
+            block = trials_within(seconds, self.work.seconds_per_trial(family))
+            for points, gap in self.work.gaps(family):
+                for number in range(gap.start // block, -(-gap.stop // block)):
+                    if self._part.owns(first + number):
+                        yield Gap(points, range(max(gap.start, number * block), min(gap.stop, (number + 1) * block)))
 
-    def _add_goal(self, request: Request) -> None:
-        records = (self.ledger.counted(point).get(self.sweep.seed, []) for point in request.points)
-        rungs = METHODS[request.points[0].method].rungs(request)
-        reached = tuple(own[-1].stop if own else 0 for own in records)
-        goal = _Goal(request, list(rungs[resume_at(rungs, reached) :]), 0.0)
-        goal.forecast_seconds = self._note_lacking(request, goal.rungs[0])
+    def _blocks(self, gap: Gap) -> Iterator[Joint]:
+        seed, start = seed_for(gap.points[0], self.sweep.seed), gap.trials.start
+        while start < gap.trials.stop and (points := [point for point in gap.points if point not in self.failed]):
+            block = trials_within(self._task_seconds(points[0], len(points)), self.work.seconds_per_trial(points))
+            if start > gap.trials.start:
+                block = min(block, start & -start)  # a larger block waits for its own edge
+            stop = min(gap.trials.stop, (start // block + 1) * block)
+            joint = tuple(Span(point, seed, start, stop) for point in points)
+            self._open_seconds -= self.seconds(joint)
+            yield joint
+            start = stop
+
+    def _goals_of_part(self) -> list[_Goal]:
+        """Only a part that sees all of a point's trials can judge its error."""
+        goals: dict[tuple[int, int, Rung], _Goal] = {}
+        for request in self.sweep.requests:
+            family = self.work.family_number[request.points[0]]
+            if request.target_error is None or not self._part.owns(self._numbers[family]):
+                continue
+            records = (self.ledger.counted(point).get(self.sweep.seed, []) for point in request.points)
+            rungs = METHODS[request.points[0].method].rungs(request)
+            reached = tuple(own[-1].stop if own else 0 for own in records)
+            ahead = list(rungs[resume_at(rungs, reached) :])
+            goals.setdefault((family, request.trials, ahead[0]), _Goal([], ahead)).requests.append(request)
+        return list(goals.values())
+
+    def _add_goal(self, goal: _Goal) -> None:
+        wanted = goal.wanted
+        goal.forecast_seconds = self._note_lacking(wanted)
         self._open_rung(goal)
-        self._goals.update(dict.fromkeys(request.points, goal))
-        if any(point in self.lacking for point in request.points) or self._advance(goal):
+        self._goals.update(dict.fromkeys(wanted, goal))
+        if any(point in self.lacking for point in wanted) or self._advance(goal):
             self._ready.append(goal)
 
     def _advance(self, goal: _Goal) -> bool:
-        request = goal.request
-        assert request.target_error is not None
-        shortfall = self.ledger.achieved_error(request) / request.target_error
+        """Returns whether any of its requests goes on to the next rung."""
         self.total_seconds -= goal.forecast_seconds
         goal.forecast_seconds = 0.0
-        if shortfall <= 1 or len(goal.rungs) == 1 or any(point in self.failed for point in request.points):
+        if len(goal.rungs) == 1:
             return False
-
-        def work(rung: Rung) -> float:
-            return sum(
-                self._seconds_per_trial[point] * count for point, count in zip(request.points, rung, strict=True)
-            )
-
-        needed = work(goal.rungs.pop(0)) * (shortfall**2 if math.isfinite(shortfall) else 0)
-        expected = next((rung for rung in goal.rungs if work(rung) >= needed), goal.rungs[-1])
-        goal.forecast_seconds = self._note_lacking(request, expected)
+        unmet, expected = [], dict[Point, int]()
+        for request in goal.requests:
+            assert request.target_error is not None
+            shortfall = self.ledger.achieved_error(request) / request.target_error
+            if shortfall <= 1 or any(point in self.failed for point in request.points):
+                continue
+            unmet.append(request)
+            expected.update(zip(request.points, self._expected_rung(request, goal.rungs, shortfall), strict=True))
+        if not unmet:
+            return False
+        goal.requests, goal.rungs = unmet, goal.rungs[1:]
+        goal.forecast_seconds = self._note_lacking(expected)
         self._open_rung(goal)
         return True
 
-    def _open_rung(self, goal: _Goal) -> None:
-        goal.spans = self._missing(goal.request, goal.rungs[0])
-        for point, trials in zip(goal.request.points, goal.rungs[0], strict=True):
-            self._open_seconds += sum(map(len, self._gaps(point, trials))) * self._seconds_per_trial[point]
+    def _expected_rung(self, request: Request, rungs: list[Rung], shortfall: float) -> Rung:
+        """Where it will stop, if its error at the first of these is this multiple of its target."""
 
-    def _next_span(self) -> Span | None:
+        def work(rung: Rung) -> float:
+            counts = zip(request.points, rung, strict=True)
+            return sum(self.costs[point].seconds_per_trial * count for point, count in counts)
+
+        needed = work(rungs[0]) * (shortfall**2 if math.isfinite(shortfall) else 0)
+        return next((rung for rung in rungs[1:] if work(rung) >= needed), rungs[-1])
+
+    def _open_rung(self, goal: _Goal) -> None:
+        wanted = goal.wanted
+        goal.joints = (joint for gap in self.work.gaps(wanted) for joint in self._blocks(gap))
+        self._open_seconds += self.work.seconds_to_fill(wanted)
+
+    def _next_joint(self) -> Joint | None:
         while self._ready:
             goal = self._ready[0]
-            if span := next(goal.spans, None):
-                goal.running += 1
-                goal.forecast_seconds -= self.seconds(span)
-                return span
+            if joint := next(goal.joints, None):
+                goal.running += len(joint)
+                goal.forecast_seconds -= self.seconds(joint)
+                return joint
             if goal.running or not self._advance(goal):
                 self._ready.popleft().set_aside = True
-        return next(self._counted_spans, None)
+        return next(self._counted_joints, None)

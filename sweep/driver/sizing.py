@@ -10,6 +10,7 @@ from sweep.work import Point
 
 USUAL_SECONDS = 2.0
 DRIVER_SECONDS = 0.08  # for each task. With TLS it costs 0.01, most are shorter than asked, and heartbeats need time.
+RECORDS_PER_TASK = 50  # that the driver takes in within that time; a task with more is made longer
 _SAMPLES = 9  # their median outvotes the tasks that had to compile or set up first
 
 
@@ -35,13 +36,21 @@ class Sizer:
         keys = (METHODS[point.method].kin(point), point.method) if point else (None,)
         return next((self._slowness[key] for key in keys if key in self._slowness), 1.0)
 
-    def modelled_seconds(self, point: Point, open_seconds: float) -> float:
-        """The size of a task for this point. `open_seconds` is the modelled work that could be handed out now."""
+    def modelled_seconds(self, point: Point, open_seconds: float, siblings: int = 1) -> float:
+        """The size of a task for this point, among so many that are computed together.
+
+        `open_seconds` is the modelled work that could be handed out now.
+        """
         slowness = self.slowness(point)
         if self._task_seconds is not None:
             return min(self._task_seconds, self.longest / slowness)
         seconds = pool_seconds(self.threads, open_seconds * slowness) if point.method in self._slowness else 0
-        return min(max(seconds, USUAL_SECONDS), self.longest) / slowness
+        return min(max(seconds, USUAL_SECONDS) * lengthening(siblings), self.longest) / slowness
+
+
+def lengthening(siblings: int) -> float:
+    """Of a task that gives a record for each of so many points."""
+    return max(1.0, siblings / RECORDS_PER_TASK)
 
 
 def pool_seconds(threads: int, work_seconds: float) -> float:

@@ -16,24 +16,27 @@ from sweep.native import cache
 from sweep.native.compile import unfamiliar_numba
 from sweep.native.threads import single_threaded_blas
 from sweep.version import __version__, source_digest
-from sweep.work import Span
+from sweep.work import Joint
 
 COMPILING = "sweep-compiling"  # the topic of a worker's events
 
 
-def compute_span(span: Span) -> bytes | str:
-    """The encoded payload, or the reason for a failure."""
+def compute_joint(joint: Joint) -> list[bytes | str]:
+    """For each span the encoded payload, or the reason for a failure."""
+    method = METHODS[joint[0].point.method]
     try:
         with single_threaded_blas():
-            return payload.encode(METHODS[span.point.method].compute(span))
+            outcomes = method.compute_together(joint)
+        return [str(own) if isinstance(own, SweepError) else payload.encode(own) for own in outcomes]
     except SweepError as error:
-        return str(error)
+        reason = str(error)
     except NumbaError as error:
-        return str(unfamiliar_numba(error))
+        reason = str(unfamiliar_numba(error))
     except MemoryError:
-        return f"the worker ran out of memory. Give it more, or use {METHODS[span.point.method].with_less_memory}."
+        reason = f"the worker ran out of memory. Give it more, or use {method.with_less_memory}."
     except Exception as error:  # one bad point must not end the others
-        return f"{type(error).__name__}: {error}"
+        reason = f"{type(error).__name__}: {error}"
+    return [reason] * len(joint)
 
 
 @functools.lru_cache(maxsize=1)
@@ -49,23 +52,23 @@ def _report_compiling() -> None:
     _report_in(int(time.monotonic() / 2))
 
 
-def compute_pickled(spans: bytes) -> list[tuple[bytes | str, float]]:
-    """Each span's outcome, with the seconds that it took."""
+def compute_pickled(joints: bytes) -> list[tuple[list[bytes | str], float]]:
+    """Each joint's outcomes, with the seconds that it took."""
     outcomes, cache.listeners.on_compiling = [], _report_compiling
-    for span in pickle.loads(spans):
+    for joint in pickle.loads(joints):
         started = time.monotonic()
-        outcomes.append((compute_span(span), time.monotonic() - started))
+        outcomes.append((compute_joint(joint), time.monotonic() - started))
     return outcomes
 
 
 def portable_task() -> Callable[[bytes], Any]:
-    """A function that takes pickled spans, and returns their outcomes or a sentence on why it cannot.
+    """A function that takes pickled joints, and returns their outcomes or a sentence on why it cannot.
 
     As a closure it travels by value, so it runs even where this package is missing or different.
     """
     expected = f"{__version__} (source {source_digest()})"
 
-    def sweep_task(spans: bytes) -> Any:
+    def sweep_task(joints: bytes) -> Any:
         import socket
         import sys
 
@@ -79,6 +82,6 @@ def portable_task() -> Callable[[bytes], Any]:
             from sweep.driver.worker import compute_pickled
         except ImportError as error:
             return f"{worker} cannot import percolation-sweep ({error})"
-        return compute_pickled(spans)
+        return compute_pickled(joints)
 
     return sweep_task

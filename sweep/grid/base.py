@@ -2,10 +2,10 @@
 
 import abc
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 from sweep.grid.table import Entry, Table, shape_of
 from sweep.inputs.fields import Positive, Section, Shapes, Trials, checked_by, whole
 from sweep.observables.snapshot import Snapshot
@@ -14,7 +14,7 @@ from sweep.shapes.shape import Shape
 from sweep.statistics import tally
 from sweep.statistics.estimates import Estimate
 from sweep.statistics.rungs import Rung
-from sweep.work import SHAPE, Cost, Payload, Point, Request, Span
+from sweep.work import SHAPE, Cost, Joint, Payload, Point, Request, Span
 
 
 class MethodSection(Section):
@@ -140,6 +140,14 @@ class Method(abc.ABC, Generic[Config]):
     @abc.abstractmethod
     def compute(self, span: Span) -> Payload:
         """Runs on a worker, and depends on the span alone."""
+
+    def family(self, point: Point) -> Hashable:
+        """What points share that can be computed together, in about the time of the costliest."""
+        return point
+
+    def compute_together(self, joint: Joint) -> Sequence[Payload | SweepError]:
+        """For each span, exactly what `compute` gives or raises."""
+        return [self.compute(span) for span in joint]
 
     def fold(self, state: Any, span: Span, payload: Payload) -> Any:
         """Add a payload to a point's state, None at first. The result must not depend on order or batching."""

@@ -20,6 +20,7 @@ from sweep.work import NOT_REQUESTED, Point
 NO_THRESHOLD = "no threshold"
 NAMED_SHAPES = "named_shapes"  # the attribute of a group that has their definitions
 TYPED_UNITS = "typed_units"  # and the one with `work.TypedUnits`, as JSON
+SHARES_TRIALS = "correlation"  # and the one that says so, if errors are correlated between its points
 CAVEAT = "why a result or its error may not hold; empty if nothing is known against it"
 _COORDINATES = {
     "shape": ("particle shape", "1"),
@@ -32,6 +33,7 @@ _COORDINATES = {
     "tunnelling_length": ("ξ in exp(-2 gap/ξ), a junction's conductance; 0 if all junctions are equal", LENGTH_UNIT),
     "junction_sigma": ("standard deviation of the logarithm of the junctions' resistance", "1"),
     "strain": ("relative stretch along x", "1"),
+    "batch": ("batch of trials that is left out", "1"),
     "r": ("distance between centres", LENGTH_UNIT),
     "angle": ("angle between axes, bin centre", "degrees"),
 }

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sweep.grid.base import Method
-from sweep.methods import closure, conductance, cpy, mc, nncpt, observe, threshold, virial
+from sweep.methods import closure, conductance, cpy, curve, mc, nncpt, observe, threshold, virial
 
 METHODS: dict[str, Method[Any]] = {
     method.name: method
@@ -16,5 +16,6 @@ METHODS: dict[str, Method[Any]] = {
         conductance.Conductance(),
         closure.Closure(),
         observe.Observe(),
+        curve.Curve(),
     )
 }

@@ -22,12 +22,12 @@ from sweep.inputs.electrical import (
 )
 from sweep.inputs.fields import PositiveAxis, axis_of, bounded, checked_by, number
 from sweep.methods import lab_results
-from sweep.methods.simulation import MOST_TRIALS, Simulation
+from sweep.methods.simulation import MOST_TRIALS, Simulation, measure_trials
 from sweep.neighbors.part_system import in_parts
 from sweep.neighbors.searches import parts_each
 from sweep.neighbors.system import ListedSystem
 from sweep.observables.circuit.experiment import Experiment
-from sweep.observables.circuit.observable import Conductivity
+from sweep.observables.circuit.observable import Conductivity, ScaledConductivities
 from sweep.observables.own_conductance import of_whole_particles, solve_between_bars, solve_periodic
 from sweep.observables.snapshot import Snapshot, snapshot_of
 from sweep.shapes.cores import Cores
@@ -37,7 +37,7 @@ from sweep.sources.base import Draw, SimulatedSource, affordable_box
 from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.estimates import LENGTH_UNIT, Estimate
 from sweep.statistics.flags import OLD_BARS, Code
-from sweep.work import Payload, Point, Request
+from sweep.work import Joint, Payload, Point, Request
 
 _TUNNELLING_BARS = (("bars_tunnel", 1.0),)  # the settings that tell today's points from those of OLD_BARS
 _USUAL_BOX = {2: 32.0, 3: 16.0}  # in rounded reaches
@@ -202,6 +202,16 @@ class Conductance(Simulation[ConductanceSection]):
     def observable(self, point: Point, ensemble: Ensemble) -> Conductivity:
         experiment = self.experiment(point)
         return Conductivity(ensemble, experiment, _rough_contacts(experiment))
+
+    def family(self, point: Point) -> Experiment:
+        return self.experiment(point).in_own_unit
+
+    def compute_together(self, joint: Joint) -> list[Payload]:
+        first, experiments = joint[0], [self.experiment(span.point) for span in joint]
+        source = self.source(first.point, first.seed)
+        observable = ScaledConductivities(source.ensemble, experiments, _rough_contacts(experiments[0]))
+        sums = measure_trials(source, observable, first.trials)
+        return [{**sums, "products": own} for own in sums["products"]]
 
     def estimate(self, point: Point, state: Payload) -> Estimate:
         found = super().estimate(point, state)

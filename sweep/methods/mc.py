@@ -33,14 +33,20 @@ class BoxesSection(SimulatedSection):
     box: PositiveAxis = ()
     """Axis: the side of the periodic box, in particle lengths."""
 
+    @property
+    def drawn_densities(self) -> tuple[float, ...]:
+        """Those at which particles are drawn."""
+        return self.density
+
     def cells(self) -> Iterator[tuple[dict[str, Any], int]]:
         """The labels of each point with the trials of [mc], and the most trials that it gets."""
         for shape in self.shape:
             placement = placement_of(shape)
             trials = self.trial_limit(placement.usual_trials(_USUAL_TRIALS), MOST_TRIALS)
             boxes = self.box or [placement.usual_box("mc", _USUAL_BOX[shape.dimension] * shape.unit)]
-            for box, density in itertools.product(boxes, self.density):
+            for box, density in itertools.product(boxes, self.drawn_densities):
                 placement.check(box, density)
+            for box, density in itertools.product(boxes, self.density):
                 yield {"shape": shape.label, "box": box, "density": density}, trials
 
 
@@ -105,7 +111,7 @@ class MonteCarlo(Simulation[McSection]):
         table.coordinate("angle", angle_centres(group_setting(points, "angle_step", 9)))
         table.coordinate("size", SIZE_EDGES[:sizes], "smallest cluster size of the bin", "particles")
         table.coordinate("size_width", np.diff(SIZE_EDGES)[:sizes], "sizes in the bin", "particles", ("size",))
-        table.coordinate("batch", np.arange(JACKKNIFE_BATCHES), "batch of trials that is left out")
+        table.coordinate("batch", np.arange(JACKKNIFE_BATCHES))
         if names := self._species_names(points):
             table.coordinate("species", names, "species of a mixture")
             table.coordinate("partner", names, "species of the particles that it touches")

@@ -40,7 +40,7 @@ def unpack_images(images: Array) -> Array:
 
 
 @inlined
-def _wrapped_directions(image: np.uint32) -> int:
+def wrapped_directions(image: np.uint32) -> int:
     """Bit k is set if the image's component k is not zero."""
     directions = 0
     for k in range(3):
@@ -69,7 +69,7 @@ def join(parent: Array, contacts: Array, count: int) -> None:
 
 
 @inlined
-def _find(parent: Array, winding: Array, node: np.uint32) -> tuple[np.uint32, np.uint32]:
+def find_root(parent: Array, winding: Array, node: np.uint32) -> tuple[np.uint32, np.uint32]:
     """The root, and the image in which the node lies as seen from it. Halves the path."""
     image = np.uint32(0)
     while True:
@@ -95,12 +95,12 @@ def join_periodic(
         first_wrap[direction] = NEVER
     wrapped = 0
     for k in range(count):
-        root_a, image_a = _find(parent, winding, contacts[FIRST, k])
-        root_b, image_b = _find(parent, winding, contacts[SECOND, k])
+        root_a, image_a = find_root(parent, winding, contacts[FIRST, k])
+        root_b, image_b = find_root(parent, winding, contacts[SECOND, k])
         offset = np.uint32(image_a + contacts[IMAGE, k] - image_b)
         contacts[IMAGE, k] = 0
         if (root_a == root_b) & (offset != 0):
-            directions = _wrapped_directions(offset)
+            directions = wrapped_directions(offset)
             contacts[IMAGE, k] = directions
             for direction in range(len(first_wrap)):
                 if (directions & ~wrapped) >> direction & 1:

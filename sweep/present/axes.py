@@ -135,4 +135,4 @@ def remarks_on(dataset: xr.Dataset, name: str, values: Array) -> list[str]:
     is_solved_profile = name in ("P", "P_angle", "P_shell") and f"{name}_err" not in dataset
     if is_solved_profile and np.nanmin(values) < _SOLVER_NOISE:
         return [f"The theory's {name} is numerical noise below about {_SOLVER_NOISE:g}."]
-    return listing.masking_remarks(dataset, [name])
+    return listing.group_remarks(dataset, [name])

@@ -21,6 +21,7 @@ from sweep.analysis.spoken import (
     usual_loading,
 )
 from sweep.errors import InputError, suggest
+from sweep.grid.table import SHARES_TRIALS
 from sweep.observables.clusters.verdict import BIASED_BY_BOX
 from sweep.present.grid import MISSING, Grid, plain, with_error
 from sweep.present.remarks import Footnotes
@@ -142,7 +143,7 @@ def grids(dataset: xr.Dataset, names: Sequence[str]) -> list[Grid | str]:
         blocks.append(text)
         if "sigma" not in names and any(name.startswith("sheet_resistance") for name in names):
             blocks[-1] = f"{text}\nThese speak of sigma, which is 1/sheet_resistance."
-    blocks += masking_remarks(dataset, names)
+    blocks += group_remarks(dataset, names)
     if "status" in names and (
         others := [name for name in dataset.attrs.get("observed", "").split() if name not in names]
     ):
@@ -156,10 +157,13 @@ def _header(dataset: xr.Dataset, name: str) -> str:
     return f"{name} ({attrs['units']})" if has_lab_unit else name
 
 
-def masking_remarks(dataset: xr.Dataset, names: Sequence[str]) -> list[str]:
-    """A sentence if some values of these variables are withheld."""
+def group_remarks(dataset: xr.Dataset, names: Sequence[str]) -> list[str]:
+    """A sentence if some values of these variables are withheld, or if their errors are correlated."""
     if {"P", "P_angle"} & set(names) and "r_unbiased" in dataset and _count(dataset["P"]) < _count(dataset["P_in_box"]):
         return ["P is left out beyond r_unbiased, where periodic images raise it. P_in_box has those values."]
+    has_errors = any(f"{name}_err" in dataset for name in names)
+    if SHARES_TRIALS in dataset.attrs and has_errors and dataset.sizes.get("density", 1) > 1:
+        return [dataset.attrs[SHARES_TRIALS]]
     return []
 
 

@@ -108,6 +108,9 @@ def exponent_blocks(result: "xr.Dataset") -> Blocks:
         [f"{box:g}", *(with_error(record[name][k], record[f"{name}_err"][k]) for name in ("largest_fraction", "S"))]
         for k, box in enumerate(record["box"])
     ]
+    header = ["box", "largest_fraction", "S"]
+    if "group" in record:
+        header, boxes = [*header, "from"], [[*row, group] for row, group in zip(boxes, record["group"], strict=True)]
     known = references.EXPONENTS[attrs["dimension"]]
     rows = [
         [label, with_error(record[name], record[f"{name}_err"]), known[name]]
@@ -119,7 +122,7 @@ def exponent_blocks(result: "xr.Dataset") -> Blocks:
     ]
     return [
         f"{attrs['shape']} at ρ_c = {attrs['density_c']:.8g} ({attrs['density_c_source']})",
-        Grid(["box", "largest_fraction", "S"], boxes),
+        Grid(header, boxes),
         Grid(["exponent", "measured", known["source"]], rows),
         "The errors include corrections to scaling, and the distance from ρ_c.",
         *(Notice(f"Warning: {warning}") for warning in record["warnings"]),

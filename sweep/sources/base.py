@@ -1,7 +1,7 @@
 """The contracts of where systems come from.
 
-A `Placement` is one shape's rule for where its particles go. It makes a `Source` for each point, and a
-`ThresholdSearch`. A file's frames are a `Source` that needs no rule.
+A `Placement` is one shape's rule for where its particles go. It makes a `Source` for each point, a
+`ThresholdSearch`, and perhaps a `Growth`. A file's frames are a `Source` that needs no rule.
 """
 
 import abc
@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from sweep import recipe
+from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.inputs.fields import named
 from sweep.native.random import stream_key
@@ -104,6 +105,37 @@ class SimulatedSource(Source):
         """Of a trial, if measuring each of its samples takes this effort."""
 
 
+class Growth(Source):
+    """Trials whose particles come one by one, so that the first of them are a trial at each lower density.
+
+    What a trial has at one density must not depend on the other `densities`, which ascend.
+    """
+
+    def __init__(self, shape: Shape, box: float, densities: Sequence[float], seed: int) -> None:
+        self.shape, self.box, self.seed = shape, box, seed
+        self.mean_counts = np.array(densities) * shape.particles(1, box)
+        self.failures: dict[int, str] = {}
+        """By their places, the densities that some trial could not reach, each with the reason."""
+
+    @abc.abstractmethod
+    def grow(self, trial: int) -> tuple[System, Array]:
+        """The system at the highest density, and its number of particles at each."""
+
+    @cached_property
+    def key(self) -> int:
+        return stream_key(self.seed, "curve", self.shape.identity, float(self.box))
+
+    @property
+    def search_density(self) -> float:
+        """The one that the cells and the search are chosen for. They decide how a contact test is rounded."""
+        affordable = recipe.CURVE_CELLS_FOR_AT_MOST / self.shape.particles(1, self.box)
+        return min(recipe.SEARCH_DENSITY * self.shape.density_scale, affordable)
+
+    def samples(self, trial: int) -> Iterator[Sample]:
+        system, counts = self.grow(trial)
+        yield Sample(system, trial, 0, self.seed, self.key, counts=counts)
+
+
 class ThresholdSearch(abc.ABC):
     """How one shape's trials tell at which density they wrap."""
 
@@ -173,6 +205,10 @@ class Placement(abc.ABC):
 
     @abc.abstractmethod
     def threshold_search(self) -> ThresholdSearch: ...
+
+    @abc.abstractmethod
+    def growth(self, box: float, densities: Sequence[float], seed: int = NO_SEED) -> Growth:
+        """Raises InputError if its particles cannot be added one by one."""
 
     @abc.abstractmethod
     def usual_trials(self, if_ideal: int) -> int: ...

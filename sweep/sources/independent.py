@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.sources.base import CORE_FRACTION, CORE_FRACTION_C, Draw, ThresholdSearch
+from sweep.sources.base import CORE_FRACTION, CORE_FRACTION_C, Draw, Growth, ThresholdSearch
+from sweep.sources.poisson.growth import PoissonGrowth
 from sweep.sources.poisson.source import Poisson, PoissonSource
 from sweep.sources.poisson.threshold import AddingSearch
 from sweep.statistics.estimates import Estimate, Measured
@@ -43,3 +44,6 @@ class Independent(Poisson):
 
     def threshold_search(self) -> ThresholdSearch:
         return OverlappingCoresSearch(self.shape)
+
+    def growth(self, box: float, densities: Sequence[float], seed: int = NO_SEED) -> Growth:
+        return PoissonGrowth(self.shape.without_core, box, densities, seed)

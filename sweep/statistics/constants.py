@@ -80,6 +80,7 @@ FIRM_SCATTER = 0.03  # of the largest cluster's share, below which P has settled
 FIRM_REACHES = 6  # in the box, at least
 # Sums that rare events dominate.
 MOST_SIZE_ERROR = 0.03  # relative to S - 1; the skewness of Σs² is about six times this
+DILUTE_SIZE = 1.2  # below this S, it is only about twice the relative error
 WIDENING_OF_SKEWED = 4  # times the relative error beyond that
 MOST_COUNT_ERROR = 0.1  # relative; beyond it, the error of a count is widened
 LEAST_IN_RINGS = 2000  # pairs, which come a whole cluster at a time
@@ -102,6 +103,7 @@ SCALING_CURVATURE = 0.4  # over the sensitivity squared
 NEAR_THRESHOLD = 0.1  # how far off ln S may be at a density that stands for ρ_c
 AROUND_THRESHOLD = 0.6  # and at those that are interpolated
 WRAPPING_SLACK = 0.02
+PEAK_TOPS = (0.75, 0.5)  # of the susceptibility's height: what a parabola is fitted to, and what checks it
 # cPY's truncation: the least rates. A square's first order above 0 is 4.
 CPY_SIZE_RATE_WITH_CORNERS = 0.002
 CPY_LEAST_SIZE_RATE = 1e-5

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sweep.arrays import Array
 from sweep.neighbors.piece import Piece
 from sweep.neighbors.system import System
 from sweep.shapes.shape import Shape
@@ -52,6 +53,8 @@ class Sample(NamedTuple):
     """Of the random stream for the observable's own choices."""
     piece: Piece | None = None
     """What is measured, if that is not the whole periodic box."""
+    counts: Array | None = None
+    """Of a system that grew: how many of its particles, by their `identities`, it had at each of some densities."""
 
 
 class Effort(NamedTuple):

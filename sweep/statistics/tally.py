@@ -17,6 +17,11 @@ def _holding(values: Array, largest_result: int) -> Array:
     return values if largest_result < _SAFE else values.astype(object)
 
 
+def narrowed(values: Array) -> Array:
+    """In 64 bits if they fit, which is quicker to store."""
+    return values.astype(np.int64) if values.dtype == object and _largest(values) < _SAFE else values
+
+
 def add(first: Array, second: Array) -> Array:
     return np.asarray(_holding(first, _largest(first) + _largest(second)) + second)
 

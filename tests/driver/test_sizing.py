@@ -56,5 +56,5 @@ def test_spans_tile_the_trials_and_nest_whatever_their_sizes():
             for span in task.spans:
                 length = len(span.trials)
                 assert span.stop == 30_000 or (length.bit_count() == 1 and span.start % length == 0)
-                covered += [(span.point, trial) for piece in plan.split(span) for trial in piece.trials]
+                covered += [(span.point, trial) for (piece,) in plan.split((span,)) for trial in piece.trials]
     assert len(covered) == len(set(covered)) == 60_000

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sweep import recipe
 from sweep.inputs.electrical import Electrodes, parse_electrodes, widest_gap
+from sweep.inputs.fields import rounded
 from sweep.neighbors.part_system import in_parts
 from sweep.neighbors.piece import Piece
 from sweep.neighbors.shells import with_thicker_shells
@@ -30,6 +32,15 @@ class Solved(NamedTuple):
     contacts: int
     tensor: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """σ_yy, σ_zz and σ_xy of a torus."""
+
+    def scaled(self, ohms: float) -> "Solved":
+        """If every resistance were this many times as large."""
+        if ohms == 1:
+            return self
+        yy, zz, xy = (component / ohms for component in self.tensor)
+        return self._replace(
+            sigma=self.sigma / ohms, along=self.along / ohms, across=self.across / ohms, tensor=(yy, zz, xy)
+        )
 
 
 class Experiment(NamedTuple):
@@ -65,6 +76,21 @@ class Experiment(NamedTuple):
     @property
     def unstrained(self) -> "Experiment":
         return self._replace(stretch=Stretch())
+
+    @property
+    def ohms(self) -> float:
+        """The resistance in units of which the circuit is solved."""
+        return self.resistances.junction or self.resistances.wire
+
+    @property
+    def in_own_unit(self) -> "Experiment":
+        """With the resistances over `ohms`. It is the same for all that differ only by a common factor of theirs."""
+        own = self.resistances
+        junction, wire, bar = (rounded(resistance / self.ohms) for resistance in (own.junction, own.wire, own.bar))
+        return self._replace(
+            electrodes=replace(self.electrodes, resistance=bar),
+            resistances=own._replace(junction=junction, wire=wire, bar=bar),
+        )
 
     @property
     def thickness(self) -> float:

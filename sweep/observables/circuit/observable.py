@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -77,8 +78,16 @@ class Conductivity(Observable[Array]):
             return Effort(nanoseconds, 3e-4, 2 * size, record_bytes=12_000)
         return Effort(nanoseconds, 3e-4, size, record_bytes=2500)
 
+    @cached_property
+    def _in_own_unit(self) -> Experiment:
+        return self._experiment.in_own_unit
+
     def measure(self, sample: Sample) -> Array:
-        experiment, system, piece = self._experiment.applied_to(sample)
+        return self._rows(sample, [self._experiment.ohms])[0]
+
+    def _rows(self, sample: Sample, units: Sequence[float]) -> list[Array]:
+        """From one solve, the readings of the experiment with each of these as its `ohms`."""
+        experiment, system, piece = self._in_own_unit.applied_to(sample)
         solved = before = experiment.solve(system, piece)
         gain = 0.0
         if experiment.resistances.tunnelling_length and sample.number == self.ensemble.samples - 1:
@@ -86,7 +95,7 @@ class Conductivity(Observable[Array]):
         if self._layout.is_strained:
             experiment, system, piece = experiment.unstrained.applied_to(sample)
             before = experiment.solve(system, piece)
-        return self._layout.row(solved, gain, before)
+        return [self._layout.row(solved.scaled(ohms), gain / ohms, before.scaled(ohms)) for ohms in units]
 
     def followed(self, reading: Array) -> Sequence[int]:
         """σ itself may be too skewed for the tests."""
@@ -128,3 +137,21 @@ class Conductivity(Observable[Array]):
         if self.ensemble.shape.dimension == 2:
             del rest["zz"]
         return {f"sigma_{pair}": value for pair, value in ({"xx": means["sigma_along"]} | rest).items()}
+
+
+class ScaledConductivities(Conductivity):
+    """Of experiments that differ only in their `ohms`. Its readings and its sums have a first axis along them."""
+
+    def __init__(self, ensemble: Ensemble, experiments: Sequence[Experiment], rough_contacts: float) -> None:
+        super().__init__(ensemble, experiments[0], rough_contacts)
+        self._units = [experiment.ohms for experiment in experiments]
+
+    def measure(self, sample: Sample) -> Array:
+        return np.array(self._rows(sample, self._units))
+
+    def followed(self, reading: Array) -> Sequence[int]:
+        return super().followed(reading[0])
+
+    def tally(self, totals: list[Array], trials: range) -> Payload:
+        by_experiment = np.array(totals, object).transpose(1, 2, 0)
+        return {"products": np.stack([product_sums(list(columns), trials) for columns in by_experiment])}

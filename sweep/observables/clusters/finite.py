@@ -15,11 +15,14 @@ from sweep.statistics import tails, tally
 from sweep.statistics.estimates import LENGTH_UNIT, Measured, Variable, with_error_bar
 from sweep.work import Payload
 
+S_FINITE = with_error_bar("S_finite", "mean size of the clusters that do not wrap, Σs²/Σs over them")
+STRENGTH = with_error_bar("strength", "fraction of particles in clusters that wrap")
+CONTACTS = with_error_bar("contacts", "mean number of particles that one touches")
 VARIABLES = (
-    with_error_bar("S_finite", "mean size of the clusters that do not wrap, Σs²/Σs over them"),
-    with_error_bar("strength", "fraction of particles in clusters that wrap"),
+    S_FINITE,
+    STRENGTH,
     with_error_bar("xi", "second-moment correlation length of finite clusters, √(⟨r²⟩/2d)", units=LENGTH_UNIT),
-    with_error_bar("contacts", "mean number of particles that one touches"),
+    CONTACTS,
     Variable("S_finite_trials", "trials behind S_finite, strength and contacts", missing=0),
     Variable("xi_trials", "trials behind xi", missing=0),
 )
@@ -43,24 +46,33 @@ def finite_means(sums: Payload, shape: Shape) -> dict[str, Any]:
     if "having" not in sums:
         return {}
     trials, with_extent = sums["having"].tolist()
+    extent, error = ratio_of_finite(sums["extent"], with_extent)
+    xi = math.sqrt(extent / EXTENT_UNIT / shape.dimension) * shape.unit
+    of_extent = {"xi": Measured(xi, xi * error / (2 * extent) if extent else math.nan), "xi_trials": with_extent}
+    return means_without_extent(sums, trials) | of_extent
+
+
+def means_without_extent(sums: Payload, trials: int) -> dict[str, Any]:
     means = {name: _ratio(sums[name], trials) for name in ("strength", "contacts", "wrapping_all")}
-    means["S_finite"] = _ratio(sums["S_finite"], trials, has_rare_clusters=True)
+    means["S_finite"] = ratio_of_finite(sums["S_finite"], trials)
 
     strength, error = means["strength"]
     if not strength > 2 * error:  # too few wraps to show their own scatter
         largest, particles = sums["largest_fraction"][:2, 0].tolist()
         one_wrap = largest / max(particles, 1) / int(sums["wrapping_all"][1])
         means["strength"] = Measured(strength, np.maximum(2 * error, one_wrap))
-
-    extent, error = _ratio(sums["extent"], with_extent, has_rare_clusters=True)
-    xi = math.sqrt(extent / EXTENT_UNIT / shape.dimension) * shape.unit
-    means["xi"] = Measured(xi, xi * error / (2 * extent) if extent else math.nan)
-    return {**means, "S_finite_trials": trials, "xi_trials": with_extent}
+    return {**means, "S_finite_trials": trials}
 
 
-def _ratio(sums: Array, trials: int, has_rare_clusters: bool = False) -> Measured:
+def _ratio(sums: Array, trials: int) -> Measured:
     value, error = tally.ratio(sums, trials)
-    if has_rare_clusters and value > 0:
+    return Measured(value, tails.widen_few(error, trials))
+
+
+def ratio_of_finite(sums: Array, trials: int) -> Measured:
+    """One whose numerator is a sum over the finite clusters, in which a few large ones count most."""
+    value, error = tally.ratio(sums, trials)
+    if value > 0:
         error = _with_rare_clusters(sums, trials, value, error)
     return Measured(value, tails.widen_few(error, trials))
 

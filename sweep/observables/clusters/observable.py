@@ -22,10 +22,13 @@ from sweep.work import Payload
 JACKKNIFE_BATCHES = 32
 _COUNTS_AT_ONCE = 200_000
 _EXTENT_BYTES = 12  # per particle: its image, and its share of the clusters' moments
-_VARIABLES = (
+CLUSTER_MEANS = (
     with_error_bar("S", "mean cluster size"),
     with_error_bar("largest_fraction", "fraction of particles in the largest cluster"),
     with_error_bar("wrapping", "probability that a cluster wraps in any direction"),
+)
+_VARIABLES = (
+    *CLUSTER_MEANS,
     *finite.VARIABLES,
     with_error_bar("n_s", "clusters of one size per particle, averaged over the bin", ("size",)),
     *profiles.VARIABLES,
@@ -101,7 +104,8 @@ class ClusterStatistics(Observable[Counts]):
     def estimate(self, sums: Payload) -> Estimate:
         ensemble = self.ensemble
         trials = int(sums["wrapping"][1, 0]) // ensemble.samples
-        means = _cluster_means(sums, trials) | finite.finite_means(sums, ensemble.shape)
+        means = cluster_means(sums, trials) | finite.finite_means(sums, ensemble.shape)
+        means["n_s"] = _size_distribution(sums, trials)
         if "by_species" in sums:
             means |= species.species_means(ensemble.shape, sums, trials)
         if "g" in sums:
@@ -111,18 +115,21 @@ class ClusterStatistics(Observable[Counts]):
         return Estimate(means | pairs | replicates) | verdict.judge_size(ensemble, sums, means, trials)
 
 
-def _cluster_means(sums: Payload, trials: int) -> dict[str, Any]:
+def cluster_means(sums: Payload, trials: int) -> dict[str, Any]:
     wrapping, error = tally.ratio(sums["wrapping"][:, 0], trials)
     samples = np.array(int(sums["wrapping"][1, 0]))
-    clusters, errors = tally.ratio(sums["n_s"], trials)
-    errors = tails.widen_counts(clusters, errors, sums["n_s"][1].astype(float))
-    widths = np.diff(SIZE_EDGES)[: len(clusters)]
     return {
         "S": tally.ratio(sums["S"][:, 0], trials),
         "largest_fraction": tally.ratio(sums["largest_fraction"][:, 0], trials),
         "wrapping": Measured(wrapping, tails.widen_counts(wrapping, error, samples)),
-        "n_s": Measured(clusters / widths, errors / widths),
     }
+
+
+def _size_distribution(sums: Payload, trials: int) -> Measured:
+    clusters, errors = tally.ratio(sums["n_s"], trials)
+    errors = tails.widen_counts(clusters, errors, sums["n_s"][1].astype(float))
+    widths = np.diff(SIZE_EDGES)[: len(clusters)]
+    return Measured(clusters / widths, errors / widths)
 
 
 def _jackknife(batches: Array, sound_bins: int) -> dict[str, Array]:

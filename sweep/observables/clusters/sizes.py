@@ -29,7 +29,7 @@ def count_members(labels: Array, sizes: Array) -> None:
 
 
 @inlined
-def _bin_of(size: int, bins: int) -> int:
+def bin_of(size: int, bins: int) -> int:
     octave = max(highest_bit(size) - 2, 0)
     return min(4 * octave + (size >> octave), bins) - 1
 
@@ -55,5 +55,5 @@ def measure_sizes(labels: Array, wrapping: Array, sizes: Array, histogram: Array
         size = whole(sizes[cluster])
         squares += size * size
         largest = max(largest, size)
-        histogram[unsigned(_bin_of(size, len(histogram)))] += 1
+        histogram[unsigned(bin_of(size, len(histogram)))] += 1
     return squares, largest, len(labels) - wrapped, squares - wrapped_squares

@@ -30,7 +30,7 @@ _PERCOLATING = Flag(
 )
 _NEAR_THRESHOLD = Flag(
     Code.NEAR_THRESHOLD,
-    "percolating, or nearly so: S grows with the box, and S_finite, strength and xi may depend on it too",
+    "percolating, or nearly so: S grows with the box, and the other results may depend on it too",
     "compare several boxes",
     concerns=BIASED_BY_BOX,
 )
@@ -68,10 +68,12 @@ def _sampling_flags(ensemble: Ensemble, size: Measured, trials: int, percolating
     if (needed := tails.particles_needed(ensemble.shape) / ensemble.particles) > trials:
         problem = f"few of the largest particles were drawn, {consequence}"
         return (Flag(Code.RARE_LARGE_PARTICLES, problem, advise_trials(needed)),)
-    allowed = constants.MOST_SIZE_ERROR * (size.value - 1)
+    is_count = size.value < constants.DILUTE_SIZE  # of pairs, nearly; large clusters hardly skew it
+    allowed = (constants.MOST_COUNT_ERROR if is_count else constants.MOST_SIZE_ERROR) * (size.value - 1)
     if not percolating and not size.error < allowed:
         needed = constants.ADVICE_MARGIN * trials * (size.error / allowed) ** 2 if allowed > 0 else math.inf
-        return (Flag(Code.HEAVY_TAIL, f"a few large clusters dominate, {consequence}", advise_trials(needed)),)
+        cause = "few particles touch" if is_count else "a few large clusters dominate"
+        return (Flag(Code.HEAVY_TAIL, f"{cause}, {consequence}", advise_trials(needed)),)
     return ()
 
 

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from sweep import recipe
+from sweep.errors import InputError
 from sweep.neighbors.shells import ShellView
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.sources.base import CORE_FRACTION, Draw, Placement, SimulatedSource, ThresholdSearch, affordable_box
+from sweep.sources.base import CORE_FRACTION, Draw, Growth, Placement, SimulatedSource, ThresholdSearch, affordable_box
 from sweep.sources.chains import equilibration
 from sweep.sources.chains.chain import Chain, History
 from sweep.sources.chains.cost import MOST_IN_CHAIN, chain_cost
@@ -71,6 +72,12 @@ class Equilibrium(Placement):
 
     def threshold_search(self) -> ThresholdSearch:
         return SwellingSearch(self.shape)
+
+    def growth(self, box: float, densities: Sequence[float], seed: int = NO_SEED) -> Growth:
+        raise InputError(
+            f"shape: the cores of {self.shape.label} are in equilibrium, so they cannot be added one by one. Use [mc], "
+            "or give the shape placement=sequential, which is another model."
+        )
 
     def usual_trials(self, if_ideal: int) -> int:
         return min(if_ideal, recipe.USUAL_CHAINS)

@@ -21,7 +21,7 @@ from sweep.neighbors.shells import ShellView, Spines
 from sweep.neighbors.system import System
 from sweep.shapes.cores import Cores
 from sweep.shapes.shape import Shape
-from sweep.sources.base import CORE_FRACTION, CORE_FRACTION_C, Draw, SimulatedSource, ThresholdSearch
+from sweep.sources.base import CORE_FRACTION, CORE_FRACTION_C, Draw, Growth, SimulatedSource, ThresholdSearch
 from sweep.sources.chains.chain import COUNT_DRAWS, count_of_cores, draw_uniform
 from sweep.sources.chains.fluid import index_for
 from sweep.sources.chains.source import Equilibrium
@@ -82,6 +82,13 @@ def _nanoseconds_each(shape: Shape, density: float) -> float:
     return 150 + tries * (500 if shape.body.oriented else 40)
 
 
+def _jamming(shape: Shape, density: float) -> str:
+    return (
+        f"the cores jammed at density {density:.3g}, a volume fraction of {density * Cores(shape).share:.3g}: "
+        f"one found no room in {recipe.MOST_TRIES:,} tries. Use a lower density, or another placement."
+    )
+
+
 class SequentialSource(SimulatedSource):
     variables = (CORE_FRACTION,)
 
@@ -101,11 +108,7 @@ class SequentialSource(SimulatedSource):
         count = count_of_cores(shape, draw.density, self.drawn_particles, uniform, draw.is_cut)
         spines = placed_in_turn(shape, self.torus, key, trial, count)
         if (placed := len(spines.poses)) < count:
-            reached = draw.density * placed / self.drawn_particles
-            raise SweepError(
-                f"the cores jammed at density {reached:.3g}, a volume fraction of {reached * Cores(shape).share:.3g}: "
-                f"one found no room in {recipe.MOST_TRIES:,} tries. Use a lower density, or another placement."
-            )
+            raise SweepError(_jamming(shape, draw.density * placed / self.drawn_particles))
         yield Sample(self._view.system(spines), trial, 0, self.seed, key, self.piece)
 
     def diagnose(self, sums: Payload) -> Estimate:
@@ -116,6 +119,24 @@ class SequentialSource(SimulatedSource):
         seconds = 1e-9 * self.drawn_particles * nanoseconds + effort.seconds + 2e-4
         memory = self.drawn_particles * (effort.bytes_per_particle + _BYTES)
         return Cost(seconds, memory, effort.record_bytes, result_values=effort.result_values)
+
+
+class SequentialGrowth(Growth):
+    @functools.cached_property
+    def _view(self) -> ShellView:
+        return ShellView(self.shape, self.search_density, (self.box,) * self.shape.dimension)
+
+    def grow(self, trial: int) -> tuple[System, Array]:
+        """Each count is one of the two whole numbers next to its mean, as in `count_of_cores`."""
+        shape, uniform = self.shape, np.empty(1)
+        draw_uniform(self.key, trial, _COUNT, uniform)
+        counts = (self.mean_counts + uniform).astype(np.int64)
+        wanted = counts[: min(self.failures, default=len(counts))].max(initial=0)
+        spines = placed_in_turn(shape, (self.box,) * shape.dimension, self.key, trial, int(wanted))
+        placed = len(spines.poses)
+        for beyond in np.flatnonzero(counts > placed).tolist():
+            self.failures.setdefault(beyond, _jamming(shape, placed / shape.particles(1, self.box)))
+        return self._view.system(spines), np.minimum(counts, placed)
 
 
 class SequentialSearch(GrowingSearch):
@@ -160,6 +181,9 @@ class Sequential(Equilibrium):
 
     def threshold_search(self) -> ThresholdSearch:
         return SequentialSearch(self.shape)
+
+    def growth(self, box: float, densities: Sequence[float], seed: int = NO_SEED) -> Growth:
+        return SequentialGrowth(self.shape, box, densities, seed)
 
     def usual_trials(self, if_ideal: int) -> int:
         return if_ideal

@@ -4,21 +4,24 @@ In the plane they lie just as the flat sticks of the same trial do. `neighbors.s
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sweep import recipe
+from sweep.arrays import Array
 from sweep.native import random
 from sweep.neighbors.placed import system_of
 from sweep.neighbors.stacking import StackedSystem
 from sweep.neighbors.system import System
 from sweep.shapes.excluded import mean_contacts
 from sweep.shapes.shape import Shape
-from sweep.sources.base import Draw, ThresholdSearch
+from sweep.sources.base import Draw, Growth, ThresholdSearch
 from sweep.sources.in_turn.arrivals import arrivals
 from sweep.sources.in_turn.threshold import GrowingSearch
 from sweep.sources.poisson.adding import draw_births
+from sweep.sources.poisson.growth import PoissonGrowth
 from sweep.sources.poisson.source import Poisson, PoissonSource
 from sweep.statistics import constants
 from sweep.statistics.ensemble import Effort
@@ -70,6 +73,12 @@ class StackedSource(PoissonSource):
         return _with_stacking(super().cost(effort), self.shape, self.draw.density, self.drawn_particles)
 
 
+class StackedGrowth(PoissonGrowth):
+    def grow(self, trial: int) -> tuple[StackedSystem, Array]:
+        flat, counts = super().grow(trial)
+        return StackedSystem(flat, flat.identities), counts
+
+
 class StackingSearch(GrowingSearch):
     def grow(self, box: float, key: int, trial: int, count: int) -> System:
         sticks = arrivals(self.shape, np.full(3, box), key, trial, count)
@@ -89,6 +98,9 @@ class Stacked(Poisson):
 
     def threshold_search(self) -> ThresholdSearch:
         return StackingSearch(self.shape)
+
+    def growth(self, box: float, densities: Sequence[float], seed: int = NO_SEED) -> Growth:
+        return StackedGrowth(self.shape, box, densities, seed)
 
     def rough_contacts(self, density: float) -> float:
         return min(_crossings(self.shape, density), _MOST_CONTACTS)

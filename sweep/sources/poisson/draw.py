@@ -62,6 +62,18 @@ def draw_unsorted(
     draw_orientations(shape, particles, stream)
 
 
+@inlined
+def poisson_count(words: tuple[int, ...], fewest: int, cumulative: Array) -> int:
+    """By a binary search in a `poisson_table`."""
+    uniform = double_uniform(words[0], words[1])
+    low, length = 0, len(cumulative)
+    while length > 1:
+        half = length // 2
+        low += half * (cumulative[low + half - 1] <= uniform)
+        length -= half
+    return fewest + low
+
+
 @kernel
 def _count_rows(
     key: int, trial: int, purposes: int, fewest: int, cumulative: Array, columns: int, starts: Array
@@ -70,14 +82,7 @@ def _count_rows(
     total = 0
     for row in range((len(starts) - 1) // columns):
         starts[row * columns] = total
-        words = philox(key, trial, purposes + random.ROW_COUNT, row)
-        uniform = double_uniform(words[0], words[1])
-        low, length = 0, len(cumulative)
-        while length > 1:
-            half = length // 2
-            low += half * (cumulative[low + half - 1] <= uniform)
-            length -= half
-        total += fewest + low
+        total += poisson_count(philox(key, trial, purposes + random.ROW_COUNT, row), fewest, cumulative)
     starts[len(starts) - 1] = total
     return total
 

@@ -1,7 +1,7 @@
 """Ideal particles: a Poisson number of them, each placed without regard to the others."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from sweep import recipe
@@ -12,8 +12,9 @@ from sweep.neighbors.searches import searched_each
 from sweep.neighbors.system import CellSystem
 from sweep.shapes.excluded import has_closed_form, mean_contacts
 from sweep.shapes.shape import Shape
-from sweep.sources.base import Draw, Placement, SimulatedSource, ThresholdSearch, affordable_box
+from sweep.sources.base import Draw, Growth, Placement, SimulatedSource, ThresholdSearch, affordable_box
 from sweep.sources.poisson.draw import PoissonProcess
+from sweep.sources.poisson.growth import PoissonGrowth
 from sweep.sources.poisson.threshold import AddingSearch
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
 from sweep.work import NO_SEED, Cost
@@ -64,6 +65,9 @@ class Poisson(Placement):
 
     def threshold_search(self) -> ThresholdSearch:
         return AddingSearch(self.shape)
+
+    def growth(self, box: float, densities: Sequence[float], seed: int = NO_SEED) -> Growth:
+        return PoissonGrowth(self.shape, box, densities, seed)
 
     def usual_trials(self, if_ideal: int) -> int:
         return if_ideal
