@@ -7,7 +7,8 @@ with contextlib.suppress(Exception):  # the driver meets the same fault on its o
     import distributed  # noqa: F401
     from numba.core.registry import cpu_target
 
-    import sweep.driver.worker  # noqa: F401
+    import sweep.driver.worker
+    import sweep.native.dispatchers  # noqa: F401
     from sweep.native.threads import single_threaded_blas
 
     with single_threaded_blas():

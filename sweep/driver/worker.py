@@ -7,13 +7,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from numba import NumbaError
-
 from sweep.errors import SweepError
 from sweep.grid import payload
 from sweep.methods import METHODS
-from sweep.native import cache
-from sweep.native.compile import unfamiliar_numba
+from sweep.native.compile import listeners, unfamiliar_numba
 from sweep.native.threads import single_threaded_blas
 from sweep.version import __version__, source_digest
 from sweep.work import Joint
@@ -30,12 +27,11 @@ def compute_joint(joint: Joint) -> list[bytes | str]:
         return [str(own) if isinstance(own, SweepError) else payload.encode(own) for own in outcomes]
     except SweepError as error:
         reason = str(error)
-    except NumbaError as error:
-        reason = str(unfamiliar_numba(error))
     except MemoryError:
         reason = f"the worker ran out of memory. Give it more, or use {method.with_less_memory}."
     except Exception as error:  # one bad point must not end the others
-        reason = f"{type(error).__name__}: {error}"
+        is_numbas = type(error).__module__.startswith("numba.")
+        reason = str(unfamiliar_numba(error)) if is_numbas else f"{type(error).__name__}: {error}"
     return [reason] * len(joint)
 
 
@@ -54,7 +50,7 @@ def _report_compiling() -> None:
 
 def compute_pickled(joints: bytes) -> list[tuple[list[bytes | str], float]]:
     """Each joint's outcomes, with the seconds that it took."""
-    outcomes, cache.listeners.on_compiling = [], _report_compiling
+    outcomes, listeners.on_compiling = [], _report_compiling
     for joint in pickle.loads(joints):
         started = time.monotonic()
         outcomes.append((compute_joint(joint), time.monotonic() - started))

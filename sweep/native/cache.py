@@ -14,7 +14,6 @@ import os
 import pickle
 import sys
 import tempfile
-import threading
 import uuid
 import warnings
 import zlib
@@ -24,13 +23,11 @@ from typing import Any
 
 import numba
 
+from sweep.native.compile import TESTED_NUMBA, listeners
 from sweep.native.fingerprint import fingerprint
 from sweep.version import __version__, source_digest
 
-TESTED_NUMBA = "0.68"
 KERNEL_SOURCES = ("recipe", "native", "bodies", "neighbors", "sources", "observables")
-listeners = threading.local()
-"""A thread may set `on_compiling`, which is called before each kernel that the cache lacks."""
 # One run under a debugging setting must not leave slow kernels in the cache for all later ones.
 _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 

@@ -1,64 +1,60 @@
-"""The decorators that compile kernels."""
+"""The decorators that compile kernels. Numba is imported only when the first one is called."""
 
+import functools
+import operator
+import threading
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
-from sweep.errors import InputError, SweepError
-from sweep.native import cache
-from sweep.native.fingerprint import fingerprint
+from sweep.errors import SweepError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def unfamiliar_numba(problem: object) -> SweepError:
-    return SweepError(
-        f"the kernels do not compile with numba {numba.__version__} ({str(problem).strip().splitlines()[0]}). They "
-        f"were tested with {cache.TESTED_NUMBA}: install that, or upgrade percolation-sweep."
-    )
-
-
-def _if_known(**options: Any) -> dict[str, Any]:
-    """Options that numba does not document. They only save time, so any that it has dropped are left out."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
-
-
-# Kernels allocate nothing, so they need no reference counts (_nrt). No fastmath: fused or reordered
-# arithmetic would make results depend on the CPU.
-_OPTIONS = {"nogil": True, "error_model": "numpy", **_if_known(_nrt=False, no_cfunc_wrapper=True)}
-_INLINED = _OPTIONS | _if_known(forceinline=True, no_cpython_wrapper=True)
+TESTED_NUMBA = "0.68"
+listeners = threading.local()
+"""A thread may set `on_compiling`, which is called before each kernel that the cache lacks."""
 
 # Casts for kernels. An unsigned index spares numba's check for negative ones.
 whole = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 
+class Deferred:
+    """It stands for a function that numba compiles, in Python and inside other such functions."""
+
+    def __init__(self, function: Callable[..., Any], maker: str) -> None:
+        """`maker` is the name of a function of `dispatchers`."""
+        functools.update_wrapper(self, function)
+        self._function, self._maker = function, maker
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        return getattr(import_module("sweep.native.dispatchers"), self._maker)(self._function)
+
+    # As a property, a call reaches the dispatcher without a frame of Python, which small trials would notice.
+    __call__ = property(operator.attrgetter("dispatcher"))
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, and cache."""
-    if numba.config.DISABLE_JIT:
-        return cast(Function, _refuse_to_interpret)
-    if function.__closure__:  # numba names the machine code after the function, so each variant needs its own name
-        function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    cache.attach(dispatcher, function)
-    return cast(Function, dispatcher)
-
-
-def _refuse_to_interpret(*arguments: Any) -> None:
-    raise InputError("NUMBA_DISABLE_JIT is set, but our kernels exist only as compiled code. Unset it, or set it to 0.")
-
-
-def approximate(function: Function) -> Function:
-    """An inlined helper whose last bits may depend on the CPU. No result may."""
-    return cast(Function, numba.njit(**_INLINED, fastmath={"contract"})(function))
+    return cast(Function, Deferred(function, "of_kernel"))
 
 
 def inlined(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it."""
-    return cast(Function, numba.njit(**_INLINED)(function))
+    return cast(Function, Deferred(function, "of_helper"))
+
+
+def approximate(function: Function) -> Function:
+    """An inlined helper whose last bits may depend on the CPU. No result may."""
+    return cast(Function, Deferred(function, "of_approximate_helper"))
+
+
+def unfamiliar_numba(problem: object) -> SweepError:
+    version, cause = import_module("numba").__version__, str(problem).strip().splitlines()[0]
+    return SweepError(
+        f"the kernels do not compile with numba {version} ({cause}). They were tested with {TESTED_NUMBA}: install "
+        "that, or upgrade percolation-sweep."
+    )
