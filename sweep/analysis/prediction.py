@@ -15,7 +15,6 @@ import xarray as xr
 from sweep.analysis.calibration import Calibration, Map, Theory, depth, gap_weights
 from sweep.analysis.misfit import NODES_IN_BIN, bin_means, relative_misfit, ripple
 from sweep.arrays import Array
-from sweep.bodies.body import LENGTH
 from sweep.errors import InputError, SweepError
 from sweep.grid.binning import angle_centres, distance_nodes
 from sweep.grid.table import CAVEAT
@@ -23,6 +22,7 @@ from sweep.inputs.fields import expand_range, named, number, rounded
 from sweep.native.threads import single_threaded_blas
 from sweep.shapes.shape import Shape
 from sweep.statistics import constants
+from sweep.statistics.estimates import LENGTH_UNIT
 from sweep.theory.cpy.model import Model, model_for
 from sweep.theory.cpy.needs import needs_of
 from sweep.theory.cpy.solver import Solution
@@ -34,7 +34,7 @@ _R_MAX, _R_STEP, _ANGLE_STEP = 20.0, 0.025, 9.0
 _VARIABLES = {
     "density_PY": ("cPY density whose P(r) is that of the real system", "1"),
     "S": ("mean cluster size", "1"),
-    "xi": ("second-moment correlation length, √(⟨r²⟩/2d)", LENGTH),
+    "xi": ("second-moment correlation length, √(⟨r²⟩/2d)", LENGTH_UNIT),
     "P": ("pair connectedness", "1"),
     "P_angle": ("pair connectedness, averaged over the angle bin", "1"),
 }

@@ -1,8 +1,10 @@
 """What numba makes of the functions that `compile` decorates."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite.binding
 import numba
 from numba.extending import typeof_impl
 
@@ -50,3 +52,9 @@ def of_helper(function: Callable[..., Any]) -> Any:
 
 def of_approximate_helper(function: Callable[..., Any]) -> Any:
     return numba.njit(**_INLINED, fastmath={"contract"})(function)
+
+
+@functools.cache
+def has_wide_registers() -> bool:
+    features = numba.config.CPU_FEATURES
+    return "+avx512f" in (llvmlite.binding.get_host_cpu_features().flatten() if features is None else features)

@@ -100,7 +100,7 @@ def _call_llvm(builder: Any, name: str, vector: Any, *flags: Any) -> Any:
 
 _define_binary(operator.add, lambda code, a, b: code.fadd(a, b) if _is_float(a) else code.add(a, b))
 _define_binary(operator.sub, lambda code, a, b: code.fsub(a, b) if _is_float(a) else code.sub(a, b))
-_define_binary(operator.mul, lambda code, a, b: code.fmul(a, b))
+_define_binary(operator.mul, lambda code, a, b: code.fmul(a, b) if _is_float(a) else code.mul(a, b))
 _define_binary(operator.truediv, lambda code, a, b: code.fdiv(a, b))
 _define_binary(operator.and_, lambda code, a, b: code.and_(a, b))
 _define_binary(operator.or_, lambda code, a, b: code.or_(a, b))
@@ -183,6 +183,31 @@ def _picked(values: Any, first: Any, indices: Any) -> Any:
     return (Lanes(values.dtype), emit) if isinstance(first, types.IntegerLiteral) else None
 
 
+def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places))
+
+
+@_defines(public.side_by_side)
+def _side_by_side(low: Any, high: Any) -> Any:
+    return Lanes(low.dtype, WIDE), lambda context, builder, _, values: _shuffled(builder, *values, list(range(WIDE)))
+
+
+def _extreme(comparison: str, values: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        vector, step = operands[0], values.width // 2
+        while step:
+            other = _shuffled(builder, vector, vector, [lane ^ step for lane in range(values.width)])
+            vector = builder.select(builder.fcmp_ordered(comparison, vector, other), vector, other)
+            step //= 2
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return values.dtype, emit
+
+
+_defines(public.least)(functools.partial(_extreme, "<"))
+_defines(public.greatest)(functools.partial(_extreme, ">"))
+
+
 @_defines(public.gather)
 def _gather(table: Any, row: Any, indices: Any) -> Any:
     lanes = Lanes(table.dtype, indices.width)
@@ -202,13 +227,25 @@ def _gather(table: Any, row: Any, indices: Any) -> Any:
 
 @_defines(public.where)
 def _where(mask: Any, value: Any) -> Any:
-    lanes = Lanes(types.unliteral(value), mask.width)
+    lanes = value if isinstance(value, Lanes) else Lanes(types.unliteral(value), mask.width)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         chosen = _as_lanes(context, builder, values[1], value, lanes)
         return builder.select(values[0], chosen, ir.Constant(chosen.type, None))
 
     return lanes, emit
+
+
+@_defines(public.tally_where)
+def _tally_where(counts: Any, mask: Any) -> Any:
+    """The CPU holds a mask as lanes of -1."""
+    return counts, lambda context, builder, _, values: builder.sub(values[0], builder.sext(values[1], values[0].type))
+
+
+@_defines(public.as_whole)
+def _as_whole(values: Any) -> Any:
+    words = ir.VectorType(ir.IntType(32), values.width)
+    return Lanes(types.uint32, values.width), lambda context, builder, _, operands: builder.fptosi(operands[0], words)
 
 
 @_defines(public.columns_of)
@@ -302,11 +339,6 @@ def _sqrt(value: Any) -> Any:
     return value, lambda context, builder, _, values: _call_llvm(builder, "llvm.sqrt", values[0])
 
 
-@_defines(public.floor)
-def _floor(value: Any) -> Any:
-    return value, lambda context, builder, _, values: _call_llvm(builder, "llvm.floor", values[0])
-
-
 @_defines(public.bits)
 def _bits(mask: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -315,10 +347,19 @@ def _bits(mask: Any) -> Any:
     return types.int64, emit
 
 
+def _lowest_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """The exponent of that bit alone, as a float. AVX2 cannot count zeros in lanes."""
+    words = values[0]
+    negated = builder.sub(words.type(None), words)
+    alone = builder.sitofp(builder.and_(words, negated), ir.VectorType(ir.FloatType(), words.type.count))
+    exponent = builder.and_(builder.lshr(builder.bitcast(alone, words.type), words.type(23)), words.type(255))
+    return builder.sub(exponent, words.type(127))
+
+
 @_defines(public.lowest_bit)
 def _lowest_bit(word: Any) -> Any:
     if isinstance(word, Lanes):
-        return word, lambda context, builder, _, values: _call_llvm(builder, "llvm.cttz", *values, ir.IntType(1)(0))
+        return word, _lowest_bits
     return word, lambda context, builder, _, values: builder.cttz(values[0], ir.IntType(1)(0))
 
 

@@ -8,6 +8,7 @@ The functions here work only inside kernels, and check no bounds. `lane_code` sa
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,32 @@ def picked(values: Any, first: int, indices: Any) -> Any:
     """Of the eight lanes from the constant `first` on, those that `indices` name."""
 
 
+def side_by_side(low: Any, high: Any) -> Any:
+    """Sixteen lanes from twice eight."""
+
+
+def least(values: Any) -> Any:
+    """The smallest of float lanes, none of which is NaN."""
+
+
+def greatest(values: Any) -> Any:
+    """The largest of them."""
+
+
 def gather(table: Array, row: int, indices: Any) -> Any:
     """`table[row, indices]`, for lanes of indices."""
 
 
 def where(mask: Any, value: Any) -> Any:
-    """A scalar where the mask holds, and otherwise 0."""
+    """Lanes or a scalar where the mask holds, and otherwise 0."""
+
+
+def tally_where(counts: Any, mask: Any) -> Any:
+    """Whole-numbered lanes, with 1 more where the mask holds."""
+
+
+def as_whole(values: Any) -> Any:
+    """Float32 lanes, truncated to uint32. They must be from 0 to 2³¹."""
 
 
 def columns_of(table: Array, indices: Array, first: int) -> Any:
@@ -83,16 +104,12 @@ def sqrt(value: Any) -> Any:
     """The square root of lanes, or of one float."""
 
 
-def floor(value: Any) -> Any:
-    """Lanes, or one float, rounded down."""
-
-
 def bits(mask: Any) -> Any:
     """A mask as an integer: bit k is lane k."""
 
 
 def lowest_bit(word: Any) -> Any:
-    """The position of the lowest set bit; the word's width if there is none."""
+    """The position of the lowest set bit. With none it is the word's width; but in a uint32 lane, anything."""
 
 
 def highest_bit(word: Any) -> Any:
@@ -101,6 +118,11 @@ def highest_bit(word: Any) -> Any:
 
 def count_bits(word: Any) -> Any:
     """How many are set."""
+
+
+def native_width() -> int:
+    """WIDE if the CPU that is compiled for has such registers, and else LANES. No result may depend on it."""
+    return WIDE if import_module("sweep.native.dispatchers").has_wide_registers() else LANES
 
 
 def row_access(width: int) -> tuple[Callable[..., Any], Callable[..., None]]:

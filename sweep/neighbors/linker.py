@@ -3,9 +3,11 @@
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.native.lanes import native_width
 from sweep.neighbors import forest
 from sweep.neighbors.cell_list import find_contacts
-from sweep.neighbors.particles import PADDING, Particles, Searched, trait_rows, with_headroom
+from sweep.neighbors.lane_tests import Scan
+from sweep.neighbors.particles import PADDING, Particles, Searched, with_headroom
 from sweep.neighbors.scan import BATCH, FULL, scan_kernel
 from sweep.neighbors.searches import Search
 
@@ -19,7 +21,8 @@ class Linker:
         self._shape, self._search = shape, search
         self._scan = None
         if shape.test is not None and search.cell_list is None and search.known is None:
-            self._scan = scan_kernel(shape.test, trait_rows(shape) > 0, search.is_screened)
+            self._scan = scan_kernel(Scan.of(shape, search.is_screened, native_width()))
+            self._bounds = float(shape.bounds.spine), float(shape.bounds.radius)
             self._constants = shape.test_constants
         self._found = np.empty((2, 2 * BATCH + 16), np.uint32)
         self.deferred = np.empty((3, 4 * BATCH + 16), np.uint32)
@@ -71,7 +74,7 @@ class Linker:
         return self._scan(
             particles.place, particles.axis, particles.traits, particles.starts, birth,
             grid.rows_per_side, grid.columns, grid.span, grid.cell_width, grid.cell_height,
-            self._constants, self.parent, self._found, self.deferred,
+            *self._bounds, self._constants, self.parent, self._found, self.deferred,
         )  # fmt: skip
 
     def _list_contacts(self, particles: Particles) -> Array:

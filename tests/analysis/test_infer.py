@@ -67,14 +67,36 @@ def assert_normal(z):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("has_errors", [True, False])
-def test_z_scores_of_the_junction_resistance(store, truth, tmp_path, has_errors):
-    fits = []
-    for seed in range(SEEDS):
-        measured = noisy(sheet_resistances(truth), seed)
-        columns = [LOADINGS, measured, 0.05 * measured][: 2 + has_errors]
-        fits.append(sweep.infer(store, table(tmp_path, "loading (mg/m²),Rs (Ω/sq)" + ",error" * has_errors, *columns)))
-    assert_normal([(fit.junction_resistance - 200) / fit.junction_resistance_err for fit in fits])
+def test_z_scores_of_the_junction_resistance(tmp_path):
+    """Each seed has a store of its own. A shared one would shift all the scores alike, by its own error."""
+    bare = {key: value for key, value in SILVER.items() if key != "resistivity"}  # so that one curve is enough
+    densities, header = [f"{own} mg/m²" for own in LOADINGS], "loading (mg/m²),Rs (Ω/sq)"
+    truth = film(0, bare, density=densities, junction_resistance=200, box=64, trials=16)["conductance"]
+    with_errors, without_errors = [], []
+    for seed in range(1, SEEDS + 1):
+        store = film(seed, bare, junction_resistance=10)
+        measured = noisy(truth["sheet_resistance"].values.ravel(), seed)
+        with_errors.append(sweep.infer(store, table(tmp_path, f"{header},error", LOADINGS, measured, 0.05 * measured)))
+        without_errors.append(sweep.infer(store, table(tmp_path, header, LOADINGS, measured)))
+    for fits in (with_errors, without_errors):
+        assert_normal([(fit.junction_resistance - 200) / fit.junction_resistance_err for fit in fits])
+        assert sum(bool(fit.warnings) for fit in fits) <= 2
+
+
+@pytest.mark.slow
+def test_z_scores_beside_the_wires_resistance(store, truth, tmp_path):
+    """With one store, the fits scatter about that of exact samples, by the samples' part of the error."""
+
+    def fitted(measured):
+        return sweep.infer(
+            store, table(tmp_path, "loading (mg/m²),Rs (Ω/sq),error", LOADINGS, measured, 0.05 * measured)
+        )
+
+    exact = fitted(sheet_resistances(truth))
+    assert_agrees(exact.junction_resistance, exact.simulation_err, 200)
+    fits = [fitted(noisy(sheet_resistances(truth), seed)) for seed in range(SEEDS)]
+    shifts = np.array([fit.junction_resistance - exact.junction_resistance for fit in fits])
+    assert_normal(shifts / np.sqrt([fit.junction_resistance_err**2 - fit.simulation_err**2 for fit in fits]))
     assert sum(bool(fit.warnings) for fit in fits) <= 2
 
 

@@ -5,7 +5,9 @@ radius of the one before, and takes as origins every k-th particle, with k chose
 to the trial's. Within a bin every pair is equally likely to be counted, so the ratio of counts estimates P.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from sweep.arrays import Array
 from sweep.bodies.vectors import Real
 from sweep.native import random
 from sweep.native.compile import inlined, kernel, unsigned, whole
-from sweep.native.lanes import WIDE, floor, load_wide, sqrt, store, where
+from sweep.native.lanes import WIDE, as_whole, load_wide, sqrt, store, tally_where, where
 from sweep.neighbors.particles import Particles
 from sweep.neighbors.runs import BEGIN, END, ORIGIN, Runs, list_runs, squared_distances
 
@@ -65,8 +67,8 @@ class PairCounter:
     def __init__(self, dimension: int, number_density: float, pair_bins: PairBins) -> None:
         bins, r_step, angles = pair_bins
         self._r_step = float(r_step)
-        self._cosines = np.cos(np.arange(1, angles) * np.pi / 2 / angles).astype(np.float32)
-        self._counts = np.zeros((bins + 1, angles, 2), np.int64)
+        self._count_level = _level_counter(dimension, angles)
+        self._counts = np.zeros((bins + 1, angles, 2), np.uint32)  # 64 bits would overflow the fastest cache
         self._zeros = np.zeros((bins, angles, 2), np.int64)
         self._slots = np.zeros(_BUFFER + WIDE, np.uint32)
         self._levels = _strides(dimension, number_density, bins, r_step)
@@ -76,12 +78,14 @@ class PairCounter:
         """`labels` are the linker's, which have room for lanes to read past their end."""
         if not self._levels:
             return self._zeros
+        if recipe.PAIRS_PER_PARTICLE * particles.count > 2**31:
+            self._counts = self._counts.astype(np.int64)
         counts, total = self._counts, self._zeros.copy()
         self._runs = self._runs or [Runs.within(particles.grid, bins * self._r_step, True) for bins, _ in self._levels]
         for level, ((bins, stride), runs) in enumerate(zip(self._levels, self._runs, strict=True)):
             counts[: bins + 1] = 0
-            _count_level(
-                particles.place, particles.axis, particles.starts, labels, runs, bins, self._r_step, self._cosines,
+            self._count_level(
+                particles.place, particles.axis, particles.starts, labels, runs, bins, self._r_step,
                 _first_origin(key, trial, level, stride), stride, self._slots, counts.reshape(-1),
             )  # fmt: skip
             total[:bins] += counts[:bins]  # the row after these took the pairs beyond the radius
@@ -94,36 +98,40 @@ def _first_origin(key: int, trial: int, level: int, stride: int) -> int:
     return int(random.double_uniform(words[0], words[1]) * stride)
 
 
-@kernel
-def _count_level(
-    place: Array, axis: Array, starts: Array, labels: Array, runs: Runs, bins: int, r_step: float, cosines: Array,
-    origin: int, stride: int, slots: Array, counts: Array,
-) -> None:  # fmt: skip
-    """Pair each origin with the particles in the half space ahead of it."""
-    row = filled = whole(0)
-    while origin < starts[len(starts) - 1]:
-        origin, row, listed = list_runs(place, starts, runs, origin, stride, row)
-        for run in range(unsigned(listed)):
-            i, end = unsigned(runs.bounds[run, ORIGIN]), runs.bounds[run, END]
-            for j in range(runs.bounds[run, BEGIN], end, WIDE):
-                if filled >= _BUFFER:
-                    filled = _empty(slots, filled, counts)
-                r_bin = floor(min(sqrt(squared_distances(place, runs, run, j)) / r_step, bins))
-                store(slots, filled, r_bin * (2 * len(cosines) + 2) + _slot_in_bin(axis, labels, cosines, i, j))
-                filled += min(end - j, WIDE)
-    _empty(slots, filled, counts)
+@functools.cache
+def _level_counter(dimension: int, angles: int) -> Callable[..., None]:
+    """The kernel that pairs each origin with the particles in the half space ahead of it."""
+    cosines = tuple(np.cos(np.arange(angles) * np.pi / 2 / angles).astype(np.float32))  # of each bin's first angle
 
+    @inlined
+    def slots_of(axis: Array, labels: Array, r_bin: Real, i: int, j: int) -> Real:
+        """For i with the particles from j on: their places in the flattened counts."""
+        bins = r_bin * angles
+        if angles > 1:
+            cosine = load_wide(axis, (0, j)) * axis[0, i] + load_wide(axis, (1, j)) * axis[1, i]
+            cosine = abs(cosine + load_wide(axis, (2, j)) * axis[2, i] if dimension == 3 else cosine)
+            for edge in range(1, angles):
+                bins = tally_where(bins, cosine <= cosines[edge])
+        return bins + bins + 1 - where(load_wide(labels, j) != labels[i], np.uint32(1))
 
-@inlined
-def _slot_in_bin(axis: Array, labels: Array, cosines: Array, i: int, j: int) -> Real:
-    """For i with the particles from j on: twice the angle's bin, and 1 more if they are connected."""
-    slots = 1 - where(load_wide(labels, j) != labels[i], np.float32(1))
-    if len(cosines):
-        cosine = load_wide(axis, (0, j)) * axis[0, i] + load_wide(axis, (1, j)) * axis[1, i]
-        cosine = abs(cosine + load_wide(axis, (2, j)) * axis[2, i] if len(axis) > 2 else cosine)
-        for edge in range(len(cosines)):
-            slots = slots + where(cosine <= cosines[edge], np.float32(2))
-    return slots
+    def count_level(
+        place: Array, axis: Array, starts: Array, labels: Array, runs: Runs, bins: int, r_step: float, origin: int,
+        stride: int, slots: Array, counts: Array,
+    ) -> None:  # fmt: skip
+        row = filled = whole(0)
+        while origin < starts[len(starts) - 1]:
+            origin, row, listed = list_runs(place, starts, runs, origin, stride, row)
+            for run in range(unsigned(listed)):
+                i, end = unsigned(runs.bounds[run, ORIGIN]), runs.bounds[run, END]
+                for j in range(runs.bounds[run, BEGIN], end, WIDE):
+                    if filled >= _BUFFER:
+                        filled = _empty(slots, filled, counts)
+                    r_bin = as_whole(min(sqrt(squared_distances(place, runs, run, j)) / r_step, bins))
+                    store(slots, filled, slots_of(axis, labels, r_bin, i, j))
+                    filled += min(end - j, WIDE)
+        _empty(slots, filled, counts)
+
+    return kernel(count_level)
 
 
 @inlined
