@@ -37,7 +37,7 @@ def checked_axes(
         return np.column_stack([np.cos(given), np.sin(given), np.zeros(count)])
     else:
         vectors = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
-    norms = np.linalg.norm(vectors, axis=1, keepdims=True)
+    norms = _norms(vectors)
     if not norms.all():
         raise InputError("orientations holds a zero vector. Give each particle a unit vector.")
     if shape.dimension == 2:
@@ -46,8 +46,14 @@ def checked_axes(
                 f"some axes leave the x-y plane, but {shape.label} is 2D. Check the quaternions' order and axis."
             )
         vectors[:, 2] = 0
-        norms = np.linalg.norm(vectors, axis=1, keepdims=True)
+        norms = _norms(vectors)
     return np.asarray(vectors / norms)
+
+
+def _norms(vectors: Array) -> Array:
+    """As a column. NumPy's own is several times slower for such short rows."""
+    x, y, z = vectors.T
+    return np.asarray(np.sqrt(x * x + y * y + z * z)[:, None])
 
 
 def _both_axes(shape: Shape, given: Array | None, count: int, quaternion: str | None, axis: str | None) -> Array:

@@ -154,6 +154,20 @@ _defines(public.spread)(functools.partial(_spread, LANES))
 _defines(public.spread_wide)(functools.partial(_spread, WIDE))
 
 
+@_defines(public.prefetch)
+def _prefetch(array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte_pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(_address(context, builder, signature, values, Lanes(array.dtype)), byte_pointer)
+        function_type = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
+        for_reading, into_all_caches, of_data = word(0), word(3), word(1)
+        function = get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [address, for_reading, into_all_caches, of_data])
+        return context.get_dummy_value()
+
+    return types.none, emit
+
+
 @_defines(public.store)
 def _store(array: Any, index: Any, value: Any) -> Any:
     lanes = Lanes(array.dtype, getattr(value, "width", LANES))
@@ -189,7 +203,10 @@ def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
 
 @_defines(public.side_by_side)
 def _side_by_side(low: Any, high: Any) -> Any:
-    return Lanes(low.dtype, WIDE), lambda context, builder, _, values: _shuffled(builder, *values, list(range(WIDE)))
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffled(builder, values[0], values[1], list(range(WIDE)))
+
+    return Lanes(low.dtype, WIDE), emit
 
 
 def _extreme(comparison: str, values: Any) -> Any:

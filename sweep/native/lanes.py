@@ -32,6 +32,10 @@ def load_wide(array: Array, index: Any) -> Any:
     """Sixteen of them."""
 
 
+def prefetch(array: Array, index: Any) -> None:
+    """Begin to fetch an element that will be needed soon."""
+
+
 def spread(value: Any) -> Any:
     """A scalar in each of eight lanes, as float32."""
 

@@ -63,10 +63,14 @@ class Linker:
         self.wrapping = self.deferred[forest.SECOND, :wrapping]
         return labels
 
+    def defer_all(self, particles: Particles) -> int:
+        """List every contact in `deferred`, and return their number."""
+        return self.link(particles, np.ones(particles.count, np.uint32))
+
     def contacts(self, particles: Particles) -> Array:
-        """Every contact."""
-        waiting = self.link(particles, np.ones(particles.count, np.uint32))
-        return self.deferred[:, :waiting].copy()
+        """Every contact, in an array of their own."""
+        count = self.defer_all(particles)
+        return self.deferred[:, :count].copy()
 
     def _link_by_scan(self, particles: Particles, birth: Array) -> tuple[int, int]:
         grid = particles.grid

@@ -11,7 +11,7 @@ from sweep.arrays import Array
 from sweep.bodies.body import HALF_ALONG, Body
 from sweep.bodies.rows import form_at
 from sweep.bodies.spines import between_segments
-from sweep.native.compile import inlined, whole
+from sweep.native.compile import inlined, kernel, whole
 from sweep.neighbors.cloud import Cloud, distance_in_cloud, offset
 
 _MOST_PARTS = 32
@@ -44,15 +44,30 @@ def split(body: Body, cloud: Cloud, length: float) -> Parts:
         counts = np.ceil(np.clip(wanted, 1, _MOST_PARTS)).astype(np.int64)
     if counts.max() == 1:
         return Parts(cloud, np.arange(len(counts)), counts - 1, counts)
-    bodies = np.repeat(np.arange(len(counts)), counts)
-    numbers, own_counts = np.arange(len(bodies)) - np.repeat(np.cumsum(counts) - counts, counts), counts.take(bodies)
-    forms = cloud.forms.take(bodies, axis=0)
-    forms[:, HALF_ALONG] /= own_counts
-    along = forms[:, HALF_ALONG] * (2 * numbers + 1 - own_counts)
-    centres = cloud.centres.take(bodies, axis=0) + forms[:, :3] * along[:, None]
-    skins = cloud.skins + 1e-15 * (np.abs(cloud.centres).sum(axis=1) + cloud.forms[:, HALF_ALONG])  # for rounding
-    pieces = Cloud(centres, skins.take(bodies), forms, body.radius(forms), cloud.dimension)
-    return Parts(pieces, bodies, numbers, counts)
+    total = int(counts.sum())
+    bodies, numbers = np.empty((2, total), np.int64)
+    pieces = Cloud(
+        np.empty((total, 3)), np.empty(total), np.empty((total, cloud.forms.shape[1])), np.empty(0), cloud.dimension
+    )
+    _cut(cloud, counts, pieces, bodies, numbers)
+    return Parts(pieces._replace(radii=body.radius(pieces.forms)), bodies, numbers, counts)
+
+
+@kernel
+def _cut(cloud: Cloud, counts: Array, pieces: Cloud, bodies: Array, numbers: Array) -> None:
+    part = 0
+    for i in range(len(counts)):
+        centre, form = cloud.centres[i], cloud.forms[i]
+        rounding = 1e-15 * (abs(centre[0]) + abs(centre[1]) + abs(centre[2]) + form[HALF_ALONG])
+        half_length = form[HALF_ALONG] / counts[i]
+        for number in range(counts[i]):
+            for column in range(len(form)):
+                pieces.forms[part, column] = form[column]
+            for axis in range(3):
+                pieces.centres[part, axis] = centre[axis] + form[axis] * (half_length * (2 * number + 1 - counts[i]))
+            pieces.forms[part, HALF_ALONG], pieces.skins[part] = half_length, cloud.skins[i] + rounding
+            bodies[part], numbers[part] = i, number
+            part += 1
 
 
 @inlined

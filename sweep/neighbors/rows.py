@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import Body
-from sweep.native.compile import kernel, unsigned, whole
+from sweep.bodies.body import HALF_ALONG, Body
+from sweep.bodies.vectors import cross, cross2, dot
+from sweep.native.compile import inlined, kernel, unsigned, whole
 from sweep.native.lanes import LANES, SET_BITS, bits, count_bits, load, store
 from sweep.native.scratch import scratch
 from sweep.neighbors import forest
@@ -23,13 +24,16 @@ _MOST_CELLS = 4  # per body
 _MOST_CANDIDATES = (400, 120)  # per body, for balls and for others; beyond that the tree is faster
 _PAIRS_AT_ONCE = 8192
 _RADIUS = 3  # the row after the coordinates
+_IS_KEPT = 2  # the row after a pair's two
+_SKIN = HALF_ALONG + 1  # the last column of a spine, which begins as its form does
+_ROUNDING = 1e-9  # of the lengths; what a screen allows for
 
 
 class Rows:
     """It works in this thread's scratch space, so only the latest one is valid."""
 
     def __init__(self, body: Body, cloud: Cloud) -> None:
-        self._keep_touching = _filter_kernel(body)
+        self._keep_touching, self._is_wire = _filter_kernel(body), body.is_wire
         self._bodies, self._parts = cloud, split(body, cloud, _part_length(cloud)) if len(cloud.forms) else None
         self._cloud = cloud = self._parts.cloud if self._parts else cloud
         self._radii, count = cloud.outer_radii(), len(cloud.centres)
@@ -63,7 +67,7 @@ class Rows:
         """The touching pairs of bodies from different groups, as arrays of 2 × m."""
         order, _ = self._sort()
         for found, count in self._touching(order):
-            pairs = found[:, :count] if self._parts else order.take(found[:, :count])
+            pairs = found[:_IS_KEPT, :count] if self._parts else order.take(found[:_IS_KEPT, :count])
             yield pairs.compress(np.not_equal(*groups.take(pairs)), axis=1)
 
     def _sort(self) -> tuple[Array, Array]:
@@ -76,13 +80,18 @@ class Rows:
         _sort(
             self._cloud.centres, self._radii, self._cells, self._starts, order, nodes, self._sorted, self._sorted_cells
         )
+        if self._is_wire:
+            self._spines = scratch("sorted spines", (count, _SKIN + 1))
+            _sort_spines(self._cloud.forms, self._cloud.skins, order, self._spines)
         return order, nodes
 
     def _touching(self, order: Array) -> Iterator[tuple[Array, int]]:
         """Buffers of pairs, each with its number of them. Balls go by their sorted order."""
-        found, done = np.empty((2, _PAIRS_AT_ONCE + 16 * (self._fullest + LANES)), np.uint32), 0
+        found, done = np.empty((3, _PAIRS_AT_ONCE + 16 * (self._fullest + LANES)), np.uint32), 0
         while done < len(order):
             done, count = _scan(self._sorted, self._sorted_cells, self._starts, self._neighbors, done, found)
+            if self._is_wire:
+                count = _screen_wires(self._sorted, self._spines, self._cloud.dimension, found, count)
             yield found, self._keep_touching(self._bodies, self._parts, order, found, count) if self._parts else count
 
 
@@ -160,17 +169,54 @@ def _scan(table: Array, cells: Array, starts: Array, neighbors: Array, first: in
     return len(cells), count
 
 
+@kernel
+def _sort_spines(forms: Array, skins: Array, order: Array, spines: Array) -> None:
+    for node in range(len(order)):
+        for column in range(_SKIN):
+            spines[node, column] = forms[order[node], column]
+        spines[node, _SKIN] = skins[order[node]] + _ROUNDING * forms[order[node], HALF_ALONG]
+
+
+@kernel
+def _screen_wires(table: Array, spines: Array, dimension: int, found: Array, count: int) -> int:
+    """Drop most pairs that do not touch, for a tenth of what the exact test takes. Returns how many are left."""
+    for k in range(count):
+        i, j = found[FIRST, k], found[SECOND, k]
+        d = table[0, j] - table[0, i], table[1, j] - table[1, i], table[2, j] - table[2, i]
+        a, b = (spines[i, 0], spines[i, 1], spines[i, 2]), (spines[j, 0], spines[j, 1], spines[j, 2])
+        skins = spines[i, _SKIN] + spines[j, _SKIN]
+        if dimension == 2:  # each must come near the other's line
+            sine = abs(cross2(a, b))
+            a_reaches = abs(cross2(d, b)) <= sine * spines[i, HALF_ALONG] + skins
+            may_touch = a_reaches & (abs(cross2(d, a)) <= sine * spines[j, HALF_ALONG] + skins)
+        else:  # their lines must come near each other
+            normal = cross(a, b)
+            may_touch = dot(d, normal) ** 2 <= skins * skins * (dot(normal, normal) + _ROUNDING)
+        found[_IS_KEPT, k] = may_touch
+    return _close_up(found, count)
+
+
+@inlined
+def _close_up(found: Array, count: int) -> int:
+    """In a pass of its own, so that no test waits to learn where the pair before it goes."""
+    kept = unsigned(0)
+    for k in range(count):
+        is_kept = found[_IS_KEPT, k]
+        found[FIRST, kept], found[SECOND, kept] = found[FIRST, k], found[SECOND, k]
+        kept += unsigned(is_kept)
+    return whole(kept)
+
+
 @functools.cache
 def _filter_kernel(body: Body) -> Callable[..., int]:
     touch_here = part_test(body)
 
     def keep_touching(cloud: Cloud, parts: Parts, order: Array, found: Array, count: int) -> int:
         """Turn pairs of sorted parts into those of the bodies that touch."""
-        kept = unsigned(0)
         for k in range(count):
             first, second = order[found[FIRST, k]], order[found[SECOND, k]]
-            found[FIRST, kept], found[SECOND, kept] = parts.bodies[first], parts.bodies[second]
-            kept += unsigned(touch_here(cloud, parts, first, second))
-        return whole(kept)
+            found[FIRST, k], found[SECOND, k] = parts.bodies[first], parts.bodies[second]
+            found[_IS_KEPT, k] = touch_here(cloud, parts, first, second)
+        return _close_up(found, count)
 
     return kernel(keep_touching)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.native.compile import kernel, unsigned, whole
+from sweep.native.lanes import prefetch
 from sweep.native.scratch import scratch
 from sweep.neighbors import forest
 from sweep.neighbors.forest import FIRST, IMAGE, SECOND
@@ -16,31 +17,54 @@ from sweep.observables.clusters.sizes import bin_of
 
 # The columns of a stage's row, as `Counts` has them. The numbers of clusters by size bin follow, from HISTOGRAM on.
 PARTICLES, CONTACTS, SQUARES, LARGEST, FINITE, FINITE_SQUARES, WRAPS, WRAPS_IN_ALL, HISTOGRAM = range(9)
+_WORDS = 4  # of a node
+_AHEAD = 16  # contacts; memory is fetched this early
 _WRAPS = 2**31  # the bit of a root's size that says so
 
 
 def count_stages(system: System, counts: Array, size_bins: int) -> Array:
     """A row for each of the ascending counts, of the system's first so many particles."""
-    contacts, identities = system.contacts, system.identities
+    cells, identities = system.in_cells(), system.identities
+    count = cells.linker.defer_all(cells.particles)
     stages = np.repeat(np.arange(len(counts), dtype=np.uint32), np.diff(counts, prepend=0)).take(identities)
-    ordered = scratch("ordered contacts", contacts.shape, np.uint32)
-    ends = np.empty(len(counts), np.uint32)
-    forest.sort_by_birth(contacts, contacts.shape[1], stages, ends, ordered)
+    ordered = scratch("ordered contacts", (count + _AHEAD, 3), np.uint32)
+    ends = np.zeros(len(counts), np.uint32)
+    _sort_by_stage(cells.linker.deferred, stages, scratch("stages of contacts", count, np.uint32), ends, ordered)
 
-    parent, winding, sizes = scratch("growing forest", (3, len(stages)), np.uint32)
+    nodes = scratch("growing forest", _WORDS * len(stages), np.uint32)
     rows = np.zeros((len(counts), HISTOGRAM + size_bins), np.int64)
-    _join_by_stage(ordered, ends, counts, system.shape.dimension, parent, winding, sizes, rows)
+    _join_by_stage(ordered, ends, counts, system.shape.dimension, nodes, rows)
     return rows
 
 
 @kernel
-def _join_by_stage(
-    contacts: Array, ends: Array, counts: Array, dimension: int, parent: Array, winding: Array, sizes: Array,
-    rows: Array,
-) -> None:  # fmt: skip
-    """The contacts of stage k end at ends[k]."""
-    for i in range(len(parent)):
-        parent[i], winding[i], sizes[i] = i, 0, 1
+def _sort_by_stage(contacts: Array, stages: Array, of_contacts: Array, ends: Array, ordered: Array) -> None:
+    """A counting sort by the stage of each contact's later particle, into rows that name nodes. It fills `ends`."""
+    for k in range(len(of_contacts)):
+        of_contacts[k] = max(stages[contacts[FIRST, k]], stages[contacts[SECOND, k]])
+    for stage in of_contacts:
+        ends[stage] += 1
+    total = np.uint32(0)
+    for stage in range(len(ends)):
+        ends[stage], total = total, np.uint32(total + ends[stage])
+    for k in range(len(of_contacts)):
+        slot = ends[of_contacts[k]]
+        ends[of_contacts[k]] = slot + 1
+        prefetch(ordered, (slot + _AHEAD, 0))
+        ordered[slot, FIRST], ordered[slot, SECOND] = _WORDS * contacts[FIRST, k], _WORDS * contacts[SECOND, k]
+        ordered[slot, IMAGE] = contacts[IMAGE, k]
+
+
+@kernel
+def _join_by_stage(contacts: Array, ends: Array, counts: Array, dimension: int, nodes: Array, rows: Array) -> None:
+    """The contacts of stage k end at ends[k].
+
+    A particle's parent, winding and size lie side by side in `nodes`, so that one fetch brings them. It goes by the
+    index of the first.
+    """
+    parent, winding, sizes = nodes, nodes[1:], nodes[2:]
+    for node in range(0, len(nodes), _WORDS):
+        parent[node], winding[node], sizes[node] = node, 0, 1
     bins = rows.shape[1] - HISTOGRAM
     particles = joined = squares = largest = wrapped = wrapped_squares = directions = whole(0)
     for stage in range(len(counts)):
@@ -53,9 +77,11 @@ def _join_by_stage(
         largest = max(largest, min(particles, 1))
 
         for k in range(unsigned(joined), unsigned(ends[stage])):
-            root, image = forest.find_root(parent, winding, contacts[FIRST, k])
-            other, other_image = forest.find_root(parent, winding, contacts[SECOND, k])
-            offset = np.uint32(image + contacts[IMAGE, k] - other_image)
+            prefetch(nodes, contacts[k + unsigned(_AHEAD), FIRST])
+            prefetch(nodes, contacts[k + unsigned(_AHEAD), SECOND])
+            root, image = forest.find_root(parent, winding, contacts[k, FIRST])
+            other, other_image = forest.find_root(parent, winding, contacts[k, SECOND])
+            offset = np.uint32(image + contacts[k, IMAGE] - other_image)
             if (root == other) & (offset == 0):
                 continue
             size, other_size = whole(sizes[root] & (_WRAPS - 1)), whole(sizes[other] & (_WRAPS - 1))
