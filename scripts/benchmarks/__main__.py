@@ -7,6 +7,7 @@ import sys
 
 import chains
 import circuits
+import families
 import fillers
 import kernels
 import large_pool
@@ -24,6 +25,7 @@ PARTS = {
     "trial": kernels.whole_trials,
     "threshold": kernels.threshold_trials,
     "fillers": fillers.threshold_trials,
+    "families": families.shared_work,
     "release": releases.kernels,
     "regression": regression.kernels,
     "regression-commands": regression.commands,

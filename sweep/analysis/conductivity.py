@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import interpolate
 
 from sweep.analysis.flagged import flags_in
 from sweep.analysis.select import choose
@@ -129,12 +129,12 @@ def _crossing(near: xr.Dataset, wanted: float, low: float, high: float) -> tuple
     """Where the polynomial through the points takes the wanted value. Leaving out an end point tests it."""
     densities, sigma = near["density"].values, near["sigma"].values
     grid = np.linspace(low, high, 4097)
-    weights = interpolate.BarycentricInterpolator(densities, np.eye(len(densities)))(grid)
+    weights = scipy.interpolate.BarycentricInterpolator(densities, np.eye(len(densities)))(grid)
     values = weights @ sigma
     at = int(np.abs(values - wanted).argmin())
     slope = min(abs(np.gradient(values, grid)[at]), 2 * abs(values[-1] - values[0]) / (high - low))
     without_an_end = [
-        interpolate.BarycentricInterpolator(densities[part], sigma[part])(grid[at])
+        scipy.interpolate.BarycentricInterpolator(densities[part], sigma[part])(grid[at])
         for part in (slice(1, None), slice(-1))
         if densities[part][0] <= low and high <= densities[part][-1]
     ]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from sweep.arrays import Array
 from sweep.errors import InputError, suggest
@@ -137,7 +137,7 @@ def free_threshold(form: Form, density: Array, matched: Array, weights: Array) -
     best = int(np.argmin([misfit(log_gap) for log_gap in log_gaps]))
     if best in (0, len(log_gaps) - 1):
         raise InputError("these points do not fix a free ρ_c. Add densities nearer the threshold, or give --density-c.")
-    log_gap = optimize.minimize_scalar(misfit, bounds=log_gaps[[best - 1, best + 1]], options={"xatol": 1e-10}).x
+    log_gap = scipy.optimize.minimize_scalar(misfit, bounds=log_gaps[[best - 1, best + 1]], options={"xatol": 1e-10}).x
     return float(density.max() + np.exp(log_gap))
 
 

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import interpolate, optimize
 
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
@@ -88,7 +88,7 @@ def _with_cores(cpy: xr.Dataset, inside: Array, weights: Array, shape: Shape) ->
         outside = np.flatnonzero((g > 0) & (apart_stored > 1e-3))
         if len(outside) < 2:
             return np.full((cpy.sizes["density"], len(inside)), np.nan)
-        cavity = interpolate.make_interp_spline(r[outside], g[outside] / apart_stored[outside], k=1)
+        cavity = scipy.interpolate.make_interp_spline(r[outside], g[outside] / apart_stored[outside], k=1)
         indirect = np.nan_to_num(connected) * g - direct
         # Pairs that touch are connected. The others are not, by g - γ; with many sizes, that leaves a small rest.
         rest = g * (1 - np.nan_to_num(connected)) - (1 - touching_stored) * (cavity(r) - indirect)
@@ -108,7 +108,7 @@ class Matcher:
         self._values = np.log(sizes[rows])[:, None] if choice.match == "S" else binned[rows]
         in_range = True if choice.match == "S" else (r >= choice.r_range[0]) & (r <= choice.r_range[1])
         self._usable = np.isfinite(self._values).all(axis=0) & in_range
-        self._spline = interpolate.CubicSpline(self._densities, np.nan_to_num(self._values))
+        self._spline = scipy.interpolate.CubicSpline(self._densities, np.nan_to_num(self._values))
 
     def match(self, simulated: Simulated, with_error: bool = True) -> tuple[float, float]:
         """The cPY density, and its standard error."""
@@ -149,7 +149,7 @@ class Matcher:
     def _minimize(self, target: Array, use: Array) -> float:
         grid = self._densities
         nearest = int(np.argmin(np.sum((self._scaled(self._values[:, use]) - target) ** 2, axis=1)))
-        density = optimize.minimize_scalar(
+        density = scipy.optimize.minimize_scalar(
             lambda density: np.sum((self._model(density, use) - target) ** 2),
             bounds=(grid[max(nearest - 1, 0)], grid[min(nearest + 1, len(grid) - 1)]),
             options={"xatol": 1e-10 * grid[-1]},

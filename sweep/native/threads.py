@@ -2,16 +2,21 @@
 
 import contextlib
 import functools
+import importlib
 import threading
 from collections.abc import Iterator
 
-import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded before the search for libraries)
 from threadpoolctl import ThreadpoolController
 
-_controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
 _limit = contextlib.ExitStack()
 _users = 0
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    importlib.import_module("scipy.linalg")  # SciPy's own BLAS must be loaded before the search for libraries
+    return ThreadpoolController()
 
 
 @contextlib.contextmanager

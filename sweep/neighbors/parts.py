@@ -46,11 +46,10 @@ def split(body: Body, cloud: Cloud, length: float) -> Parts:
         return Parts(cloud, np.arange(len(counts)), counts - 1, counts)
     total = int(counts.sum())
     bodies, numbers = np.empty((2, total), np.int64)
-    pieces = Cloud(
-        np.empty((total, 3)), np.empty(total), np.empty((total, cloud.forms.shape[1])), np.empty(0), cloud.dimension
-    )
+    forms = np.empty((total, cloud.forms.shape[1]))
+    pieces = cloud._replace(centres=np.empty((total, 3)), skins=np.empty(total), forms=forms)
     _cut(cloud, counts, pieces, bodies, numbers)
-    return Parts(pieces._replace(radii=body.radius(pieces.forms)), bodies, numbers, counts)
+    return Parts(pieces._replace(radii=body.radius(forms)), bodies, numbers, counts)
 
 
 @kernel

@@ -14,6 +14,7 @@ from support import McTrials
 
 import sweep
 from sweep.bodies.pairs import touching
+from sweep.native.lanes import LANES, WIDE
 from sweep.neighbors.cell_list import best_cell_list, find_contacts
 from sweep.neighbors.forest import NEVER
 from sweep.neighbors.searches import choose_search
@@ -213,3 +214,18 @@ def test_slender_rods_test_few_pairs():
 def test_bad_particles_are_refused(arguments, message):
     with pytest.raises(sweep.InputError, match=message):
         sweep.find_clusters(*arguments)
+
+
+@pytest.mark.parametrize(
+    "label", ["disk", "stick(size_sigma=0.3)", "spherocylinder(aspect=4)", "discorectangle(aspect=4, width_cv=0.3)"]
+)
+def test_the_width_of_the_registers_changes_no_contact_nor_their_order(label, monkeypatch):
+    """Any CPU can run the kernels for both."""
+    shape, found = parse_shape(label), []
+    for width in (LANES, WIDE):
+        monkeypatch.setattr("sweep.neighbors.linker.native_width", lambda width=width: width)
+        trials = McTrials(shape, 9.3 * shape.reach, 1.5 * shape.density_scale, 1)
+        particles = trials.draw(0)
+        found.append(trials.linker.contacts(particles))
+    assert found[0].shape[1] > 200
+    np.testing.assert_array_equal(*found)

@@ -91,7 +91,9 @@ def _count_rows(
 def _place_one(words: tuple[int, ...], columns: int, width: float, height: float, place: Array, i: int) -> None:
     for_x, for_y, _, for_column = words
     # Bits that x and y leave over extend the column's word, so that wide rows fill evenly too.
-    fraction = ((for_column << 18) | ((for_x & 511) << 9) | (for_y & 511)) * 2.0**-50
+    # The two parts become floats apart, which AVX2 can do only from 32 bits.
+    spare = np.int32(((for_x & 511) << 9) | (for_y & 511))
+    fraction = np.float64(np.uint32(for_column)) * 2.0**-32 + np.float64(spare) * 2.0**-50
     place[COLUMN, i] = np.int32(fraction * columns)
     place[X, i] = single_uniform(for_x) * np.float32(width)
     place[Y, i] = single_uniform(for_y) * np.float32(height)
