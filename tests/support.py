@@ -66,6 +66,7 @@ def cli(*arguments):
     out, err = io.StringIO(), io.StringIO()
     with (
         mock.patch("sys.argv", ["sweep", *map(str, arguments)]),
+        mock.patch("sweep.driver.speeds._path", return_value=None),  # so that estimates are the same everywhere
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):

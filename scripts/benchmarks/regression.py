@@ -62,6 +62,7 @@ _WORK = dict(
         _mc("disk(core=0.8)", 0.65, 70, 8),
         _mc("sphere(core=0.8)", 0.27, 20, 8),
         _mc("spherocylinder(aspect=10, core=0.5)", 0.05, 6, 2),
+        _mc("spherocylinder(aspect=50, core=0.5)", 0.01, 4, 2),
         _of("threshold", "density_c_box", ", box 32", shape="stick", box=32, trials=2000),
         _of("threshold", "density_c_box", ", box 256", shape="disk", box=256, trials=200),
         _of("threshold", "density_c", shape="disk(core=0.8)", box=[20, 40], trials=8),

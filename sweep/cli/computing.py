@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sweep.batch.job_pool import BatchCluster
     from sweep.driver.launch import Launch, Outcome
     from sweep.driver.plan import Plan
+    from sweep.driver.speeds import Speeds
     from sweep.work import Sweep
 
 Config = Annotated[str, typer.Argument(help="The sweep's TOML file.")]
@@ -158,12 +159,12 @@ def run(
     _print_outcome(outcome, shlex.quote(str(store)), launch.part.of > 1)
 
 
-def print_forecast(plan: "Plan", cores: int) -> None:
+def print_forecast(plan: "Plan", cores: int, speeds: "Speeds") -> None:
     from sweep.driver.forecast import driver_memory, forecast
     from sweep.present.grid import as_text
     from sweep.present.summaries import forecast_blocks
 
-    print(as_text(forecast_blocks(forecast(plan, cores), driver_memory(plan, cores), plan.open_ended)))
+    print(as_text(forecast_blocks(forecast(plan, cores, speeds), driver_memory(plan, cores), plan.open_ended)))
 
 
 def _print_dry_run(sweep: "Sweep", store: Path, launch: "Launch", jobs: "BatchCluster | None") -> None:
@@ -172,12 +173,12 @@ def _print_dry_run(sweep: "Sweep", store: Path, launch: "Launch", jobs: "BatchCl
 
     plan = preview(sweep, store, launch)
     if jobs is None:
-        print_forecast(plan, launch.workers or 1)
+        print_forecast(plan, launch.workers or 1, launch.speeds)
         if launch.scheduler is None:
             print(f"\nLocal workers: {local_workers(plan, launch.workers)}")
         return
     file, script = jobs.file, jobs.file.worker_script(store).text
-    print_forecast(plan, file.cores * file.max_jobs)
+    print_forecast(plan, file.cores * file.max_jobs, launch.speeds)
     print(
         f"\nUp to {file.max_jobs} jobs of this form, with the scheduler's address and TLS keys filled in:\n\n{script}"
     )

@@ -35,19 +35,20 @@ def submit(
     from sweep.batch.submit import Submission
     from sweep.driver.forecast import describe_work
     from sweep.driver.progress import counted
+    from sweep.driver.speeds import Speeds
 
     file = read_cluster_file(local_path(cluster))
     submission = Submission(sweep, store, file, array)
     if dry_run:
         plan = submission.checked_plan()
-        print_forecast(plan, submission.cores_per_driver)
+        print_forecast(plan, submission.cores_per_driver, Speeds())
         print("", *(script.text for script in submission.scripts()), sep="\n")
         return
     plan, queued = submission.send(say)
     if not queued:
         print(f"Nothing to compute, so nothing was queued: {store} has it all.")
         return
-    print(f"{describe_work(plan, submission.most_cores)}.")
+    print(f"{describe_work(plan, submission.most_cores, Speeds())}.")
     for entry in queued:
         print(f"Submitted the {entry.role} as job {entry.id}.")
     if array and array > file.max_jobs:

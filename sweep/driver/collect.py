@@ -17,6 +17,7 @@ from distributed import KilledWorker
 from sweep.driver.plan import Plan, Task
 from sweep.driver.pools import Pool, Supervision
 from sweep.driver.progress import Progress, duration
+from sweep.driver.speeds import Stopwatch
 from sweep.driver.worker import COMPILING, portable_task
 from sweep.errors import SweepError
 from sweep.methods import METHODS
@@ -63,6 +64,7 @@ class Collector:
         self._seconds_in_flight = 0.0
         self._finished: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self.tasks_done = 0
+        self.stopwatch = Stopwatch()
         plan.sizer.longest = pool.lifetime / _TASKS_PER_LIFETIME
 
     def start(self) -> None:
@@ -166,8 +168,9 @@ class Collector:
             return
         for joint, (results, seconds) in zip(flight.task.joints, outcome, strict=True):
             self._finish(joint, results)
-            if all(isinstance(result, bytes) for result in results):
-                self._plan.sizer.observe(joint[0].point, self._plan.seconds(joint), seconds)
+            if seconds is not None and all(isinstance(result, bytes) for result in results):
+                for observer in (self._plan.sizer, self.stopwatch):
+                    observer.observe(joint[0].point, self._plan.seconds(joint), seconds)
         self.tasks_done += 1
 
     def _finish(self, joint: Joint, results: Sequence[bytes | str]) -> None:

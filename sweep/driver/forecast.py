@@ -10,6 +10,7 @@ from sweep.driver.plan import Plan, trials_within
 from sweep.driver.pools import WORKER_BYTES
 from sweep.driver.progress import counted, duration
 from sweep.driver.sizing import RECORDS_PER_TASK, USUAL_SECONDS, lengthening, pool_seconds
+from sweep.driver.speeds import Speeds
 from sweep.grid.table import Entry
 from sweep.methods import METHODS
 from sweep.store import chunks
@@ -40,14 +41,20 @@ class Forecast:
     remark: str
 
 
-def describe_work(plan: Plan, cores: int | None) -> str:
+def _mean_slowness(plan: Plan, speeds: Speeds) -> float:
+    modelled = plan.work.seconds_for(plan.lacking)
+    slowed = {point: trials * speeds.slowness(point) for point, trials in plan.lacking.items()}
+    return plan.work.seconds_for(slowed) / modelled if modelled else 1.0
+
+
+def describe_work(plan: Plan, cores: int | None, speeds: Speeds) -> str:
     """`cores` is the most that may work on it, if that is known."""
     cores = cores or 1
-    soonest = max([1.0, *map(plan.shortest_task, plan.lacking)])  # however many cores there are
-    setup = _setup_seconds(plan, plan.lacking, cores)
+    soonest = max(map(plan.shortest_task, plan.lacking), default=0.0)  # however many cores there are
+    setup, slowness = _setup_seconds(plan, plan.lacking, cores), _mean_slowness(plan, speeds)
 
     def wall_time(seconds: float) -> str:
-        return duration(max((seconds + setup) / cores, soonest))
+        return duration(max(slowness * max((seconds + setup) / cores, soonest), 1.0))
 
     text = f"{counted(len(plan.lacking), 'point')} to compute, estimated at {wall_time(plan.total_seconds)}"
     text += f" on {counted(cores, 'core')}"
@@ -83,7 +90,7 @@ def _setup_seconds(plan: Plan, points: Iterable[Point], cores: int) -> float:
     return sum(setups[kin] * min(math.ceil(count), cores) for kin, count in tasks.items())
 
 
-def forecast(plan: Plan, cores: int) -> list[Forecast]:
+def forecast(plan: Plan, cores: int, speeds: Speeds) -> list[Forecast]:
     result, task_seconds = [], _task_seconds(plan, cores)
     for name, method in METHODS.items():
         points = [point for point in plan.costs if point.method == name]
@@ -96,7 +103,7 @@ def forecast(plan: Plan, cores: int) -> list[Forecast]:
             per_trial, trials = plan.work.seconds_per_trial(family), max(family.values())
             longer = 1 if plan.sweep.task_seconds else lengthening(len(family))
             block = trials_within(task_seconds * longer, per_trial)
-            seconds += trials * per_trial
+            seconds += trials * per_trial * speeds.slowness(next(iter(family)))
             blocks, rest = divmod(trials, block)
             tasks += int(blocks)
             short_seconds += rest * per_trial / longer  # these are bundled
@@ -111,5 +118,8 @@ def forecast(plan: Plan, cores: int) -> list[Forecast]:
         files = sum(2 + len(list(chunks.occupied(values, chunks.chunk_shape(values)))) for values in arrays)
         files += 2 + math.ceil(size / SEGMENT_BYTES)
         done, hours = len(points) - len(lacking), (seconds + _setup_seconds(plan, lacking, cores)) / 3600
-        result.append(Forecast(name, len(points), done, tasks, hours, memory, size, files, method.cost_remark))
+        remark = method.cost_remark
+        if lacking and all(map(speeds.knows, lacking)):
+            remark = f"The time of [{name}] is scaled by earlier runs on this machine. {remark}".strip()
+        result.append(Forecast(name, len(points), done, tasks, hours, memory, size, files, remark))
     return result

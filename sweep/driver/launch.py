@@ -17,6 +17,7 @@ from sweep.driver.forecast import describe_work
 from sweep.driver.plan import Part, Plan
 from sweep.driver.pools import Pool, borrowed_pool, local_pool, local_workers
 from sweep.driver.progress import Progress, counted, duration
+from sweep.driver.speeds import Speeds
 from sweep.errors import InputError, Interrupted, SweepError
 from sweep.grid.table import Table
 from sweep.store import folder, labelled
@@ -50,6 +51,15 @@ class Launch:
     once_locked: Callable[[Path, Say], None] = lambda store, say: None
     stop: threading.Event = field(default_factory=threading.Event)
     """Ends the run as a signal does."""
+
+    @property
+    def is_local(self) -> bool:
+        return self.client is None and self.scheduler is None and self.cluster is None
+
+    @property
+    def speeds(self) -> Speeds:
+        """What is known of the machines that will work."""
+        return Speeds.of_this_machine() if self.is_local else Speeds()
 
     def __post_init__(self) -> None:
         given = [name for name in ("client", "scheduler", "cluster", "workers") if getattr(self, name) is not None]
@@ -193,11 +203,13 @@ def _compute(
             with contextlib.suppress(OSError):  # the first error is the one to report
                 writer.publish()
             raise
+    if launch.is_local:
+        collector.stopwatch.save()
     return collector.tasks_done
 
 
 def _announce(plan: Plan, pool: Pool, launch: Launch, progress: Progress) -> None:
     link, ours = dashboard_link(pool.client), allocation.cores()
-    progress.say(describe_work(plan, pool.cores()) + f"; dashboard at {link}" * bool(link))
+    progress.say(describe_work(plan, pool.cores(), launch.speeds) + f"; dashboard at {link}" * bool(link))
     if ours.variable and (launch.workers or 0) > ours.amount:
         progress.say(f"warning: {launch.workers} workers share {counted(ours.amount, 'core')} ({ours.variable})")

@@ -11,7 +11,7 @@ from sweep.work import Point
 USUAL_SECONDS = 2.0
 DRIVER_SECONDS = 0.08  # for each task. With TLS it costs 0.01, most are shorter than asked, and heartbeats need time.
 RECORDS_PER_TASK = 50  # that the driver takes in within that time; a task with more is made longer
-_SAMPLES = 9  # their median outvotes the tasks that had to compile or set up first
+_SAMPLES = 9  # their median outvotes the tasks that had to set up first
 
 
 class Sizer:

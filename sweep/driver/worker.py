@@ -43,17 +43,20 @@ def _report_in(second: int) -> None:
         get_worker().log_event(COMPILING, "")
 
 
-def _report_compiling() -> None:
-    """At most every two seconds."""
-    _report_in(int(time.monotonic() / 2))
+def compute_pickled(joints: bytes) -> list[tuple[list[bytes | str], float | None]]:
+    """Each joint's outcomes, with the seconds that it took; None if kernels were compiled for it."""
+    outcomes, has_compiled = [], False
 
+    def on_compiling() -> None:
+        nonlocal has_compiled
+        has_compiled = True
+        _report_in(int(time.monotonic() / 2))  # at most every two seconds
 
-def compute_pickled(joints: bytes) -> list[tuple[list[bytes | str], float]]:
-    """Each joint's outcomes, with the seconds that it took."""
-    outcomes, listeners.on_compiling = [], _report_compiling
+    listeners.on_compiling = on_compiling
     for joint in pickle.loads(joints):
-        started = time.monotonic()
-        outcomes.append((compute_joint(joint), time.monotonic() - started))
+        started, has_compiled = time.monotonic(), False
+        results = compute_joint(joint)
+        outcomes.append((results, None if has_compiled else time.monotonic() - started))
     return outcomes
 
 

@@ -10,10 +10,8 @@ Numba has no public way to replace its cache. Where its private one has changed,
 import contextlib
 import functools
 import hashlib
-import os
 import pickle
 import sys
-import tempfile
 import uuid
 import warnings
 import zlib
@@ -25,6 +23,7 @@ import numba
 
 from sweep.native.compile import TESTED_NUMBA, listeners
 from sweep.native.fingerprint import fingerprint
+from sweep.native.folders import cache_subfolder
 from sweep.version import __version__, source_digest
 
 KERNEL_SOURCES = ("recipe", "native", "bodies", "neighbors", "sources", "observables")
@@ -34,24 +33,8 @@ _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBU
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """The first usable place for compiled kernels, or None if there is none."""
     sources = source_digest(*KERNEL_SOURCES)
-    name = f"{__version__}-{sources}-numba{numba.__version__}-{sys.implementation.cache_tag}"
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    places: list[Callable[[], Path]] = [
-        lambda: Path(os.environ.get("SWEEP_CACHE_DIR") or Path(user_cache, "percolation-sweep")),
-        lambda: Path(tempfile.gettempdir(), f"percolation-sweep-{os.getuid()}"),
-    ]
-    for place in places:
-        with contextlib.suppress(OSError):
-            parent = place()
-            parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Cached kernels are code, so never load them from another user's folder.
-            if parent.stat().st_uid == os.getuid():
-                (parent / name).mkdir(exist_ok=True)
-                if os.access(parent / name, os.W_OK):
-                    return parent / name
-    return None
+    return cache_subfolder(f"{__version__}-{sources}-numba{numba.__version__}-{sys.implementation.cache_tag}")
 
 
 @functools.cache

@@ -1,12 +1,22 @@
 """[curve]: every density from each trial."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 import xarray as xr
 from filler_cases import definitions_for
-from support import assert_agrees, assert_honest_errors, assert_same_results, cli, recorded_trials
+from support import (
+    ROOT,
+    assert_agrees,
+    assert_honest_errors,
+    assert_keeps,
+    assert_same_results,
+    cli,
+    recorded_trials,
+    write,
+)
 
 import sweep
 from sweep.analysis.peaks import susceptibility_peak
@@ -181,3 +191,12 @@ def test_tables_figures_and_the_report_say_that_errors_are_correlated(disks, tmp
     assert "correlated" in (tmp_path / "chi.svg").read_text(encoding="utf-8")
     assert cli("report", disks, "-o", tmp_path / "disks.html").code == 0
     assert "Its peak moves towards the threshold" in (tmp_path / "disks.html").read_text(encoding="utf-8")
+
+
+def test_the_sample_store_opens_and_grows(run, tmp_path):
+    shutil.unpack_archive(ROOT / "tests/data/format2-curve.zip", sample := tmp_path / "sample.zarr")
+    published = xr.open_datatree(sample).load()
+    assert_keeps(sweep.merge([sample], tmp_path / "derived")["curve"], published["curve"])
+    (kept,) = json.loads(published.attrs["configs"])
+    more = write(tmp_path / "more.toml", kept.replace("trials = 40", "trials = 50").replace("1.2]", "1.2, 1.3]"))
+    assert_same_results(run(more, sample), sweep.compute(more))
