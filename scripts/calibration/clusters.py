@@ -132,7 +132,7 @@ def ideal(random: Random, seconds: float, number: int) -> Iterator[System]:
     yield simulated(random, seconds / 2, aligned_shape(random), (0.3, 0.8) if number % 3 else (1.2, 1.6))
 
 
-def _box_for(shape: Shape, density: float, particles: float) -> float:
+def box_for(shape: Shape, density: float, particles: float) -> float:
     return round(max((particles / shape.particles(density, 1)) ** (1 / shape.dimension), 2.2 * shape.reach), 1)
 
 
@@ -149,14 +149,14 @@ def of_cores(random: Random, seconds: float, shape: Shape, with_threshold: bool)
     particles = 1200 * seconds / (3 if shape.body.oriented else 1)
     density = float(f"{random.uniform(0.1, 0.5) * rough_threshold(shape):.3g}")
     common = {"shape": shape.label, "density": density, "r_max": 4, "r_step": 0.25, "angle_step": 30}
-    boxes = [_box_for(shape, density, share * particles) for share in (0.05, *random.uniform(0.4, 1, 3))]
-    reference = common | {"box": _box_for(shape, density, 3 * particles), "trials": _REFERENCE_TRIALS}
+    boxes = [box_for(shape, density, share * particles) for share in (0.05, *random.uniform(0.4, 1, 3))]
+    reference = common | {"box": box_for(shape, density, 3 * particles), "trials": _REFERENCE_TRIALS}
     yield System("mc", [common | {"box": box} | _chain_count(random) for box in boxes], reference)
     if with_threshold:
         density_c = Cores(shape).rough_threshold
 
         def section(size: float) -> Section:
-            boxes = {_box_for(shape, density_c, size * share) for share in (0.15, 0.4, 1)}
+            boxes = {box_for(shape, density_c, size * share) for share in (0.15, 0.4, 1)}
             return {"shape": shape.label, "box": sorted(boxes)} | _chain_count(random)
 
         yield System(

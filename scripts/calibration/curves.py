@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from analyses import Exponents, exponent_cases
+from clusters import box_for
 from drawing import BETTER, Random, Runner, Section, any_shape, between, config_of, rough_threshold, trials_in
 from scores import RARE, Scores, scores_of, z_scores
 
@@ -64,11 +65,12 @@ class Curves:
 
 
 def curves(random: Random, seconds: float, number: int) -> Iterator[Curves | Exponents]:
-    shape = parse_shape(str(random.choice(_IN_TURN))) if number % 4 == 3 else any_shape(random)
-    box, density_c = round(between(random, 3, 8) * shape.reach, 1), rough_threshold(shape)
+    shape = parse_shape(str(random.choice(_IN_TURN))) if number % 4 == 3 else any_shape(random, broadest=0.25)
+    density_c = rough_threshold(shape)
+    box = box_for(shape, density_c, between(random, 100, 2000))
     densities = [float(f"{share * density_c:.4g}") for share in np.arange(0.3, 1.35, between(random, 0.015, 0.05))]
     common = {"shape": shape.label, "box": box, "density": densities}
-    most = max(trials_in(seconds / BETTER, "curve", common | {"density": densities[-1]}), 300)
+    most = max(trials_in(seconds / BETTER, "curve", common | {"density": densities[-1]}), 200)
     cases = [common | {"trials": round(between(random, most / 5, most))} for _ in range(8)]
     yield Curves(
         cases, common | {"trials": BETTER * most}, int(random.integers(len(densities) // 3, len(densities) - 4))
