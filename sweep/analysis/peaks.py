@@ -14,7 +14,8 @@ from sweep.statistics.jackknife import standard_error
 def susceptibility_peak(points: xr.Dataset) -> Measured | None:
     """Of one shape and box: the vertex of a parabola through the top of ln χ. None if the densities do not hold it.
 
-    The peak is skewed, so the error has the shift that a wider top would give, beside that of the jackknife.
+    The peak is skewed. So the error has, beside the jackknife's, the shift that a wider top would give, and a part of
+    the step between the densities.
     """
     points = points.isel(density=(points["susceptibility"] > 0).values)
     densities, values = points["density"].values, points["susceptibility"].values
@@ -32,7 +33,8 @@ def susceptibility_peak(points: xr.Dataset) -> Measured | None:
         return np.asarray(np.where(curvature < 0, centre - slope / (2 * curvature), np.nan))
 
     peak = float(vertex(narrow, values))
-    error = math.hypot(standard_error(vertex(narrow, replicates)), vertex(wide, values) - peak)
+    of_steps = constants.PEAK_PER_STEP * np.diff(densities[narrow]).max()
+    error = math.hypot(standard_error(vertex(narrow, replicates)), vertex(wide, values) - peak, of_steps)
     return Measured(peak, error) if math.isfinite(error) else None
 
 

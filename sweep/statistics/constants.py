@@ -104,6 +104,7 @@ NEAR_THRESHOLD = 0.1  # how far off ln S may be at a density that stands for ρ_
 AROUND_THRESHOLD = 0.6  # and at those that are interpolated
 WRAPPING_SLACK = 0.02
 PEAK_TOPS = (0.75, 0.5)  # of the susceptibility's height: what a parabola is fitted to, and what checks it
+PEAK_PER_STEP = 0.2  # how far the place of the densities may move that parabola's vertex, over their step
 # cPY's truncation: the least rates. A square's first order above 0 is 4.
 CPY_SIZE_RATE_WITH_CORNERS = 0.002
 CPY_LEAST_SIZE_RATE = 1e-5
