@@ -19,6 +19,7 @@ from sweep.neighbors.particles import COLUMN, OWN_WIDTH, SIZE, Searched, X, Y, Z
 
 WORD = 32
 _ROOM = 2e-3  # of a particle's size; the rod around it must hold it in single precision too
+_ROUNDING = np.float32(1e-6)  # of coordinates, which may be far larger than the particles
 _NO_HITS = np.zeros(WIDE, np.uint32)
 
 
@@ -138,10 +139,11 @@ def _sieve(test: ContactTest, width: int, load: Any, load_poses: Any) -> Callabl
         return abs(poses[0]) * half_spine, abs(poses[1]) * half_spine, abs(poses[2]) * half_spine, radius
 
     @inlined
-    def interval(centres: Real, extents: Real) -> tuple[float, float]:
+    def interval(scanned: Scanned, centres: Real, extents: Real) -> tuple[float, float]:
         """The middle and the half width of the one that holds them all."""
         low, high = least(centres - extents), greatest(centres + extents)
-        return np.float32(0.5) * (low + high), np.float32(0.5) * (high - low)
+        rounding = _ROUNDING * (abs(low) + abs(high) + np.float32(scanned.cell_width))
+        return np.float32(0.5) * (low + high), np.float32(0.5) * (high - low) + rounding
 
     @inlined
     def squared_gap(centres: Real, extents: Real, held: tuple[float, float]) -> Real:
@@ -154,8 +156,8 @@ def _sieve(test: ContactTest, width: int, load: Any, load_poses: Any) -> Callabl
         place, (column, x, y, z), near = scanned.place, own, 0
         origin = place[COLUMN, unsigned(begin)]  # so that a long row costs no digits
         in_x, in_y, in_z, radius = holding_rods(scanned, poses)
-        along_x = interval(x + (column - origin) * scanned.cell_width, in_x + radius)
-        along_y, along_z = interval(y, in_y + radius), interval(z, in_z + radius)
+        along_x = interval(scanned, x + (column - origin) * scanned.cell_width, in_x + radius)
+        along_y, along_z = interval(scanned, y, in_y + radius), interval(scanned, z, in_z + radius)
         for j in range(begin, end, width):
             in_x, in_y, in_z, radius = holding_rods(scanned, load_poses(scanned.axis, scanned.traits, j))
             x = load(place, (X, j)) + (load(place, (COLUMN, j)) - origin) * scanned.cell_width

@@ -17,7 +17,10 @@ from sweep.bodies.pairs import touching
 from sweep.native.lanes import LANES, WIDE
 from sweep.neighbors.cell_list import best_cell_list, find_contacts
 from sweep.neighbors.forest import NEVER
+from sweep.neighbors.linker import Linker
+from sweep.neighbors.particles import Grid, Particles
 from sweep.neighbors.searches import choose_search
+from sweep.neighbors.sorting import sort_into
 from sweep.observables.clusters.sizes import SIZE_EDGES
 from sweep.shapes.labels import parse_shape
 
@@ -228,4 +231,20 @@ def test_the_width_of_the_registers_changes_no_contact_nor_their_order(label, mo
         particles = trials.draw(0)
         found.append(trials.linker.contacts(particles))
     assert found[0].shape[1] > 200
+    np.testing.assert_array_equal(*found)
+
+
+def test_the_sieve_loses_no_contact_at_the_ends_of_long_rows(monkeypatch):
+    """There the lanes hold both ends, and the box around them is rounded coarsely. Wide lanes have no sieve."""
+    shape, random, length, count = parse_shape("stick"), np.random.default_rng(1), 1e6, 12_000
+    positions = np.column_stack([random.uniform(-2, 2, count) % length, random.uniform(0, 500, count), np.zeros(count)])
+    angles = random.uniform(0, np.pi, count)
+    poses = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count), np.ones(count)])
+    particles = Particles(shape, Grid(500.0, length, 2, 500, 5000, 1))
+    sort_into(particles, positions, np.ones(3), poses)
+    found = []
+    for width in (LANES, WIDE):
+        monkeypatch.setattr("sweep.neighbors.linker.native_width", lambda width=width: width)
+        found.append(Linker(shape, choose_search(shape, 6)).contacts(particles))
+    assert found[0].shape[1] > count
     np.testing.assert_array_equal(*found)
