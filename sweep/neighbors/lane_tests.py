@@ -32,15 +32,20 @@ class Scan(NamedTuple):
     is_sieved: bool
     """Whether candidates that lie far from all the lanes' particles are set aside first."""
     width: int
-    """Of the registers."""
+    """The lanes that are tested at once."""
 
     @staticmethod
     def of(shape: Searched, screened: bool, width: int) -> "Scan":
-        """The last two fields change no result. A sieve was measured to pay where most candidates are out of reach."""
+        """A sieve was measured to pay where most candidates are out of reach.
+
+        Which pairs pass a screen in vain affects the order of the contacts. So a screened scan is the same on any CPU.
+        """
         test, disperse = shape.test, trait_rows(shape) > 0
         assert test is not None
         is_slender = shape.bounds.spine > 2 * shape.bounds.radius
-        is_slow = test.oriented and not test.must_screen and test.dimension == 3
+        if screened:
+            return Scan(test, disperse, screened, disperse or is_slender, WIDE)
+        is_slow = test.oriented and test.dimension == 3
         return Scan(test, disperse, screened, disperse or (width == LANES and (is_slender or is_slow)), width)
 
 

@@ -22,6 +22,7 @@ from sweep.native.lanes import (
     load_wide,
     lowest_bit,
     picked,
+    spread_wide,
     store,
 )
 from sweep.neighbors.forest import FIRST, IMAGE, OVERFLOW, SECOND, defer_late, join_fresh, pack_image, plant
@@ -59,6 +60,13 @@ def _append_hits(words: Real, in_use: int, i: int, j: int, contacts: Array, coun
         count += count_bits(hitting)
         hitting = bits(words != 0) & in_use
     return count
+
+
+@inlined
+def _clear_padding(rows: Array, count: int) -> None:
+    """The last lanes read it. Through a sieve and a screen, what an earlier trial left there could reorder contacts."""
+    for row in range(len(rows)):
+        store(rows, (row, count), spread_wide(0))
 
 
 def _stretch_scanner(scan: Scan) -> Callable[..., int]:
@@ -105,7 +113,10 @@ def scan_kernel(kind: Scan) -> Callable[..., tuple[int, int]]:
         scanned = Scanned(place, axis, traits, starts, columns, span, cell_width, spine, radius, constants)
         rows = side * side if spatial else side
         waiting = count = joined = fresh = whole(0)  # a plain 0 would compile the helpers twice
-        plant(parent, whole(starts[rows * columns]))
+        particles = whole(starts[rows * columns])
+        plant(parent, particles)
+        for values in (place, axis, traits):
+            _clear_padding(values, particles)
         for row in range(rows):
             own, (own_z, own_y) = row * columns, divmod(row, side)
             for neighbor in range(neighbor_rows):

@@ -220,7 +220,14 @@ def test_bad_particles_are_refused(arguments, message):
 
 
 @pytest.mark.parametrize(
-    "label", ["disk", "stick(size_sigma=0.3)", "spherocylinder(aspect=4)", "discorectangle(aspect=4, width_cv=0.3)"]
+    "label",
+    [
+        "disk",
+        "stick(size_sigma=0.3)",
+        "spherocylinder(aspect=4)",
+        "discorectangle(aspect=4, width_cv=0.3)",
+        "prolate(aspect=4)",
+    ],
 )
 def test_the_width_of_the_registers_changes_no_contact_nor_their_order(label, monkeypatch):
     """Any CPU can run the kernels for both."""
@@ -248,3 +255,13 @@ def test_the_sieve_loses_no_contact_at_the_ends_of_long_rows(monkeypatch):
         found.append(Linker(shape, choose_search(shape, 6)).contacts(particles))
     assert found[0].shape[1] > count
     np.testing.assert_array_equal(*found)
+
+
+def test_the_order_of_screened_contacts_owes_nothing_to_what_lies_behind_the_particles():
+    trials = McTrials(parse_shape("spherocylinder(aspect=100)"), 2.3, 0.006, 1)
+    for trial in range(30):
+        particles, found = trials.draw(trial), []
+        for left_over in (particles.place[:, [particles.count - 1]], np.resize([0, 9], 16)):
+            particles.place[:, particles.count : particles.count + 16] = left_over
+            found.append(trials.linker.contacts(particles))
+        np.testing.assert_array_equal(*found)
