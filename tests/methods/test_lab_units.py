@@ -355,4 +355,6 @@ def test_the_sample_store_opens_and_grows(run, tmp_path):
     assert np.isfinite(published["conductance"]["gauge_factor"]).any()
     (kept,) = json.loads(published.attrs["configs"])
     more = write(tmp_path / "more.toml", kept.replace("trials = 4", "trials = 6"))
-    assert_same_results(run(more, sample), sweep.compute(more))
+    grown, fresh = run(more, sample), sweep.compute(more)
+    for name, group in fresh.children.items():  # a later solver may round σ otherwise
+        xr.testing.assert_allclose(grown[name].to_dataset(), group.to_dataset(), rtol=1e-6)

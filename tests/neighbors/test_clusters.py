@@ -258,8 +258,8 @@ def test_the_sieve_loses_no_contact_at_the_ends_of_long_rows(monkeypatch):
 
 
 def test_the_order_of_screened_contacts_owes_nothing_to_what_lies_behind_the_particles():
-    trials = McTrials(parse_shape("spherocylinder(aspect=100)"), 2.3, 0.006, 1)
-    for trial in range(30):
+    trials = McTrials(parse_shape("spherocylinder(aspect=60)"), 2.1, 0.02, 1)
+    for trial in range(600):
         particles, found = trials.draw(trial), []
         for left_over in (particles.place[:, [particles.count - 1]], np.resize([0, 9], 16)):
             particles.place[:, particles.count : particles.count + 16] = left_over
