@@ -23,7 +23,7 @@ from sweep.statistics import constants
 from sweep.statistics.flags import Code
 
 _OBSERVABLES = ("largest_fraction", "S")
-GROUPS = ("mc", "curve")
+_GROUPS = ("mc", "curve")
 
 
 class _AtThreshold(NamedTuple):
@@ -50,7 +50,8 @@ def _error_of_sum(points: xr.Dataset, name: str, terms: Array) -> float:
     if SHARES_TRIALS in points.attrs:
         replicates = points[f"{name}_jackknife"].dropna("batch").transpose("density", "batch").values
         has_scatter = replicates.shape[1] > 2 and np.ptp(replicates, axis=1).all()
-        correlation = np.atleast_2d(np.corrcoef(replicates)) if has_scatter else np.outer(*[np.sign(terms)] * 2)
+        worst_case = np.outer(np.sign(terms), np.sign(terms))  # all the errors add up
+        correlation = np.atleast_2d(np.corrcoef(replicates)) if has_scatter else worst_case
     return math.sqrt(max(float(terms @ correlation @ terms), 0))
 
 
@@ -93,7 +94,7 @@ def _best_of_each_box(tree: xr.DataTree, shape: Shape, density_c: float) -> dict
     """By ascending boxes. Where both groups have one near the threshold, the one that knows S better there."""
     names = [*_OBSERVABLES, "wrapping"]
     found: dict[float, list[_AtThreshold]] = {}
-    for group in (group for group in GROUPS if shape.label in shapes_of(tree, group)):
+    for group in (group for group in _GROUPS if shape.label in shapes_of(tree, group)):
         data = tree[group].to_dataset().sel(shape=shape.label)
         suffixes = ("", "_err", "_jackknife") if SHARES_TRIALS in data.attrs else ("", "_err")
         kept = data[["trials", *(name + suffix for name in names for suffix in suffixes)]]
@@ -143,7 +144,7 @@ def _slope(boxes: Array, logs: Array, errors: Array, shared: Array) -> tuple[flo
 
 
 def _only_shape(tree: xr.DataTree, label: str | None) -> Shape:
-    labels = list(dict.fromkeys(own for group in GROUPS for own in shapes_of(tree, group)))
+    labels = list(dict.fromkeys(own for group in _GROUPS for own in shapes_of(tree, group)))
     if label is None and len(labels) != 1:
         raise InputError(f"name the shape, with --shape. The store has these to fit: {', '.join(labels) or 'none'}.")
     return stored_shape(tree, label or labels[0])

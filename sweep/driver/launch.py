@@ -117,11 +117,11 @@ def preview(sweep: Sweep, store: Path, launch: Launch) -> Plan:
 
 
 def _prepare_pool(plan: Plan, store: Path, launch: Launch, say: Say) -> contextlib.AbstractContextManager[Pool]:
+    if launch.is_local:
+        return local_pool(local_workers(plan, launch.workers))
     if launch.cluster is not None:
         return launch.cluster.prepare(plan, store, say)
-    if launch.client is not None or launch.scheduler is not None:
-        return borrowed_pool(launch.client, launch.scheduler)
-    return local_pool(local_workers(plan, launch.workers))
+    return borrowed_pool(launch.client, launch.scheduler)
 
 
 def run_sweep(sweep: Sweep, store: Path, launch: Launch, quiet: bool) -> Outcome:

@@ -91,11 +91,11 @@ def _is_float(vector: Any) -> bool:
     return not isinstance(vector.type.element, ir.IntType)
 
 
-def _call_llvm(builder: Any, name: str, vector: Any, *flags: Any) -> Any:
+def _call_llvm(builder: Any, name: str, vector: Any) -> Any:
     kind = vector.type
     suffix = f"v{kind.count}{kind.element.intrinsic_name}" if isinstance(kind, ir.VectorType) else kind.intrinsic_name
-    function_type = ir.FunctionType(vector.type, [vector.type, *(flag.type for flag in flags)])
-    return builder.call(get_or_insert_function(builder.module, function_type, f"{name}.{suffix}"), [vector, *flags])
+    function_type = ir.FunctionType(vector.type, [vector.type])
+    return builder.call(get_or_insert_function(builder.module, function_type, f"{name}.{suffix}"), [vector])
 
 
 _define_binary(operator.add, lambda code, a, b: code.fadd(a, b) if _is_float(a) else code.add(a, b))

@@ -356,5 +356,7 @@ def test_the_sample_store_opens_and_grows(run, tmp_path):
     (kept,) = json.loads(published.attrs["configs"])
     more = write(tmp_path / "more.toml", kept.replace("trials = 4", "trials = 6"))
     grown, fresh = run(more, sample), sweep.compute(more)
-    for name, group in fresh.children.items():  # a later solver may round σ otherwise
-        xr.testing.assert_allclose(grown[name].to_dataset(), group.to_dataset(), rtol=1e-6)
+    assert set(grown.children) == set(fresh.children) == {"threshold", "conductance"}
+    xr.testing.assert_identical(grown["threshold"].to_dataset(), fresh["threshold"].to_dataset())
+    # A later solver may round σ otherwise.
+    xr.testing.assert_allclose(grown["conductance"].to_dataset(), fresh["conductance"].to_dataset(), rtol=1e-6)
