@@ -11,22 +11,11 @@ from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep.analysis.conductivity import Loading
-    from sweep.api import (
-        compute,
-        density_for,
-        exponents,
-        export,
-        fit,
-        fit_all,
-        infer,
-        merge,
-        open,
-        plot,
-        report,
-        run,
-        snapshot,
-        status,
-    )
+    from sweep.api.computing import compute, run
+    from sweep.api.drawing import plot, report, snapshot
+    from sweep.api.fitting import exponents, fit, fit_all
+    from sweep.api.inferring import density_for, infer
+    from sweep.api.stores import export, merge, open, status
     from sweep.inputs.particle_files.frame import Frame
     from sweep.inputs.particle_files.trajectory import read_particles
     from sweep.neighbors.clusters import Clusters
@@ -71,6 +60,11 @@ __all__ = [
 ]
 
 _HOMES = {
+    **dict.fromkeys(("compute", "run"), "api.computing"),
+    **dict.fromkeys(("plot", "report", "snapshot"), "api.drawing"),
+    **dict.fromkeys(("exponents", "fit", "fit_all"), "api.fitting"),
+    **dict.fromkeys(("density_for", "infer"), "api.inferring"),
+    **dict.fromkeys(("export", "merge", "open", "status"), "api.stores"),
     "NNCPT": "theory.nncpt",
     "Frame": "inputs.particle_files.frame",
     "read_particles": "inputs.particle_files.trajectory",
@@ -87,7 +81,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line and the workers start quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'sweep' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"sweep.{_HOMES.get(name, 'api')}"), name)
+    return getattr(importlib.import_module(f"sweep.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -42,7 +42,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit the density renormalization's A and B."""
-    from sweep import api
+    from sweep.api import fitting
     from sweep.present import grid, listing, summaries
 
     if every:
@@ -53,7 +53,7 @@ def fit(
             raise InputError(f"--{name} belongs to a single fit. Leave out it or --all.")
         if store is None:
             raise InputError("name the store to fit.")
-        table = api.fit_all(
+        table = fitting.fit_all(
             store, box=box, density_range=density_range, r_range=r_range, match=match, density_c=density_c, law=law
         )
         if as_json:
@@ -61,7 +61,7 @@ def fit(
         else:
             print(grid.as_text(summaries.all_fits_blocks(table)))
         return
-    result = api.fit(
+    result = fitting.fit(
         store, shape, n_max=n_max, box=box, density_range=density_range, r_range=r_range, match=match,
         density_c=density_c, pairs=pairs, profiles=profiles, columns=columns, sheet=sheet, law=law,
     )  # fmt: skip
@@ -92,14 +92,14 @@ def predict(
     as_json: Json = False,
 ) -> None:
     """Predict S, P(r) and the correlation length below the threshold, by renormalized cPY."""
-    from sweep import api
     from sweep.analysis.prediction import densities_of, predictor_of
+    from sweep.api import fitting
     from sweep.present import predictions
 
     if as_json and form is Format.CSV:
         raise InputError("--json and --format csv ask for two formats. Give one.")
     densities, names = densities_of(density), predictions.choose_variables(variables or [])
-    result = api.fit(
+    result = fitting.fit(
         store, shape, n_max=n_max, box=box, density_range=density_range, r_range=r_range, density_c=density_c
     )
     prediction = predictor_of(result._predictor).predict(densities, bool(plot or {"P", "P_angle"} & set(names)))
@@ -125,11 +125,12 @@ def exponents(
     as_json: Json = False,
 ) -> None:
     """Fit β/ν, γ/ν and the fractal dimension to several boxes at the threshold."""
-    from sweep import api
+    from sweep.api import fitting
     from sweep.present import grid, listing, summaries
+    from sweep.store.reading import read_tree
 
-    tree = api.open(store)
-    result = api.exponents(tree, shape, density_c=density_c)
+    tree = read_tree(local_path(store))
+    result = fitting.exponents(tree, shape, density_c=density_c)
     if plot:
         from sweep.present.figures.critical import exponents_plot
 

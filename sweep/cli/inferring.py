@@ -34,8 +34,9 @@ def infer(
     as_json: Json = False,
 ) -> None:
     """Fit the junction resistance, or a power law, to measurements."""
-    from sweep import api
+    from sweep.api import inferring
     from sweep.present import listing
+    from sweep.results import JunctionFit
 
     labels = {"shape": shape, "junction_resistance": junction_resistance}
     selections = [*(sel or []), *(f"{name}={label}" for name, label in labels.items() if label is not None)]
@@ -47,14 +48,12 @@ def infer(
             raise InputError(f"--resistance asks for one loading, so it takes no {name}. Leave out one.")
         _print_loading(store, resistance, selections, as_json)
         return
-    result = api.infer(store, measured, sel=selections, columns=columns, sheet=sheet)
+    result = inferring.infer(store, measured, sel=selections, columns=columns, sheet=sheet)
     if plot:
         from sweep.present.figures import inferences
 
         figure = (
-            inferences.junction_plot(result)
-            if isinstance(result, api.JunctionFit)
-            else inferences.power_law_plot(result)
+            inferences.junction_plot(result) if isinstance(result, JunctionFit) else inferences.power_law_plot(result)
         )
         figure.save(local_path(plot))
     print(listing.as_json(result.to_dict()) if as_json else result)

@@ -103,9 +103,10 @@ def export(
     output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="NAME.nc or NAME.zip.")],
 ) -> None:
     """Write one file to carry home: NetCDF or zipped Zarr."""
-    from sweep import api
+    from sweep.store.export import export_tree
+    from sweep.store.reading import read_tree
 
-    api.export(store, output)
+    export_tree(read_tree(local_path(store)), local_path(output))
     print(f"Wrote {output}")
 
 
@@ -156,13 +157,13 @@ def snapshot(
     as_json: Json = False,
 ) -> None:
     """Draw a trial again, with its backbone or its current, or write its particles."""
-    from sweep import api
+    from sweep.api import drawing
     from sweep.present import grid, listing, summaries, trial_files
 
     paths = [local_path(name) for name in output or []]
     for path in paths:
         trial_files.check_output(path)
-    result = api.snapshot(
+    result = drawing.snapshot(
         store, shape, density=density, box=box, trial=trial, seed=seed, group=group, electrodes=electrodes,
         junction_resistance=junction_resistance, wire_resistance=wire_resistance, tunnelling_length=tunnelling_length,
         junction_sigma=junction_sigma, strain=strain,

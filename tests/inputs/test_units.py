@@ -126,7 +126,7 @@ def test_our_own_units_are_pints():
 @pytest.mark.slow
 def test_pint_is_loaded_only_for_a_unit():
     code = (
-        "import sys; from sweep.config import load_config; import sweep.api;"
+        "import sys; from sweep.config import load_config; from sweep import *;"
         "load_config({'conductance': {'shape': 'stick', 'density': 9, 'junction_resistance': %r}});"
         "print('pint' in sys.modules)"
     )
