@@ -148,7 +148,8 @@ class FakeQueue:
         if kind == "lsf" and not lines:
             print("No unfinished job found", file=sys.stderr)
             sys.exit(255)
-        print(*["JOB  USER  STATE", "---  ----  -----"] * (kind not in ("slurm", "htcondor")), *lines, sep="\n")
+        header = [] if kind in ("slurm", "htcondor") else ["JOB  USER  STATE", "---  ----  -----"]
+        print(*header, *lines, sep="\n")
 
     def _submit(self, kind, arguments, settings):
         if "refusal" in settings:
@@ -174,13 +175,14 @@ class FakeQueue:
         self._write(place / "job", job)
         if settings.get("loses_answers"):
             sys.exit("sbatch: error: Batch job submission failed: Socket timed out on send/recv operation")
-        print(ACCEPTED[kind].format(**job) + f" on cluster {job['cluster']}" * bool(job["cluster"]))
+        where = f" on cluster {job['cluster']}" if job["cluster"] else ""
+        print(ACCEPTED[kind].format(**job) + where)
 
 
 def _condor_command(script):
     """Undoes the quoting of a submit file, and expands its macros: to nothing, but for $(DOLLAR)."""
     quoted = re.search(r"""(?m)^Arguments = "-c '(.*)'"$""", script)[1]
-    expanded = re.sub(r"\$\((\w+)\)", lambda macro: "$" * (macro[1] == "DOLLAR"), quoted)
+    expanded = re.sub(r"\$\((\w+)\)", lambda macro: "$" if macro[1] == "DOLLAR" else "", quoted)
     return ["/bin/sh", "-c", expanded.replace("''", "'").replace('""', '"')]
 
 

@@ -139,7 +139,7 @@ def stored_names(folder, run):
             yield from _variables(case, tree.to_dataset())
             for group in config:
                 yield from _variables(f"{case} {group}", dataset := tree[group].to_dataset())
-                selections = [("--sel", "r=0:1")] * ("r" in dataset.dims)
+                selections = [("--sel", "r=0:1")] if "r" in dataset.dims else []
                 for options in ((), *selections):
                     for form in ("csv", "json"):
                         words = (group, *options, "--format", form)

@@ -130,7 +130,7 @@ def whole_trials() -> Iterator[Row]:
         )
         z = (theirs[0] - found["sigma"].value) / found["sigma_spread"].value
         yield Row(
-            f"whole trial, 10⁵ {label}s at {density:g}" + " with wire resistance" * bool(wire),
+            f"whole trial, 10⁵ {label}s at {density:g}" + (" with wire resistance" if wire else ""),
             f"{1e3 * ours:.0f} ms",
             f"NumPy and SciPy's splu: {1e3 * peer:.0f} ms",
             f"{peer / ours:.1f}×",
@@ -183,7 +183,7 @@ def growth() -> Iterator[Row]:
                 elapsed, size = fresh.submit(_time_and_memory, point, math.ceil(10 ** (6 - power))).result()
             cost = METHODS["conductance"].cost(point)
             yield Row(
-                f"whole trial, 1e{power} sticks at 8" + " with wire resistance" * bool(wire),
+                f"whole trial, 1e{power} sticks at 8" + (" with wire resistance" if wire else ""),
                 f"{elapsed / 10**power * 1e9:.0f} ns and {size / 10**power:.0f} bytes per stick",
                 f"modelled: {cost.seconds_per_trial / 10**power * 1e9:.0f} ns, {cost.memory / 10**power:.0f} bytes",
             )

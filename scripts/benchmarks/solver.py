@@ -59,14 +59,10 @@ def cpy() -> Iterator[Row]:
     theirs = time.perf_counter() - start
     agreement = require(solved >= 10, f"S within 1e-4 at the {solved} densities that it finished")
     stopped = solved < len(DENSITIES)
-    peer = f"damped Picard: {'stopped at ' * stopped}{theirs:.0f} s"
-    yield Row(
-        "cPY, sticks, n_max 20, 34 densities",
-        f"{ours:.1f} s",
-        peer,
-        f"{'over ' * stopped}{theirs / ours:.0f}×",
-        agreement,
-    )
+    peer, ratio = f"{theirs:.0f} s", f"{theirs / ours:.0f}×"
+    if stopped:
+        peer, ratio = f"stopped at {peer}", f"over {ratio}"
+    yield Row("cPY, sticks, n_max 20, 34 densities", f"{ours:.1f} s", f"damped Picard: {peer}", ratio, agreement)
 
 
 def _solved(**section: object) -> np.ndarray:

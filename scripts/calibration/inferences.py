@@ -37,7 +37,9 @@ class Junctions:
     def scores(self, runner: Runner) -> Iterator[tuple[Section, Scores]]:
         shapes = {"shapes": {"silver": _SILVER | {"placement": self.placement}}}
         truth = runner.tree({"conductance": self.truth, **shapes})["conductance"].to_dataset().squeeze()
-        header = ["T (%)", "Rs (Ω/sq)", *["error"] * self.has_errors]
+        header = ["T (%)", "Rs (Ω/sq)"]
+        if self.has_errors:
+            header.append("error")
         random, known = np.random.default_rng(runner.seed()), self.truth["junction_resistance"]
         for number, section in enumerate(self.cases):
             path = runner.folder / f"{runner.seed(number):012x}.csv"

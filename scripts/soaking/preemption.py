@@ -140,7 +140,9 @@ class Soak:
         kinds, deck = [*own, "preempted node", "cancelled sweep"], list[str]()
         self.submit()
         while self.struck.total() < faults:
-            deck = deck or self._dice.sample(kinds + own * bool(self.struck), len(kinds) + len(own) * bool(self.struck))
+            if not deck:
+                cards = kinds + own if self.struck else kinds
+                deck = self._dice.sample(cards, len(cards))
             jobs = self.watch(self._dice.uniform(0, 4), for_progress=self._dice.random() < 0.7)
             require(queue(), f"the sweep ended after only {self.struck.total()} faults")
             if self.strike(deck[-1], jobs):

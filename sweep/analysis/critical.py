@@ -70,7 +70,7 @@ def _at_threshold(shape: Shape, group: str, points: xr.Dataset, density_c: float
     degree = min(len(chosen) - 1, 1 if shifts[chosen].max() < constants.NEAR_THRESHOLD / 2 else 3)
     weights = np.linalg.pinv(np.vander(offsets, degree + 1))[-1]
     values, errors = (np.array([used[name + suffix].values for name in _OBSERVABLES]) for suffix in ("", "_err"))
-    left_over = constants.SCALING_CURVATURE * np.prod(np.sort(shifts[chosen])[: degree + 1]) * bool(degree)
+    left_over = constants.SCALING_CURVATURE * np.prod(np.sort(shifts[chosen])[: degree + 1]) if degree else 0.0
     terms = dict(zip(_OBSERVABLES, weights * errors / values, strict=True))
     errors = np.hypot([_error_of_sum(used, name, own) for name, own in terms.items()], left_over)
     doubts = [flag.sentence for flag in flags_in(used) if flag.code == Code.NOT_EQUILIBRATED]
@@ -79,11 +79,9 @@ def _at_threshold(shape: Shape, group: str, points: xr.Dataset, density_c: float
     if not used["equilibrated"].all():
         doubts.append("its chains have not passed the checks of equilibrium")
     wrapping, level = used["wrapping"].values @ weights, constants.CRITICAL_WRAPPING[shape.dimension][0]
-    allowed = (
-        4 * _error_of_sum(used, "wrapping", used["wrapping_err"].values * weights)
-        + constants.WRAPPING_SLACK
-        + shifts.min() * (not degree)
-    )
+    allowed = 4 * _error_of_sum(used, "wrapping", used["wrapping_err"].values * weights) + constants.WRAPPING_SLACK
+    if not degree:
+        allowed += shifts.min()
     if abs(wrapping - level) > allowed and _has_usual_level(shape) and points["box"] > 12 * shape.typical_reach:
         doubts.append(f"{wrapping:.0%} of its trials wrap, where {level:.0%} would at the threshold; check ρ_c")
     offset = 0.0 if degree else float(offsets[0])
@@ -174,8 +172,10 @@ def exponents(tree: xr.DataTree, label: str | None, wanted: float | str | None) 
     ]
     (share, share_error, *_), (size, size_error, from_density, _) = fits
     warnings = [f"box {box:g}: {doubt}." for box, doubt in zip(boxes, doubts, strict=True) if doubt]
-    warnings += [f"the measured ρ_c: {threshold.caveat}."] * bool(threshold.caveat)
-    warnings += ["two boxes cannot show whether the power laws hold. Add a third."] * (len(boxes) == 2)
+    if threshold.caveat:
+        warnings.append(f"the measured ρ_c: {threshold.caveat}.")
+    if len(boxes) == 2:
+        warnings.append("two boxes cannot show whether the power laws hold. Add a third.")
     if from_density > 0.7 * size_error:
         warnings.append("most of the errors comes from the density. Measure ρ_c more precisely, and simulate at it.")
     if max(fit[3] for fit in fits) > constants.MOST_CHI_SQUARE:

@@ -146,7 +146,10 @@ def fit_config(shape: Shape, name: str, say: Callable[[str], None]) -> str:
         f"#   sweep predict {name}.zarr --density {_nice(0.8 * density_c, 2):g}\n"
         "# For smaller errors, raise the trials and run it again: only the difference is computed.",
         "seed = 1",
-        *[f"[threshold]\n{label}"] * (not is_published),
+    ]
+    if not is_published:
+        sections.append(f"[threshold]\n{label}")
+    sections += [
         f"[[mc]]\n{label}\ndensity = {far}\nbox = {box:g}\ntrials = {far_trials}",
         f"[[mc]]   # near the threshold: clusters of about {_nice(size, 1):g} particles, with a correlation length of "
         f"{length:.2g}\n{label}\ndensity = {near}\nbox = {box:g}\ntrials = {near_trials}",

@@ -72,7 +72,7 @@ def _why_unusable(point: xr.Dataset, needs_profile: bool) -> str | None:
     # A chain's errors are so small that a bias which a fit cannot notice raises the flag.
     is_chain = not placement_of(parse_shape(point["shape"].item())).is_ideal
     if point["box_too_small"] and not (is_chain and point["box_bias"] < constants.MOST_BOX_BIAS):
-        cause = "it is percolating, or " * bool(point.get("percolating", False))
+        cause = "it is percolating, or " if point.get("percolating", False) else ""
         return f"{cause}box {float(point['box']):g} is too small, and biases it; add a larger [mc] box"
     if needs_profile and not point["P"].notnull().any():
         if point.get("r_unbiased") == 0:
@@ -151,7 +151,7 @@ def choose_threshold(
         if not 0 < value < math.inf:
             raise InputError(f"density_c must be positive, not {value:g}.")
         return Threshold((value, 0.0), "given")
-    others = "give --density-c a number" + " or 'free'" * may_be_free
+    others = "give --density-c a number or 'free'" if may_be_free else "give --density-c a number"
     if shape is None:
         raise InputError(f"the fit needs a threshold: name the --shape, or {others}.")
     published = references.THRESHOLDS.get(shape.label)

@@ -152,15 +152,16 @@ def fit_simulations(tree: xr.DataTree, profiles: user_data.TableFile | None, opt
         method = f"{'P' if match == 'P' else 'ln P'}(r) for r from {low:.3g} to {high:.3g}"
         choices |= _other_choices(choice, low, high, shape.reach)
     n_max = int(cpy["n_max"])
-    method = f"{method}, matched to cPY{f' with n_max {n_max}' * shape.body.oriented}; equal weights"
+    theory = f"cPY with n_max {n_max}" if shape.body.oriented else "cPY"
+    method = f"{method}, matched to {theory}; equal weights"
     others = _other_mappings(points, choices, matcher_for)
-    warnings: tuple[str, ...] = (
-        *_unused(options, ("box",) * bool(profiles), "a table of profiles is used as it is"),
-        *_unused(options, ("r_range",) * (match == "S"), "S has no r"),
-        *fit_warnings.of_inputs(
-            {point.density: simulations.caveats.get(point.density, "") for point in points}, cpy, rows
-        ),
-    )
+    warnings: tuple[str, ...] = ()
+    if profiles:
+        warnings += _unused(options, ("box",), "a table of profiles is used as it is")
+    if match == "S":
+        warnings += _unused(options, ("r_range",), "S has no r")
+    caveats = {point.density: simulations.caveats.get(point.density, "") for point in points}
+    warnings += tuple(fit_warnings.of_inputs(caveats, cpy, rows))
     misfit = math.nan
     if match != "S":
         misfit = max((matcher.misfit(point, row[1]) for point, row in zip(points, rows, strict=True)), default=0)

@@ -130,8 +130,11 @@ class Roster:
     def describe(self) -> str:
         """The jobs that have no workers yet, if there are any."""
         waiting = [job for job in self._jobs if job.last_connected is None]
-        remarks = ["the queue refuses jobs"] * bool(self._refusals.count)
-        remarks += ["the queue does not answer"] * bool(self._failed_polls.count)
+        remarks = []
+        if self._refusals.count:
+            remarks.append("the queue refuses jobs")
+        if self._failed_polls.count:
+            remarks.append("the queue does not answer")
         if waiting:
             queued = [job for job in waiting if not job.running_since]
             state = "waiting in the queue" if queued else "starting"
@@ -242,7 +245,8 @@ class Roster:
         self._jobs += jobs
         if jobs:
             self._ever_accepted, self._refusals, self._last_change = True, _Streak(), now
-            self._say(f"submitted job{'s' * (len(jobs) > 1)} {', '.join(str(job.entry.id) for job in jobs)}")
+            noun = "jobs" if len(jobs) > 1 else "job"
+            self._say(f"submitted {noun} {', '.join(str(job.entry.id) for job in jobs)}")
         if error:
             is_news = str(error) != self._refusals.message
             self._refusals.add(str(error), now)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sweep.cli import computing, fitting, inferring, jobs, particles, reading
+from sweep.cli import computing, fitting, inferring, jobs, particles, reading, starting
 from sweep.errors import DamageWarning, InputError, SweepError
 from sweep.version import __version__
 
@@ -29,7 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    computing.init,
+    starting.init,
     computing.run,
     jobs.submit,
     computing.merge,

@@ -161,16 +161,24 @@ def _collect(trajectory: "Trajectory", questions: "Questions", workers: int | No
         progress.close()
     for warning in dict.fromkeys(warning for answer in answers for warning in answer.warnings):
         _warn(warning)
-    return answers, f"{total - len(answers)} of the {total} frames have no result: {cause}." * (len(answers) < total)
+    if len(answers) == total:
+        return answers, ""
+    return answers, f"{total - len(answers)} of the {total} frames have no result: {cause}."
 
 
 def _reading(trajectory: "Trajectory", answers: list["Answer"], types: str | None, gap: float) -> str:
-    chosen = f"{len(trajectory)} of its " * (len(trajectory) < trajectory.frames_in_file)
-    phrases = [*answers[0].reading, *[f"types {types}"] * bool(types), *[f"gap {gap:g}"] * bool(gap)]
+    chosen = f"{len(trajectory)} of its " if len(trajectory) < trajectory.frames_in_file else ""
+    phrases = list(answers[0].reading)
+    if types:
+        phrases.append(f"types {types}")
+    if gap:
+        phrases.append(f"gap {gap:g}")
     varying = dict.fromkeys(
         phrase for answer in answers for phrase in answers[0].reading if phrase not in answer.reading
     )
-    lines = [f"  {phrase}" + " (in the first frame; others differ)" * (phrase in varying) for phrase in phrases]
+    lines = [
+        f"  {phrase} (in the first frame; others differ)" if phrase in varying else f"  {phrase}" for phrase in phrases
+    ]
     return "\n".join(
         [f"Read {trajectory.path} as {trajectory.format}, {chosen}{trajectory.frames_in_file} frame(s):", *lines]
     )
@@ -214,7 +222,9 @@ def _write(
         from sweep.sources.frames import Frames
 
         system = Frames([trajectory[0]], questions.given, questions.gap).system(0)
-        title = trajectory.path.name + f", frame {rows[0]['frame']}" * (trajectory.frames_in_file > 1)
+        title = trajectory.path.name
+        if trajectory.frames_in_file > 1:
+            title += f", frame {rows[0]['frame']}"
         particles_plot(system.particles, questions.clusters_of(system).labels, title).save(path)
     for path in filter(lambda path: path.exists(), paths.values()):
         print(f"Wrote {path}", file=sys.stderr)

@@ -125,7 +125,7 @@ def report(
     processes = (workers or min(len(os.sched_getaffinity(0)), _MOST_DRAWING)) if can_fork else 1
     write_report(read_tree(path), path.resolve().name, local_path(output), formats, processes)
     folder = figure_folder(local_path(output))
-    print(f"Wrote {output}" + f", and its figures to {folder}" * bool(formats and folder.is_dir()))
+    print(f"Wrote {output}, and its figures to {folder}" if formats and folder.is_dir() else f"Wrote {output}")
 
 
 def snapshot(

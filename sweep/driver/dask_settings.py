@@ -61,7 +61,10 @@ def worker_overrides() -> list[str]:
     """Shell assignments that keep a batch job from obeying what the driver was given and does not obey."""
     inherited = dask.config.collect()
     names = [as_variable(key) for key in _NOT_OBEYED if dask.config.get(key, None, config=inherited)]
-    return [f"{name}=None" for name in names] + ["NUMBA_DISABLE_JIT=0"] * ("NUMBA_DISABLE_JIT" in os.environ)
+    assignments = [f"{name}=None" for name in names]
+    if "NUMBA_DISABLE_JIT" in os.environ:
+        assignments.append("NUMBA_DISABLE_JIT=0")
+    return assignments
 
 
 def dashboard_link(client: Any) -> str:
@@ -106,5 +109,7 @@ def explain(error: BaseException) -> str:
     names = [name for name in _flatten(dask.config.collect()) if name.startswith("distributed.")]
     if not names:
         return cause
-    listed = ", ".join(names[:_MOST_NAMED]) + ", …" * (len(names) > _MOST_NAMED)
+    listed = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        listed += ", …"
     return f"{cause}; your Dask configuration, in ~/.config/dask or DASK_* variables, sets {listed}"

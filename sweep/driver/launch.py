@@ -210,6 +210,7 @@ def _compute(
 
 def _announce(plan: Plan, pool: Pool, launch: Launch, progress: Progress) -> None:
     link, ours = dashboard_link(pool.client), allocation.cores()
-    progress.say(describe_work(plan, pool.cores(), launch.speeds) + f"; dashboard at {link}" * bool(link))
+    work = describe_work(plan, pool.cores(), launch.speeds)
+    progress.say(f"{work}; dashboard at {link}" if link else work)
     if ours.variable and (launch.workers or 0) > ours.amount:
         progress.say(f"warning: {launch.workers} workers share {counted(ours.amount, 'core')} ({ours.variable})")

@@ -159,7 +159,7 @@ def _points(positions: Any, shape: Shape) -> tuple[Array, Array | None]:
     if points.ndim == 2 and points.shape[1] == 3 and dimension == 2 and (points[:, 2] == points[:1, 2]).all():
         return points, counts
     if points.ndim != 2 or points.shape[1] != dimension:
-        flat = "; a third column must be constant" * (dimension == 2)
+        flat = "; a third column must be constant" if dimension == 2 else ""
         raise InputError(f"positions must have the shape (n, {dimension}) for {shape.label}, not {points.shape}{flat}.")
     return points, counts
 

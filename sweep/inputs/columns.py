@@ -77,7 +77,7 @@ class _Chooser:
 
     def describe(self, column: int) -> str:
         name = self._header.cell(column)
-        return f"column {column + 1}" + f" '{name}'" * bool(name)
+        return f"column {column + 1} '{name}'" if name else f"column {column + 1}"
 
     def unclear(self, cause: str) -> InputError:
         listed = ", ".join(map(self.describe, self._table.numeric[:12]))
@@ -132,7 +132,8 @@ class _Chooser:
                     return found[0]
         names = [name for name in self._header.cells if name]
         hint = suggest(word, names).partition("Choose")[0].strip()
-        raise self.unclear(f"there is no column '{word}'" + f" ({hint})" * bool(hint))
+        problem = f"there is no column '{word}'"
+        raise self.unclear(f"{problem} ({hint})" if hint else problem)
 
     def _rank(self, header: Row) -> tuple[int, int, int]:
         errors = sum(bool(_ERROR.search(_plain(name))) for name in header.cells)

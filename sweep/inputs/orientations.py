@@ -23,7 +23,9 @@ def checked_axes(
         return np.empty((0, 6 if shape.orientation is Orientation.WHOLE else 3))
     if shape.orientation is Orientation.WHOLE:
         return _both_axes(shape, given, count, quaternion, axis)
-    forms = [(count, 3), (count, 4)] + [(count,), (count, 2)] * (shape.dimension == 2)
+    forms: list[tuple[int, ...]] = [(count, 3), (count, 4)]
+    if shape.dimension == 2:
+        forms += [(count,), (count, 2)]
     if given is None or given.shape not in forms:
         meaning = f"{count} angles in radians" if shape.dimension == 2 else f"unit vectors, of shape {(count, 3)}"
         raise InputError(f"{shape.label} needs orientations: {meaning}; or quaternions, of shape {(count, 4)}.")

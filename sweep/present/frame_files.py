@@ -62,4 +62,5 @@ def write_labels(path: Path, frames: Sequence[int], labels: Sequence[Array]) -> 
         file.write("frame,id,cluster\n")
         for frame, (ids, clusters) in zip(frames, labels, strict=True):
             rows = csv_text({"frame": [frame] * len(ids), "id": ids.tolist(), "cluster": clusters.astype(int).tolist()})
-            file.write(rows.partition("\n")[2] + "\n" * bool(len(ids)))
+            if len(ids):
+                file.write(rows.partition("\n")[2] + "\n")

@@ -63,7 +63,7 @@ def doubt_of_means(found: dict[str, Mean], rows: Sequence[Row]) -> str:
     steps = [row["step"] for row in rows if "step" in row]
     if len(set(steps)) > 1 and (np.diff(steps) <= 0).any():
         doubts.append("the steps repeat or go back, as after a restart, so the errors may be too small; use --frames")
-    if lacking := sum(math.isnan(row["least_gap"]) for row in rows) * ("least_gap" in found):
+    if "least_gap" in found and (lacking := sum(math.isnan(row["least_gap"]) for row in rows)):
         doubts.append(f"the mean least_gap leaves out {lacking} frame(s) that have none, so it is too low")
     return "; ".join(doubts)
 

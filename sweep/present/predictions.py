@@ -37,7 +37,7 @@ def written(prediction: xr.Dataset, names: list[str], form: str) -> str:
     if form == "json":
         rows = listing.as_records(table, [*names, "extrapolated", "caveat"])
         return listing.as_json([row | {"warnings": attrs["warnings"].splitlines()} for row in rows])
-    order = f" with n_max {attrs['n_max']}" * bool(attrs["n_max"])
+    order = f" with n_max {attrs['n_max']}" if attrs["n_max"] else ""
     heading = (
         f"{attrs['shape']}: renormalized cPY{order}, below ρ_c = {attrs['density_c']:.6g}.\n"
         "The errors include the model's own, from leaving simulated densities out."

@@ -146,7 +146,9 @@ def _filled(sections: list[_Section], folder: Path, formats: Sequence[str], proc
     drawn, result = iter(render(jobs, processes)), []
     for section in sections:
         figures = "".join(itertools.islice(drawn, len(section.makers)))
-        if body := section.before + f'<div class="figures">{figures}</div>' * bool(figures) + section.after:
+        if figures:
+            figures = f'<div class="figures">{figures}</div>'
+        if body := section.before + figures + section.after:
             result.append((html.escape(section.heading), body))
     return result
 

@@ -35,10 +35,10 @@ def status_blocks(status: dict[str, Any]) -> Blocks:
     for array in status.get("arrays", []):
         blocks += _array_blocks(array)
     if status["damaged"]:
-        more = len(status["damaged"]) - _MOST_LISTED
-        blocks.append(
-            f"Found damage in: {', '.join(status['damaged'][:_MOST_LISTED])}" + f", and {more} more" * (more > 0)
-        )
+        listed, more = ", ".join(status["damaged"][:_MOST_LISTED]), len(status["damaged"]) - _MOST_LISTED
+        if more > 0:
+            listed += f", and {more} more"
+        blocks.append(f"Found damage in: {listed}")
     return [*blocks, *filter(None, [_advice(status)])]
 
 
@@ -57,7 +57,7 @@ def _point_blocks(name: str, points: list[dict[str, Any]]) -> Blocks:
         return []
     points = sorted(points, key=lambda point: (point["status"] != FAILED, not point["reason"]))
     header = [key for key in points[0] if key != "reason" or any(point["reason"] for point in points)]
-    more = f", the first {_MOST_LISTED} of {len(points)} (--json lists all)" * (len(points) > _MOST_LISTED)
+    more = f", the first {_MOST_LISTED} of {len(points)} (--json lists all)" if len(points) > _MOST_LISTED else ""
     return [f"[{name}]{more}", Grid(header, [[plain(point[key]) for key in header] for point in points[:_MOST_LISTED]])]
 
 
@@ -112,16 +112,20 @@ def _advice(status: dict[str, Any]) -> str:
     if has_unmerged_parts:
         return f"No job will merge the parts' work. Keep them: 'sweep submit' or 'sweep cancel {store}' merges it."
     command = "submit" if status.get("jobs") else "run"
-    return f"Run the same 'sweep {command}' command again to compute what is missing, failed or damaged." + (
-        f"\nTo take back what is unfinished instead: sweep cancel {store} --withdraw" * (not status["damaged"])
-    )
+    advice = f"Run the same 'sweep {command}' command again to compute what is missing, failed or damaged."
+    if not status["damaged"]:
+        advice += f"\nTo take back what is unfinished instead: sweep cancel {store} --withdraw"
+    return advice
 
 
 def cancel_lines(cancelled: "Cancelled") -> str:
-    lines = [f"Stopped {cancelled.writer}."] * bool(cancelled.writer)
+    lines = [f"Stopped {cancelled.writer}."] if cancelled.writer else []
     by_role: dict[str, list[str]] = {}
     for entry in cancelled.jobs:
         by_role.setdefault(entry.role, []).append(str(entry.id))
-    lines += [f"Cancelled job{'s' * (len(ids) > 1)} {', '.join(ids)} ({role})." for role, ids in by_role.items()]
-    lines += [f"Merged {cancelled.merged_trials:,} trials from the parts."] * bool(cancelled.merged_trials)
+    for role, ids in by_role.items():
+        noun = "jobs" if len(ids) > 1 else "job"
+        lines.append(f"Cancelled {noun} {', '.join(ids)} ({role}).")
+    if cancelled.merged_trials:
+        lines.append(f"Merged {cancelled.merged_trials:,} trials from the parts.")
     return "\n".join(lines) or "No job or driver was at work on it."

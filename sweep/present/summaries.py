@@ -40,34 +40,39 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
         ]
         for row in fit_record(fit)["mapping"]
     ]
-    result = [
-        *(
-            f"{name} = {with_error(value, error)} statistical, ± {shift:.2g} systematic"
-            for name, (value, error, shift) in fit._reported.items()
-        ),
-        *[f"a₂ = {with_error(fit.a2, fit.a2_err)}, a₃ = {with_error(fit.a3, fit.a3_err)}"] * (fit.law == "anchored"),
-        f"ρ_c = {with_error(fit.density_c, fit.density_c_err)}"
-        + f" statistical, ± {fit.density_c_sys:.2g} systematic" * bool(fit.density_c_sys)
-        + f" ({fit.density_c_source})",
-        f"rms residual {fit.rms_residual:.2g}" + f", χ²/dof {fit.chi_square:.3g}" * math.isfinite(fit.chi_square),
-    ]
-    if fit.law == "anchored":
-        result.append("A is that of the law's limit at ρ_c, which is A − B ln(ρ_c − ρ_MC).")
-    elif fit.law == "pole":
-        result.append(f"ρ* = {fit.pole:.6g} is cPY's own pole.")
-    elif fit.shape == "stick":
-        result.append(f"For reference, Coupette et al. print {references.STICK_LAW}.")
-    blocks: Blocks = [
-        f"{fit.shape or 'Density renormalization'}: {FORMULAS[fit.law]}\nFrom {fit.method}."
-        + f"\n{fit.reading}" * bool(fit.reading),
-        Grid(["ρ_MC", "box", "ρ_PY", "residual"], rows),
-    ]
+    heading = f"{fit.shape or 'Density renormalization'}: {FORMULAS[fit.law]}\nFrom {fit.method}."
+    if fit.reading:
+        heading += f"\n{fit.reading}"
+    blocks: Blocks = [heading, Grid(["ρ_MC", "box", "ρ_PY", "residual"], rows)]
     if fit.left_out:
         blocks.append("\n".join(f"Left out density {density:g}: {reason}." for density, reason in fit.left_out.items()))
     if fit.variants:
         choices = [[name, *(f"{value:#.4g}" for value in values)] for name, values in fit.variants.items()]
         blocks.append(Grid(["other choice", *fit._reported], choices))
-    return [*blocks, "\n".join(result), *(Notice(f"Warning: {warning}") for warning in fit.warnings)]
+    return [*blocks, "\n".join(_result_lines(fit)), *(Notice(f"Warning: {warning}") for warning in fit.warnings)]
+
+
+def _result_lines(fit: Renormalization) -> list[str]:
+    lines = [
+        f"{name} = {with_error(value, error)} statistical, ± {shift:.2g} systematic"
+        for name, (value, error, shift) in fit._reported.items()
+    ]
+    if fit.law == "anchored":
+        lines.append(f"a₂ = {with_error(fit.a2, fit.a2_err)}, a₃ = {with_error(fit.a3, fit.a3_err)}")
+    threshold = f"ρ_c = {with_error(fit.density_c, fit.density_c_err)}"
+    if fit.density_c_sys:
+        threshold += f" statistical, ± {fit.density_c_sys:.2g} systematic"
+    misfit = f"rms residual {fit.rms_residual:.2g}"
+    if math.isfinite(fit.chi_square):
+        misfit += f", χ²/dof {fit.chi_square:.3g}"
+    lines += [f"{threshold} ({fit.density_c_source})", misfit]
+    if fit.law == "anchored":
+        lines.append("A is that of the law's limit at ρ_c, which is A − B ln(ρ_c − ρ_MC).")
+    elif fit.law == "pole":
+        lines.append(f"ρ* = {fit.pole:.6g} is cPY's own pole.")
+    elif fit.shape == "stick":
+        lines.append(f"For reference, Coupette et al. print {references.STICK_LAW}.")
+    return lines
 
 
 def fit_record(fit: "Renormalization") -> dict[str, Any]:

@@ -57,7 +57,8 @@ def _computed_threshold(tree: xr.DataTree, shape: str, row: str) -> str:
         data = _at_highest_order(data)
     if np.isfinite(value := float(data["density_c"])):
         text = with_error(value, float(data.get("density_c_err", np.nan)))
-        return text + " (our extension)" * (row == "NNCPT" and parse_shape(shape).dimension == 3)
+        is_extension = row == "NNCPT" and parse_shape(shape).dimension == 3
+        return f"{text} (our extension)" if is_extension else text
     if "root" in data and data["root"].item():
         return str(data["root"].item())
     if group == "cpy" and (solved := stored.with_values(data, "S")) is not None:

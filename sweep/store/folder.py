@@ -61,10 +61,10 @@ def check_output(path: Path) -> None:
         if is_store(path):
             check_format(path)
         elif path.exists() and not _is_empty_folder(path):
-            raise InputError(
-                f"{path} exists and is not a store, so it is left untouched. Choose another output path."
-                + " A packed store must be unpacked to grow." * (path.suffix in (".zip", ".tar", ".gz", ".tgz"))
-            )
+            message = f"{path} exists and is not a store, so it is left untouched. Choose another output path."
+            if path.suffix in (".zip", ".tar", ".gz", ".tgz"):
+                message += " A packed store must be unpacked to grow."
+            raise InputError(message)
     except OSError as error:
         raise InputError(f"cannot use {path}: {error.strerror}. Choose another output path.") from None
 

@@ -56,7 +56,8 @@ def merge_stores(sources: Sequence[Path], target: Path, with_requests: bool = Tr
                 _add_runs(writer, (run for own in runs for run in own))
             _add_records(writer, incoming)
             writer.publish()
-    return Merged(remarks, Survey(writer.ledger, [], [folder.RECORDS] * bool(writer.loss), writer.loss))
+    damaged = [folder.RECORDS] if writer.loss else []
+    return Merged(remarks, Survey(writer.ledger, [], damaged, writer.loss))
 
 
 def _runs_to_merge(ledger: Ledger) -> list[Run]:

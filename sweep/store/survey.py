@@ -80,7 +80,9 @@ def survey(store: Path) -> Survey:
     if loss.trials:  # unless a group was swapped while it was being read
         again = read_holdings(store).trials
         loss = Loss({key: held for key, held in loss.trials.items() if again.get(key, 0) >= held}, uncounted)
-    return Survey(ledger, recovered, damaged or [RECORDS] * bool(loss), loss)
+    if loss and not damaged:
+        damaged = [RECORDS]
+    return Survey(ledger, recovered, damaged, loss)
 
 
 def _recover_runs(ledger: Ledger, holdings: Holdings) -> list[Run]:

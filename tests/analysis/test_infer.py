@@ -157,7 +157,8 @@ def test_where_the_wires_dominate_there_is_a_bound(store, truth, tmp_path):
 def test_data_that_the_model_does_not_describe(store, truth, tmp_path, has_errors, distort):
     measured = distort(noisy(sheet_resistances(truth), 1))
     columns = [LOADINGS, measured, 0.05 * measured][: 2 + has_errors]
-    fit = sweep.infer(store, table(tmp_path, "loading (mg/m²),Rs (Ω/sq)" + ",error" * has_errors, *columns))
+    header = "loading (mg/m²),Rs (Ω/sq),error" if has_errors else "loading (mg/m²),Rs (Ω/sq)"
+    fit = sweep.infer(store, table(tmp_path, header, *columns))
     assert "does not describe" in fit.warnings[0]
 
 
@@ -246,7 +247,8 @@ def test_z_scores_and_intervals_of_the_power_law(tmp_path, has_errors):
     for seed in range(SEEDS):
         measured = noisy(law(), seed, 0.15)
         columns = [PERCENT, measured, 0.15 * measured][: 2 + has_errors]
-        fits.append(sweep.infer(table(tmp_path, "loading (vol%),σ (S/m)" + ",sd" * has_errors, *columns)))
+        header = "loading (vol%),σ (S/m),sd" if has_errors else "loading (vol%),σ (S/m)"
+        fits.append(sweep.infer(table(tmp_path, header, *columns)))
     assert_normal([(fit.threshold - 0.5) / fit.threshold_err for fit in fits])
     assert_normal([(fit.exponent - 2) / fit.exponent_err for fit in fits])
     for name, known in (("threshold", 0.5), ("exponent", 2), ("prefactor", 100)):

@@ -74,7 +74,9 @@ def test_walltimes(tmp_path, kind, typed, seconds):
     ],
 )
 def test_one_spelling_of_a_walltime_serves_every_scheduler(tmp_path, typed, kind, written):
-    text = SLURM.replace("slurm", kind) + f'walltime = "{typed}"\n' + "use_stdin = true" * (kind == "lsf")
+    text = SLURM.replace("slurm", kind) + f'walltime = "{typed}"\n'
+    if kind == "lsf":
+        text += "use_stdin = true"
     assert all(written in dry_run(tmp_path, text, command=command).out for command in ("run", "submit"))
 
 

@@ -48,7 +48,7 @@ def store(tmp_path):
 
 
 def arguments(store, kind="slurm", more="", config=CONFIG):
-    cluster = CLUSTER.format(kind) + 'disk = "1GB"\n' * (kind == "htcondor") + more
+    cluster = CLUSTER.format(kind) + ('disk = "1GB"\n' if kind == "htcondor" else "") + more
     files = write(store.with_name("config.toml"), config), write(store.with_name("cluster.toml"), cluster)
     return files[0], "-o", store, "--cluster", files[1]
 

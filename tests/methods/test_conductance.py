@@ -254,6 +254,7 @@ def test_the_density_for_a_resistivity_is_never_extrapolated(film):
     ],
 )
 def test_bad_sections(tmp_path, lines, message):
-    text = "[conductance]\ndensity = 8\n" + 'shape = "stick"\n' * ("shape" not in lines) + lines
+    shape = "" if "shape" in lines else 'shape = "stick"\n'
+    text = f"[conductance]\ndensity = 8\n{shape}{lines}"
     output = cli("run", write(tmp_path / "config.toml", text), "-o", tmp_path / "store")
     assert (output.code, message in output.err) == (2, True), output.err

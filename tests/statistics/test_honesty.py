@@ -37,7 +37,8 @@ def test_bins_that_the_box_biases_are_nan_and_the_rest_agree(shape, density, box
     assert small.P_in_box[-1] - large.P[-1] > 4 * np.hypot(small.P_in_box_err[-1], large.P_err[-1])
     assert 0.5 <= small.r_unbiased < box / 2 - 0.5
     kept = small.r < small.r_unbiased
-    for name in ("P", "P_err", "P_jackknife", *["P_angle"] * parse_shape(shape).body.oriented):
+    by_angle = ["P_angle"] if parse_shape(shape).body.oriented else []
+    for name in ("P", "P_err", "P_jackknife", *by_angle):
         assert (small[name].notnull() == kept).all()
     compared = small.r[kept & (small.P < 1)]
     assert_agrees(*(run[name].sel(r=compared).values for run in (small, large) for name in ("P", "P_err")))

@@ -144,8 +144,10 @@ def _curves_plot(shape: str, lines: list[xr.Dataset], threshold: tuple[float, fl
         )
     elif not threshold:
         caption += "With a [threshold] for this shape, the local exponent is shown too."
-    legend_rows = (len(lines) > 1) * (math.ceil(len(lines) / 2) if has_exponents else len(lines))
-    name = "conductivity" + f"-{first // _CURVES_PER_FIGURE + 1}" * bool(first)
+    legend_rows = 0
+    if len(lines) > 1:
+        legend_rows = math.ceil(len(lines) / 2) if has_exponents else len(lines)
+    name = f"conductivity-{first // _CURVES_PER_FIGURE + 1}" if first else "conductivity"
     return Plot(name, caption.strip(), (PAGE if has_exponents else PAGE / 2, 2.6 + 0.14 * legend_rows), draw)
 
 

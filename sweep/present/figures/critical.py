@@ -58,7 +58,8 @@ def exponents_plot(tree: xr.DataTree, exponents: xr.Dataset) -> Plot:
         add_warnings(figure, warnings)
 
     caption = "Finite-size scaling at the threshold, and the collapses with the fitted exponents."
-    caption += f" 1/ν is the published {constants.INVERSE_NU[shape.dimension]:g}." * has_range
+    if has_range:
+        caption += f" 1/ν is the published {constants.INVERSE_NU[shape.dimension]:g}."
     return Plot("scaling", caption, (PAGE if columns > 1 else COLUMN, 0.4 + 2.2 * rows + 0.15 * len(warnings)), draw)
 
 

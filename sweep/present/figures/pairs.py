@@ -85,7 +85,9 @@ def predicted_pairs(prediction: xr.Dataset) -> Plot:
         for k, color in zip(shown, COLORS, strict=False):
             point = prediction.isel(density=k)
             r, values, errors = point["r"], point["P"], point["P_err"]
-            label = f"{float(point['density']):g}" + " (extrapolated)" * bool(point["extrapolated"])
+            label = f"{float(point['density']):g}"
+            if point["extrapolated"]:
+                label += " (extrapolated)"
             for axes in (near, far):
                 axes.plot(r, values, color=color, label=label)
                 axes.fill_between(r, values - errors, values + errors, color=color, alpha=0.25, linewidth=0)
@@ -119,10 +121,9 @@ def pair_connectedness_by_angle(subject: Subject) -> Plot | None:
         for axes in (near, far):
             axes.set_ylabel(rf"$P(r, \vartheta)$ for $\vartheta$ = {angles}")
 
-    caption = (
-        f"Pair connectedness at {angles} between the axes."
-        + " cPY is at the stored density that matches best." * bool(lines)
-    )
+    caption = f"Pair connectedness at {angles} between the axes."
+    if lines:
+        caption += " cPY is at the stored density that matches best."
     return Plot("pair-connectedness-by-angle", caption, (PAGE, 2.5), draw)
 
 
@@ -145,7 +146,9 @@ def pair_distribution(subject: Subject) -> Plot | None:
         axes.set(xlabel="$r / l$", ylabel="$g(r)$", xlim=(0, min(_NEAR, float(mc["r"][-1]))), ylim=(0, None))
         axes.legend(title=density_label(shape), loc="lower right")
 
-    caption = "Pair distribution of the centres, in bins." + " Lines are Percus-Yevick theory." * (cpy is not None)
+    caption = "Pair distribution of the centres, in bins."
+    if cpy is not None:
+        caption += " Lines are Percus-Yevick theory."
     return Plot("pair-distribution", caption, (COLUMN, 2.7), draw)
 
 

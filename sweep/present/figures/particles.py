@@ -56,7 +56,7 @@ def particles_plot(sample: OwnParticles, labels: Array, title: str) -> Plot:
             axes.plot(*frame.T, color="black", linewidth=0.6)
         axes.autoscale_view()
         axes.set(aspect="equal", xlabel="$x$", ylabel="$y$")
-        axes.set_title(title + ", projected along z" * (sample.dimension == 3), parse_math=False)
+        axes.set_title(f"{title}, projected along z" if sample.dimension == 3 else title, parse_math=False)
         if len(pieces):
             figure.legend(loc="outside lower center", ncols=3, reverse=True)
 
