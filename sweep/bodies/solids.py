@@ -13,7 +13,7 @@ from sweep.native.compile import inlined
 
 # A solid's row: its axis, its half extents along its three axes, its second axis, and which rows of a table of
 # corners are its own. It begins as a form does.
-AXIS, HALF_EXTENTS, SECOND_AXIS = slice(0, 3), slice(3, 6), slice(6, 9)
+AXIS, HALF_EXTENTS = slice(0, 3), slice(3, 6)
 FIRST_CORNER, STOP_CORNER = 9, 10
 COLUMNS = 11
 TOLERANCE = 1e-9  # of the sizes: flat solids that cross come out this far apart, at most

@@ -6,16 +6,13 @@ import numpy as np
 
 from sweep.errors import SweepError
 from sweep.grid.table import SHARES_TRIALS, Entry, Table
-from sweep.methods import lab_results
-from sweep.methods.mc import BoxesSection
-from sweep.methods.simulation import Simulation, measure_trials
+from sweep.methods.mc import BoxesSection, ClusterSimulation
+from sweep.methods.simulation import measure_trials
 from sweep.observables.clusters.curve import ClusterCurve
 from sweep.observables.clusters.observable import JACKKNIFE_BATCHES
 from sweep.observables.snapshot import Snapshot, snapshot_of
 from sweep.sources import placement_of
 from sweep.statistics.ensemble import Ensemble
-from sweep.statistics.estimates import Estimate
-from sweep.statistics.flags import Code
 from sweep.work import Joint, Payload, Point, Request, Span
 
 _CORRELATED = "A box's densities share their trials, so their errors are correlated. NAME_jackknife tells how."
@@ -29,15 +26,13 @@ class CurveSection(BoxesSection):
         return (max(self.density),)
 
 
-class Curve(Simulation[CurveSection]):
+class Curve(ClusterSimulation[CurveSection]):
     """A point is one density, so that each can be added, resumed and flagged alone. A box's points are one family."""
 
     name = "curve"
-    dims = ("shape", "box", "density")
     section = CurveSection
     shown = ("S", "S_finite", "strength", "wrapping", "trials", "box_too_small", "status", "caveat")
     figures = ("curves.against_density", "curves.susceptibility", "critical.scaling_plot")
-    not_in_caveat = (Code.BOX_TOO_SMALL,)
 
     def requests(self, section: CurveSection) -> Iterator[Request]:
         for shape in section.shape:
@@ -71,12 +66,6 @@ class Curve(Simulation[CurveSection]):
         for place, reason in growth.failures.items():
             outcomes[densities[place]] = SweepError(reason)
         return [outcomes[density] for density in points]
-
-    def estimate(self, point: Point, state: Payload) -> Estimate:
-        return super().estimate(point, state) | lab_results.of_usual_shell(self.shape(point))
-
-    def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
-        return float(estimates[0].values["S"].relative_error)
 
     def add_coordinates(self, table: Table, points: Sequence[Point]) -> None:
         table.coordinate("batch", np.arange(JACKKNIFE_BATCHES))

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
@@ -61,9 +61,24 @@ class McSection(BoxesSection):
     """The width of a bin of the angle between two axes, in degrees. It must divide 90."""
 
 
-class MonteCarlo(Simulation[McSection]):
-    name = "mc"
+Boxes = TypeVar("Boxes", bound=BoxesSection)
+
+
+class ClusterSimulation(Simulation[Boxes]):
+    """What [mc] and [curve] share."""
+
     dims = ("shape", "box", "density")
+    not_in_caveat = (Code.BOX_TOO_SMALL,)
+
+    def estimate(self, point: Point, state: Payload) -> Estimate:
+        return super().estimate(point, state) | lab_results.of_usual_shell(self.shape(point))
+
+    def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
+        return float(estimates[0].values["S"].relative_error)
+
+
+class MonteCarlo(ClusterSimulation[McSection]):
+    name = "mc"
     section = McSection
     shown = ("S", "largest_fraction", "wrapping", "trials", "box_too_small", "status", "caveat")
     figures = (
@@ -79,7 +94,6 @@ class MonteCarlo(Simulation[McSection]):
         "critical.scaling_plot",
     )
     shared_settings = ("r_step", "angle_step")
-    not_in_caveat = (Code.BOX_TOO_SMALL,)
 
     def requests(self, section: McSection) -> Iterator[Request]:
         settings = distance_settings(section.r_max, section.r_step, angle_step=section.angle_step)
@@ -97,12 +111,6 @@ class MonteCarlo(Simulation[McSection]):
 
     def observable(self, point: Point, ensemble: Ensemble) -> ClusterStatistics:
         return ClusterStatistics(ensemble, self._pair_bins(point))
-
-    def estimate(self, point: Point, state: Payload) -> Estimate:
-        return super().estimate(point, state) | lab_results.of_usual_shell(self.shape(point))
-
-    def achieved_error(self, points: Sequence[Point], estimates: Sequence[Estimate]) -> float:
-        return float(estimates[0].values["S"].relative_error)
 
     def add_coordinates(self, table: Table, points: Sequence[Point]) -> None:
         distances = max(self._pair_bins(point).distances for point in points)

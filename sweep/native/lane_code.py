@@ -182,12 +182,15 @@ def _store(array: Any, index: Any, value: Any) -> Any:
     return types.none, emit
 
 
+def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places))
+
+
 @_defines(public.picked)
 def _picked(values: Any, first: Any, indices: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        eight = ir.VectorType(ir.IntType(32), LANES)
         start = first.literal_value
-        source = builder.shuffle_vector(operands[0], operands[0], ir.Constant(eight, list(range(start, start + LANES))))
+        source = _shuffled(builder, operands[0], operands[0], list(range(start, start + LANES)))
         result = ir.Constant(source.type, ir.Undefined)
         for lane in map(ir.IntType(32), range(LANES)):
             value = builder.extract_element(source, builder.extract_element(operands[2], lane))
@@ -195,10 +198,6 @@ def _picked(values: Any, first: Any, indices: Any) -> Any:
         return result
 
     return (Lanes(values.dtype), emit) if isinstance(first, types.IntegerLiteral) else None
-
-
-def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places))
 
 
 @_defines(public.side_by_side)
@@ -284,9 +283,8 @@ def _columns_of(table: Any, indices: Any, first: Any) -> Any:
         for step in (1, 2, 4):  # swap the blocks off the diagonal, of each size in turn
             upper = [k - step + LANES if k & step else k for k in range(LANES)]
             lower = [k + LANES if k & step else k + step for k in range(LANES)]
-            masks = [ir.Constant(ir.VectorType(ir.IntType(32), LANES), mask) for mask in (upper, lower)]
             vectors = [
-                builder.shuffle_vector(vectors[k & ~step], vectors[k | step], masks[bool(k & step)])
+                _shuffled(builder, vectors[k & ~step], vectors[k | step], lower if k & step else upper)
                 for k in range(LANES)
             ]
         return context.make_tuple(builder, signature.return_type, vectors)

@@ -61,7 +61,8 @@ def list_runs(place: Array, starts: Array, runs: Runs, i: int, stride: int, row:
             offset_z = step_z * height - place[Z, unsigned(i)] if spatial else 0.0
             for step_y in range(0 if runs.only_ahead and not step_z else -rows_out, rows_out + 1):
                 offset_y = step_y * height - own_y
-                chord = radius**2 - _gap_to_row(offset_y, height) ** 2 - _gap_to_row(offset_z, height) ** 2
+                gap_y, gap_z = _gap_to_row(offset_y, height), _gap_to_row(offset_z, height)
+                chord = radius * radius - gap_y * gap_y - gap_z * gap_z
                 half = math.sqrt(max(chord, 0.0))
                 other = (wrap(z + step_z, side)[0] * side + wrap(y + step_y, side)[0]) * columns
                 low = column + math.floor((own_x - half) * per_width)

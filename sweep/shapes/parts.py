@@ -9,7 +9,6 @@ from sweep.arrays import Array
 # A rod's row: its centre as seen from its particle's, its unit axis, the length of its spine, and its width.
 CENTRE, AXIS = slice(0, 3), slice(3, 6)
 SPINE, WIDTH = 6, 7
-ROD_COLUMNS = 8
 
 
 class Joints(NamedTuple):

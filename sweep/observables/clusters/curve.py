@@ -1,7 +1,6 @@
 """Cluster statistics along the density, from systems that grow."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from sweep.observables.clusters.sizes import size_bins
 from sweep.statistics import tally
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
 from sweep.statistics.estimates import Estimate, Variable, with_error_bar
-from sweep.statistics.jackknife import leave_one_out
+from sweep.statistics.jackknife import leave_one_out, replicates_of_ratio
 from sweep.work import Payload
 
 _MEANS = (
@@ -119,20 +118,8 @@ class ClusterCurve(Observable[Array]):
 
         means = cluster_means(as_in_mc, trials) | finite.means_without_extent(as_in_mc, trials)
         means["susceptibility"] = finite.ratio_of_finite(as_in_mc["susceptibility"], trials)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            replicates = {
-                f"{name}_jackknife": np.where(batches[:, -1] > 0, numerator / denominator, np.nan)
-                for name, (numerator, denominator) in fractions.items()
-            }
-        return Estimate(means | replicates) | _with_susceptibility(
-            verdict.judge_size(self.ensemble, as_in_mc, means, trials)
-        )
-
-
-def _with_susceptibility(judged: Estimate) -> Estimate:
-    """Whatever biases S_finite biases it too."""
-    flags = tuple(
-        replace(flag, concerns=(*flag.concerns, "susceptibility")) if "S_finite" in flag.concerns else flag
-        for flag in judged.flags
-    )
-    return replace(judged, flags=flags)
+        is_filled = batches[:, -1] > 0
+        replicates = {
+            f"{name}_jackknife": replicates_of_ratio(*fraction, is_filled) for name, fraction in fractions.items()
+        }
+        return Estimate(means | replicates) | verdict.judge_size(self.ensemble, as_in_mc, means, trials)

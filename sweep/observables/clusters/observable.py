@@ -16,7 +16,7 @@ from sweep.observables.clusters.sizes import SIZE_EDGES
 from sweep.statistics import tails, tally
 from sweep.statistics.ensemble import Effort, Ensemble, Sample
 from sweep.statistics.estimates import Estimate, Measured, Variable, with_error_bar
-from sweep.statistics.jackknife import leave_one_out
+from sweep.statistics.jackknife import leave_one_out, replicates_of_ratio
 from sweep.work import Payload
 
 JACKKNIFE_BATCHES = 32
@@ -133,8 +133,7 @@ def _size_distribution(sums: Payload, trials: int) -> Measured:
 
 
 def _jackknife(batches: Array, sound_bins: int) -> dict[str, Array]:
-    """`batches` is batch × (numerator, denominator) × (S, then P by bin). An empty batch gives NaN."""
+    """`batches` is batch × (numerator, denominator) × (S, then P by bin)."""
     others = leave_one_out(batches.astype(float))
-    with np.errstate(invalid="ignore"):
-        replicates = np.where(batches[:, 1, :1] > 0, others[:, 0] / others[:, 1], np.nan)
+    replicates = replicates_of_ratio(others[:, 0], others[:, 1], is_filled=batches[:, 1, :1] > 0)
     return {"S_jackknife": replicates[:, 0], "P_jackknife": replicates[:, 1 : 1 + sound_bins]}

@@ -79,7 +79,7 @@ class PairCounter:
         if not self._levels:
             return self._zeros
         if recipe.PAIRS_PER_PARTICLE * particles.count > 2**31:
-            self._counts = self._counts.astype(np.int64)
+            self._counts = self._counts.astype(np.int64, copy=False)
         counts, total = self._counts, self._zeros.copy()
         self._runs = self._runs or [Runs.within(particles.grid, bins * self._r_step, True) for bins, _ in self._levels]
         for level, ((bins, stride), runs) in enumerate(zip(self._levels, self._runs, strict=True)):

@@ -19,7 +19,7 @@ VARIABLES = (
     Variable("box_too_small", "box_bias is not small beside the error of S", missing=False),
     Variable("percolating", "clusters wrap at least as often as at the threshold", missing=False),
 )
-BIASED_BY_BOX = ("S", "n_s", "S_finite", "strength", "xi")
+BIASED_BY_BOX = ("S", "n_s", "S_finite", "susceptibility", "strength", "xi")
 BIASED_BY_FIXED_NUMBER = (*BIASED_BY_BOX, "contacts", "P", "P_angle")
 
 _PERCOLATING = Flag(
