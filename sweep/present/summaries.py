@@ -52,7 +52,7 @@ def fit_blocks(fit: "Renormalization") -> Blocks:
     return [*blocks, "\n".join(_result_lines(fit)), *(Notice(f"Warning: {warning}") for warning in fit.warnings)]
 
 
-def _result_lines(fit: Renormalization) -> list[str]:
+def _result_lines(fit: "Renormalization") -> list[str]:
     lines = [
         f"{name} = {with_error(value, error)} statistical, ± {shift:.2g} systematic"
         for name, (value, error, shift) in fit._reported.items()
