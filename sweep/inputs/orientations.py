@@ -38,24 +38,24 @@ def checked_axes(
     elif given.ndim == 1:
         return np.column_stack([np.cos(given), np.sin(given), np.zeros(count)])
     else:
-        vectors = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
-    norms = _norms(vectors)
+        vectors = given
+    return _unit_vectors(shape, vectors)
+
+
+def _unit_vectors(shape: Shape, vectors: Array) -> Array:
+    """n × 3. It works by columns, as NumPy is several times slower on such short rows."""
+    components = vectors.T[: shape.dimension]
+    norms = np.sqrt(sum(component * component for component in components))
+    if vectors.shape[1] > shape.dimension and (np.abs(vectors[:, 2]) > _OFF_PLANE * norms).any():
+        raise InputError(
+            f"some axes leave the x-y plane, but {shape.label} is 2D. Check the quaternions' order and axis."
+        )
     if not norms.all():
         raise InputError("orientations holds a zero vector. Give each particle a unit vector.")
-    if shape.dimension == 2:
-        if (np.abs(vectors[:, 2:]) > _OFF_PLANE * norms).any():
-            raise InputError(
-                f"some axes leave the x-y plane, but {shape.label} is 2D. Check the quaternions' order and axis."
-            )
-        vectors[:, 2] = 0
-        norms = _norms(vectors)
-    return np.asarray(vectors / norms)
-
-
-def _norms(vectors: Array) -> Array:
-    """As a column. NumPy's own is several times slower for such short rows."""
-    x, y, z = vectors.T
-    return np.asarray(np.sqrt(x * x + y * y + z * z)[:, None])
+    axes = np.zeros((len(vectors), 3))
+    for column, component in enumerate(components):
+        np.divide(component, norms, out=axes[:, column])
+    return axes
 
 
 def _both_axes(shape: Shape, given: Array | None, count: int, quaternion: str | None, axis: str | None) -> Array:

@@ -38,18 +38,18 @@ def spacing_and_length(cloud: Cloud) -> tuple[float, float]:
 
 def split(body: Body, cloud: Cloud, length: float) -> Parts:
     """Into parts of up to this length, where that is worth it."""
-    counts = np.ones(len(cloud.centres), np.int64)
-    if body.is_wire and length:
-        wanted = 2 * cloud.forms[:, HALF_ALONG] / np.maximum(length, _LEAST_SLENDERNESS * cloud.skins)
-        counts = np.ceil(np.clip(wanted, 1, _MOST_PARTS)).astype(np.int64)
+    counts = np.ones(len(cloud.centres), np.uint8)
+    if body.is_wire and 0 < length < 2 * cloud.radii.max():
+        wanted = 2 * cloud.radii / np.maximum(length, _LEAST_SLENDERNESS * cloud.skins)
+        counts = np.ceil(np.clip(wanted, 1, _MOST_PARTS)).astype(np.uint8)
     if counts.max() == 1:
-        return Parts(cloud, np.arange(len(counts)), counts - 1, counts)
+        return Parts(cloud, np.arange(len(counts), dtype=np.uint32), counts - 1, counts)
     total = int(counts.sum())
-    bodies, numbers = np.empty((2, total), np.int64)
+    bodies, numbers = np.empty(total, np.uint32), np.empty(total, np.uint8)
     forms = np.empty((total, cloud.forms.shape[1]))
-    pieces = cloud._replace(centres=np.empty((total, 3)), skins=np.empty(total), forms=forms)
+    pieces = cloud._replace(centres=np.empty((total, 3)), skins=np.empty(total), forms=forms, radii=np.empty(total))
     _cut(cloud, counts, pieces, bodies, numbers)
-    return Parts(pieces._replace(radii=body.radius(forms)), bodies, numbers, counts)
+    return Parts(pieces, bodies, numbers, counts)
 
 
 @kernel
@@ -58,13 +58,15 @@ def _cut(cloud: Cloud, counts: Array, pieces: Cloud, bodies: Array, numbers: Arr
     for i in range(len(counts)):
         centre, form = cloud.centres[i], cloud.forms[i]
         rounding = 1e-15 * (abs(centre[0]) + abs(centre[1]) + abs(centre[2]) + form[HALF_ALONG])
-        half_length = form[HALF_ALONG] / counts[i]
-        for number in range(counts[i]):
+        count = whole(counts[i])
+        half_length = form[HALF_ALONG] / count
+        for number in range(count):
             for column in range(len(form)):
                 pieces.forms[part, column] = form[column]
             for axis in range(3):
-                pieces.centres[part, axis] = centre[axis] + form[axis] * (half_length * (2 * number + 1 - counts[i]))
-            pieces.forms[part, HALF_ALONG], pieces.skins[part] = half_length, cloud.skins[i] + rounding
+                pieces.centres[part, axis] = centre[axis] + form[axis] * (half_length * (2 * number + 1 - count))
+            pieces.forms[part, HALF_ALONG] = pieces.radii[part] = half_length
+            pieces.skins[part] = cloud.skins[i] + rounding
             bodies[part], numbers[part] = i, number
             part += 1
 
@@ -93,8 +95,8 @@ def part_test(body: Body) -> Callable[[Cloud, Parts, int, int], bool]:
         distance, on_a, on_b = between_segments(offset(cloud, i, j), a, b)
         return bool(
             distance <= skins
-            and _part_at(on_a, a[HALF_ALONG], parts.counts[i]) == parts.numbers[first]
-            and _part_at(on_b, b[HALF_ALONG], parts.counts[j]) == parts.numbers[second]
+            and _part_at(on_a, a[HALF_ALONG], whole(parts.counts[i])) == parts.numbers[first]
+            and _part_at(on_b, b[HALF_ALONG], whole(parts.counts[j])) == parts.numbers[second]
         )
 
     return touch_here

@@ -10,23 +10,20 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import HALF_ALONG, Body
-from sweep.bodies.vectors import cross, cross2, dot
-from sweep.native.compile import inlined, kernel, unsigned, whole
+from sweep.bodies.body import Body
+from sweep.native.compile import kernel, unsigned, whole
 from sweep.native.lanes import LANES, SET_BITS, bits, count_bits, load, store
 from sweep.native.scratch import scratch
 from sweep.neighbors import forest
 from sweep.neighbors.cloud import Cloud
 from sweep.neighbors.forest import FIRST, SECOND
 from sweep.neighbors.parts import Parts, part_test, spacing_and_length, split
+from sweep.neighbors.wire_screen import APART, TOUCH, VERDICT, close_up, screen_wires, sorted_spines
 
 _MOST_CELLS = 4  # per body
-_MOST_CANDIDATES = (400, 120)  # per body, for balls and for others; beyond that the tree is faster
+_MOST_CANDIDATES = (400, 120)  # per part: of balls and wires, and of other bodies; beyond that the tree is faster
 _PAIRS_AT_ONCE = 8192
 _RADIUS = 3  # the row after the coordinates
-_IS_KEPT = 2  # the row after a pair's two
-_SKIN = HALF_ALONG + 1  # the last column of a spine, which begins as its form does
-_ROUNDING = 1e-9  # of the lengths; what a screen allows for
 
 
 class Rows:
@@ -37,6 +34,7 @@ class Rows:
         self._bodies, self._parts = cloud, split(body, cloud, _part_length(cloud)) if len(cloud.forms) else None
         self._cloud = cloud = self._parts.cloud if self._parts else cloud
         self._radii, count = cloud.outer_radii(), len(cloud.centres)
+        self._is_split = count > len(self._bodies.centres)
         low, extents = cloud.bulk()
         side = max(2.000001 * float(self._radii.max()), 1e-7 * extents.max(), 1e-140)
         while math.prod(extents // side + 1) > _MOST_CELLS * count:
@@ -52,47 +50,51 @@ class Rows:
         crowding, self._fullest = _count_cells(
             cloud.centres, low, 1 / side, cells, cloud.dimension, self._cells, self._starts
         )
-        self.suits = crowding * 3**cloud.dimension / 2 <= _MOST_CANDIDATES[len(cloud.forms) > 0] * count
+        most = _MOST_CANDIDATES[1 if self._parts and not self._is_wire else 0]
+        self.suits = crowding * 3**cloud.dimension / 2 <= most * count
 
     def connect(self) -> tuple[Array, Array]:
-        """A forest of the clusters, and each body's node in it. Balls are joined in sorted order, which is faster."""
+        """A forest of the clusters, and each body's node in it. Whole bodies are joined in sorted order, for speed."""
         parent = np.arange(len(self._bodies.centres), dtype=np.uint32)
-        order, ranks = self._sort()
-        nodes = parent.copy() if self._parts else ranks
-        for found, count in self._touching(order):
+        ranks = self._sort()
+        nodes, names = (parent.copy(), self._sorted_bodies) if self._is_split else (ranks, parent.copy())
+        for found, count in self._touching(names, each_once=False):
             forest.join(parent, found, count)
         return parent, nodes
 
     def pairs(self, groups: Array) -> Iterator[Array]:
         """The touching pairs of bodies from different groups, as arrays of 2 × m."""
-        order, _ = self._sort()
-        for found, count in self._touching(order):
-            pairs = found[:_IS_KEPT, :count] if self._parts else order.take(found[:_IS_KEPT, :count])
+        self._sort()
+        for found, count in self._touching(self._sorted_bodies, each_once=True):
+            pairs = found[:VERDICT, :count] if self._parts else self._order.take(found[:VERDICT, :count])
             yield pairs.compress(np.not_equal(*groups.take(pairs)), axis=1)
 
-    def _sort(self) -> tuple[Array, Array]:
+    def _sort(self) -> Array:
+        """Returns each part's place in the sorted order."""
         count = len(self._cells)
-        order, nodes = scratch("order", count, np.uint32), np.empty(count, np.uint32)
-        self._sorted, self._sorted_cells = (
-            scratch("sorted", (4, count + LANES + 1)),
-            scratch("sorted cells", count, np.uint32),
-        )
-        _sort(
-            self._cloud.centres, self._radii, self._cells, self._starts, order, nodes, self._sorted, self._sorted_cells
-        )
-        if self._is_wire:
-            self._spines = scratch("sorted spines", (count, _SKIN + 1))
-            _sort_spines(self._cloud.forms, self._cloud.skins, order, self._spines)
-        return order, nodes
+        self._order, ranks = scratch("order", count, np.uint32), np.empty(count, np.uint32)
+        self._sorted = scratch("sorted", (4, count + LANES + 1))
+        self._sorted_cells = scratch("sorted cells", count, np.uint32)
+        centres = self._cloud.centres
+        _sort(centres, self._radii, self._cells, self._starts, self._order, ranks, self._sorted, self._sorted_cells)
+        self._sorted_bodies = self._order
+        if self._parts and self._is_split:
+            self._sorted_bodies = self._parts.bodies.take(self._order)
+        return ranks
 
-    def _touching(self, order: Array) -> Iterator[tuple[Array, int]]:
-        """Buffers of pairs, each with its number of them. Balls go by their sorted order."""
+    def _touching(self, names: Array, each_once: bool) -> Iterator[tuple[Array, int]]:
+        """Buffers of pairs, each with its number of them. Balls go by their sorted order, and parts by `names`."""
         found, done = np.empty((3, _PAIRS_AT_ONCE + 16 * (self._fullest + LANES)), np.uint32), 0
-        while done < len(order):
+        spines = sorted_spines(self._parts, self._order) if self._parts and self._is_wire else None
+        # Two wires may touch with several of their parts. Only the exact test picks one of those pairs.
+        trusts_screen = self._is_wire and not (each_once and self._is_split)
+        while done < len(self._order):
             done, count = _scan(self._sorted, self._sorted_cells, self._starts, self._neighbors, done, found)
-            if self._is_wire:
-                count = _screen_wires(self._sorted, self._spines, self._cloud.dimension, found, count)
-            yield found, self._keep_touching(self._bodies, self._parts, order, found, count) if self._parts else count
+            if spines is not None:
+                count = screen_wires(self._sorted, spines, self._sorted_bodies, self._cloud.dimension, found, count)
+            if self._parts:
+                count = self._keep_touching(self._bodies, self._parts, self._order, names, trusts_screen, found, count)
+            yield found, count
 
 
 def _part_length(cloud: Cloud) -> float:
@@ -169,54 +171,19 @@ def _scan(table: Array, cells: Array, starts: Array, neighbors: Array, first: in
     return len(cells), count
 
 
-@kernel
-def _sort_spines(forms: Array, skins: Array, order: Array, spines: Array) -> None:
-    for node in range(len(order)):
-        for column in range(_SKIN):
-            spines[node, column] = forms[order[node], column]
-        spines[node, _SKIN] = skins[order[node]] + _ROUNDING * forms[order[node], HALF_ALONG]
-
-
-@kernel
-def _screen_wires(table: Array, spines: Array, dimension: int, found: Array, count: int) -> int:
-    """Drop most pairs that do not touch, for a tenth of what the exact test takes. Returns how many are left."""
-    for k in range(count):
-        i, j = found[FIRST, k], found[SECOND, k]
-        d = table[0, j] - table[0, i], table[1, j] - table[1, i], table[2, j] - table[2, i]
-        a, b = (spines[i, 0], spines[i, 1], spines[i, 2]), (spines[j, 0], spines[j, 1], spines[j, 2])
-        skins = spines[i, _SKIN] + spines[j, _SKIN]
-        if dimension == 2:  # each must come near the other's line
-            sine = abs(cross2(a, b))
-            a_reaches = abs(cross2(d, b)) <= sine * spines[i, HALF_ALONG] + skins
-            may_touch = a_reaches & (abs(cross2(d, a)) <= sine * spines[j, HALF_ALONG] + skins)
-        else:  # their lines must come near each other
-            normal = cross(a, b)
-            may_touch = dot(d, normal) ** 2 <= skins * skins * (dot(normal, normal) + _ROUNDING)
-        found[_IS_KEPT, k] = may_touch
-    return _close_up(found, count)
-
-
-@inlined
-def _close_up(found: Array, count: int) -> int:
-    """In a pass of its own, so that no test waits to learn where the pair before it goes."""
-    kept = unsigned(0)
-    for k in range(count):
-        is_kept = found[_IS_KEPT, k]
-        found[FIRST, kept], found[SECOND, kept] = found[FIRST, k], found[SECOND, k]
-        kept += unsigned(is_kept)
-    return whole(kept)
-
-
 @functools.cache
 def _filter_kernel(body: Body) -> Callable[..., int]:
     touch_here = part_test(body)
 
-    def keep_touching(cloud: Cloud, parts: Parts, order: Array, found: Array, count: int) -> int:
-        """Turn pairs of sorted parts into those of the bodies that touch."""
+    def keep_touching(
+        cloud: Cloud, parts: Parts, order: Array, names: Array, trusts_screen: bool, found: Array, count: int
+    ) -> int:
+        """Keep the pairs of sorted parts whose bodies touch, and give them their names."""
         for k in range(count):
-            first, second = order[found[FIRST, k]], order[found[SECOND, k]]
-            found[FIRST, k], found[SECOND, k] = parts.bodies[first], parts.bodies[second]
-            found[_IS_KEPT, k] = touch_here(cloud, parts, first, second)
-        return _close_up(found, count)
+            first, second = found[FIRST, k], found[SECOND, k]
+            if not (trusts_screen and found[VERDICT, k] == TOUCH):
+                found[VERDICT, k] = TOUCH if touch_here(cloud, parts, order[first], order[second]) else APART
+            found[FIRST, k], found[SECOND, k] = names[first], names[second]
+        return close_up(found, count)
 
     return kernel(keep_touching)

@@ -54,7 +54,7 @@ class Tree:
         )
         _enclose(boxes, node_boxes)
         self._cloud, self._walk_kernel = cloud, _walk_kernel(body)
-        self._branches = Branches(boxes, parts.bodies, parts, node_boxes, np.full(2 * leaves, _MIXED))
+        self._branches = Branches(boxes, parts.bodies.astype(np.int64), parts, node_boxes, np.full(2 * leaves, _MIXED))
 
     def connect(self) -> tuple[Array, Array]:
         """A forest of the clusters, and each body's node in it."""
