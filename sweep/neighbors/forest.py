@@ -181,15 +181,9 @@ def sort_by_birth(contacts: Array, count: int, birth: Array, slots: Array, order
             ordered[row, slot] = contacts[row, k]
 
 
-@kernel
-def join_fresh(parent: Array, contacts: Array, count: int, first: int, stop: int) -> None:
-    """Like `join`, and twice as fast. The higher index of each pair must be from `first` to `stop`, and still single.
-
-    Each such particle is simply hung on a neighbour. Only a quarter of the contacts then join different trees.
-    """
-    for k in range(count):
-        a, b = contacts[FIRST, k], contacts[SECOND, k]
-        parent[max(a, b)] = min(a, b)
+@inlined
+def _pairs_still_apart(parent: Array, contacts: Array, count: int, first: int, stop: int) -> int:
+    """Flatten the trees from `first` to `stop`, and replace the pairs by their parents where those differ."""
     for i in range(unsigned(first), unsigned(stop)):
         parent[i] = parent[parent[i]]
     left = unsigned(0)
@@ -197,7 +191,25 @@ def join_fresh(parent: Array, contacts: Array, count: int, first: int, stop: int
         a, b = parent[contacts[FIRST, k]], parent[contacts[SECOND, k]]
         contacts[FIRST, left], contacts[SECOND, left] = a, b
         left += unsigned(a != b)
-    join(parent, contacts, whole(left))
+    return whole(left)
+
+
+@kernel
+def join_fresh(parent: Array, contacts: Array, count: int, first: int, stop: int) -> None:
+    """Like `join`, and twice as fast. The higher index of each pair must be from `first` to `stop`, and still single.
+
+    Each such particle is simply hung on a neighbour. A quarter of the contacts then join different trees, and the
+    roots of the new trees are hung on a neighbour in turn. Only what is left after that needs a search for roots.
+    """
+    for k in range(count):
+        a, b = contacts[FIRST, k], contacts[SECOND, k]
+        parent[max(a, b)] = min(a, b)
+    count = _pairs_still_apart(parent, contacts, count, first, stop)
+    for k in range(count):
+        a, b = contacts[FIRST, k], contacts[SECOND, k]
+        higher = max(a, b)
+        parent[higher] = min(a, b) if higher >= first else parent[higher]
+    join(parent, contacts, _pairs_still_apart(parent, contacts, count, first, stop))
 
 
 @kernel
