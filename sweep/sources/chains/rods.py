@@ -12,13 +12,26 @@ from sweep.bodies.rows import body_at
 from sweep.bodies.spines import spine_of, squared_distance
 from sweep.bodies.vectors import Vector
 from sweep.native.compile import inlined, kernel, unsigned, whole
-from sweep.native.lanes import LANES, as_floats, bits, columns_of, load, lowest_bit, offsets, spread, store
+from sweep.native.lanes import (
+    LANES,
+    as_floats,
+    bits,
+    columns_of,
+    load,
+    lowest_bit,
+    offsets,
+    spread,
+    sqrt,
+    store,
+)
 from sweep.neighbors.cell_list import slabs_of, visit_cells, visit_slab
 from sweep.shapes.shape import Shape
 from sweep.sources.chains.state import FULL, MOVED, PERIOD, REFUSED, State, place_at
 
 _MARGIN = 1 + 1e-9
 _BATCH = 24  # cores that are tested in one go; most refused moves end with the first of these
+_HOME = 16  # words for a particle: one line of the cache
+_ALL_LANES = 2**LANES - 1
 _TOLERANCE = 1e-5  # of two lengths; it covers the rounding of the first test, in single precision
 # The cost of a move: for a cell that it visits, for a core that it meets, and for a cell's memory per particle.
 _NANOSECONDS = (60, 2, 4)
@@ -31,6 +44,8 @@ class Layout(NamedTuple):
     visited: Array
     left: Array
     met: Array
+    homes: Array
+    """For each particle: the number of its cells, and then which they are, if they fit."""
     records: Array
     """For each particle, eight words: its place, and then its spine and its width in single precision."""
     floats: Array
@@ -55,7 +70,7 @@ class Tiling(NamedTuple):
 
     @property
     def bytes(self) -> float:
-        return 4 * self.room * self.entries / self.members
+        return 4 * (self.room * self.entries / self.members + _HOME)
 
 
 @functools.lru_cache(maxsize=256)
@@ -88,8 +103,9 @@ class RodIndex:
         visited, left = np.empty((2, 2 * self._most_visits), np.int64)
         members = np.zeros((math.prod(self._cells) + 1, self._room), np.uint32)  # lanes read into the spare row
         met = np.zeros(_BATCH + self._room + LANES, np.uint32)
+        homes = np.zeros((len(state.sizes), _HOME), np.uint32)
         records = np.zeros((len(state.sizes) + self._room, LANES), np.uint32)  # idle lanes may take a count for a core
-        self.layout = Layout(members, self._cells, visited, left, met, records, records.view(np.float32))
+        self.layout = Layout(members, self._cells, visited, left, met, homes, records, records.view(np.float32))
         _list_all(state, self.layout)
 
 
@@ -126,11 +142,31 @@ def _enter(members: Array, cell: int, i: int) -> None:
 
 @inlined
 def _leave(members: Array, cell: int, i: int) -> None:
-    slot = unsigned(1)
-    while members[cell, slot] != i:
-        slot += unsigned(1)
-    members[cell, slot] = members[cell, members[cell, 0]]
+    """It looks at all slots, which is faster than a loop whose end cannot be predicted. The first match counts."""
+    slot = 0
+    for first in range(members.shape[1] - LANES, -1, -LANES):
+        others = bits(load(members, (cell, first + 1)) != i)
+        slot = slot if others == _ALL_LANES else first + 1 + lowest_bit(~others)
+    members[cell, unsigned(slot)] = members[cell, members[cell, 0]]
     members[cell, 0] -= 1
+
+
+@inlined
+def _move_in(layout: Layout, i: int, cells: Array, count: int) -> None:
+    layout.homes[i, 0] = count
+    for visit in range(count):
+        _enter(layout.members, unsigned(cells[visit]), i)
+        layout.homes[i, unsigned(min(1 + visit, _HOME - 1))] = cells[visit]
+
+
+@inlined
+def _move_out(state: State, layout: Layout, i: int) -> None:
+    if layout.homes[i, 0] < _HOME:
+        for visit in range(layout.homes[i, 0]):
+            _leave(layout.members, layout.homes[i, visit + 1], i)
+    else:
+        for visit in range(_cells_of(state, layout, whole(i))):
+            _leave(layout.members, unsigned(layout.left[visit]), i)
 
 
 @inlined
@@ -144,8 +180,7 @@ def _record(layout: Layout, i: int, place: Vector, body: Vector, width: float) -
 def _list_all(state: State, layout: Layout) -> None:
     for i in range(len(state.sizes)):
         _record(layout, i, place_at(state, i), body_at(state.bodies, i), state.widths[i])
-        for visit in range(_cells_of(state, layout, whole(i))):
-            _enter(layout.members, unsigned(layout.left[visit]), i)
+        _move_in(layout, i, layout.left, _cells_of(state, layout, whole(i)))
 
 
 @inlined
@@ -163,8 +198,8 @@ def _overlaps(state: State, i: int, j: int, place: Vector, body: Vector) -> bool
 
 @inlined
 def _is_blocked(state: State, layout: Layout, count: int, i: int, place: Vector, body: Vector) -> bool:
-    """By any of the first `count` cores that were met. Lanes rule out nearly all; the rest are tested exactly."""
-    spine, own_radius = spine_of(body, state.widths[i]), (state.core * state.widths[i] / 2 + _TOLERANCE) * body[LENGTH]
+    """By any of the first `count` cores that were met. Lanes settle nearly all; the rest are tested exactly."""
+    spine, own_radius = spine_of(body, state.widths[i]), state.core * state.widths[i] / 2 * body[LENGTH]
     own = (spread(spine[0]), spread(spine[1]), spread(spine[2]), spread(spine[LENGTH]))
     for first in range(0, count, LANES):
         rows = columns_of(layout.records, layout.met, first)
@@ -174,12 +209,14 @@ def _is_blocked(state: State, layout: Layout, count: int, i: int, place: Vector,
             offsets(rows[2], place[2]) * (state.sides[2] / PERIOD),
         )
         others = (as_floats(rows[3]), as_floats(rows[4]), as_floats(rows[5]), as_floats(rows[6]))
-        radii = (state.core / 2 + _TOLERANCE) * as_floats(rows[7]) + _TOLERANCE * others[LENGTH] + own_radius
-        near = bits(squared_distance(d, own, others, 0.0) <= radii * radii)
+        widths, squared = as_floats(rows[7]), squared_distance(d, own, others, 0.0)
+        radii, doubt = state.core / 2 * widths + own_radius, _TOLERANCE * (others[LENGTH] + widths + body[LENGTH])
+        near = bits((squared <= (radii + doubt) * (radii + doubt)) & (load(layout.met, first) != i))
         near &= (1 << min(count - first, LANES)) - 1
+        if near & bits(sqrt(squared) <= radii - doubt):
+            return True
         while near:
-            j = layout.met[unsigned(first + lowest_bit(near))]
-            if j != i and _overlaps(state, i, j, place, body):
+            if _overlaps(state, i, layout.met[unsigned(first + lowest_bit(near))], place, body):
                 return True
             near &= near - 1
     return False
@@ -190,21 +227,20 @@ def rods_attempt(state: State, layout: Layout, i: int, place: Vector, body: Vect
     members, visited, visits, count = layout.members, layout.visited, 0, 0
     centre, spine, radius = _extent(state, i, place, body)
     main, first, stop = slabs_of(centre, body, spine, radius, state.sides, layout.cells)
-    for slab in range(first, stop):
+    for step in range(first + 1, stop + 1):
+        slab = step if step < stop else first  # it holds only a tip, so it seldom ends the search
         listed = visits
         visits = visit_slab(centre, body, spine, radius, state.sides, layout.cells, main, slab, visited, visits)
         for visit in range(listed, visits):
             count = _append_members(members, unsigned(visited[visit]), layout.met, count)
-            if count >= _BATCH or ((slab == stop - 1) & (visit == visits - 1)):
+            if count >= _BATCH or ((step == stop) & (visit == visits - 1)):
                 if _is_blocked(state, layout, count, i, place, body):
                     return REFUSED
                 count = 0
     for visit in range(visits):
         if members[unsigned(visited[visit]), 0] + 3 >= members.shape[1]:  # in a tiny box, it may enter a cell twice
             return FULL
-    for visit in range(_cells_of(state, layout, whole(i))):
-        _leave(members, unsigned(layout.left[visit]), i)
-    for visit in range(visits):
-        _enter(members, unsigned(visited[visit]), i)
+    _move_out(state, layout, i)
+    _move_in(layout, i, visited, visits)
     _record(layout, i, place, body, state.widths[i])
     return MOVED
