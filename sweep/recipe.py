@@ -77,6 +77,7 @@ LEAST_WINDOW_PARTICLES = 8.0
 SEARCH_DENSITY = 1.2  # density scales, at which a threshold's box is checked and its cost guessed
 TRIAL_OVERHEAD = 400  # particles; it shares a target error's trials among the boxes, as the next one does
 TRIAL_SCATTER = 0.33  # of one trial's wrapping probability
+WRAPPING_STEEPNESS = 0.28  # dR/d ln ρ in a cube of one reach that holds one particle; it shares the trials too
 
 # Chains of hard cores. A memory is the number of sweeps after which most cores have left their place.
 CHAIN_SAMPLES = {"mc": 64, "threshold": 64, "closure": 16, "conductance": 8}

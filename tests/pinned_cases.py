@@ -8,6 +8,7 @@ import json
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from filler_cases import definitions_for
@@ -86,6 +87,15 @@ def computed(method, **section):
     return numbers
 
 
+def threshold_of_older_records(**section):
+    """As releases recorded it before they knew the level in space. Such stores keep their numbers."""
+    with (
+        mock.patch("sweep.sources.poisson.threshold.knowledge_mark", lambda: {"is_informed": np.ones(1, int)}),
+        mock.patch("sweep.sources.chains.threshold.knowledge_mark", dict),
+    ):
+        return computed("threshold", **section)
+
+
 def snapshot(method, **section):
     trial = sweep.snapshot(sweep.compute({"seed": 7, method: section}), section["shape"], trial=1, group=method)
     return {"positions": trial.positions, "sizes": trial.sizes, "labels": trial.clusters.labels}
@@ -119,10 +129,13 @@ def simulations():
     for shape, (density, box) in (IDEAL | slender | HARD | FILLERS).items():
         yield f"mc {shape}", partial(computed, "mc", shape=shape, density=density, box=box, trials=4, r_max=2)
     for shape, (_, box) in (IDEAL | FILLERS).items():
-        yield f"threshold {shape}", partial(computed, "threshold", shape=shape, box=[0.75 * box, box], trials=32)
+        yield f"threshold {shape}", partial(threshold_of_older_records, shape=shape, box=[0.75 * box, box], trials=32)
     for shape, box in (("disk(core=0.5)", [8, 12]), ("discorectangle(aspect=3, core=0.5)", [5, 7])):
-        yield f"threshold {shape}", partial(computed, "threshold", shape=shape, box=box, trials=8)
-    yield f"threshold {SCREENED}", partial(computed, "threshold", shape=SCREENED, box=2.2, trials=8)
+        yield f"threshold {shape}", partial(threshold_of_older_records, shape=shape, box=box, trials=8)
+    yield f"threshold {SCREENED}", partial(threshold_of_older_records, shape=SCREENED, box=2.2, trials=8)
+    at_level = partial(computed, "threshold", shape="spherocylinder(aspect=10)", box=[3, 4])
+    yield "threshold, at the level in space", partial(at_level, trials=32)
+    yield "threshold, to a target in space", partial(at_level, target_error=1e-4)
     yield "threshold, piloted in a smaller box", partial(computed, "threshold", shape="stick", box=64, trials=8)
     yield "threshold, to a target", partial(computed, "threshold", shape="disk", box=[6, 12], target_error=0.005)
     yield "mc, to a target", partial(computed, "mc", shape="disk", density=0.6, box=20, r_max=0, target_error=0.01)

@@ -27,6 +27,7 @@ PARTS = {
     "fillers": fillers.threshold_trials,
     "families": families.shared_work,
     "release": releases.kernels,
+    "level": releases.thresholds_in_space,
     "regression": regression.kernels,
     "regression-commands": regression.commands,
     "quickstart": releases.quickstart,

@@ -15,7 +15,7 @@ import numpy as np
 from measuring import Row, best_in_turns, require, seconds
 
 EARLIER = "3c046ea"
-_ROW_BY_ROW = "3570e10"  # the last release that parsed every table in Python
+_LAST = "3570e10"  # the last release
 _ROOT = Path(__file__).parents[2]
 _SERVER = """
 import json, sys, time, tracemalloc, sweep
@@ -60,7 +60,7 @@ def _server(checkout: Path) -> Iterator[Compute]:
         yield compute
 
 
-def _threshold(both: list[Compute], shape: str, how: dict[str, float]) -> Row:
+def _threshold(both: list[Compute], shape: str, how: dict[str, float], earlier: str = EARLIER) -> Row:
     merits, results = [0.0, 0.0], []
     for compute in both:
         compute({"threshold": {"shape": shape, "trials": 4}}, "density_c")
@@ -75,7 +75,7 @@ def _threshold(both: list[Compute], shape: str, how: dict[str, float]) -> Row:
     return Row(
         f"threshold of {shape}, {setting}: inverse variance per CPU second",
         f"{merits[0]:.3g}",
-        f"{EARLIER}: {merits[1]:.3g}",
+        f"{earlier}: {merits[1]:.3g}",
         f"{merits[0] / merits[1]:.1f}×",
         require(abs(z) < 4, f"z = {z:+.1f}"),
     )
@@ -103,6 +103,16 @@ def kernels() -> Iterator[Row]:
         for shape, target in (("stick", 1.5e-3), ("disk", 3e-4), ("sphere", 1.5e-3)):
             yield _threshold(both, shape, {"target_error": target})
         yield _threshold(both, "stick", {"trials": 3000})
+
+
+def thresholds_in_space() -> Iterator[Row]:
+    """With the default boxes. The earlier release reads them where their curves cross."""
+    rods = {f"spherocylinder(aspect={aspect})": trials for aspect, trials in ((2, 2000), (20, 500), (100, 300))}
+    with checkouts_with(_LAST) as checkouts, contextlib.ExitStack() as stack:
+        both = [stack.enter_context(_server(checkout)) for checkout in checkouts]
+        for shape, trials in (rods | {"spherocylinder(aspect=1000)": 128}).items():
+            yield _threshold(both, shape, {"trials": trials}, _LAST)
+        yield _threshold(both, "spherocylinder(aspect=20)", {"target_error": 1e-4}, _LAST)
 
 
 def timed_command(checkout: Path, *arguments: object) -> float:
@@ -141,7 +151,7 @@ def paper() -> Iterator[Row]:
 
 def long_table() -> Iterator[Row]:
     """The whole command, from its start to the least gap."""
-    with checkouts_with(_ROW_BY_ROW) as checkouts, tempfile.TemporaryDirectory() as folder:
+    with checkouts_with(_LAST) as checkouts, tempfile.TemporaryDirectory() as folder:
         centres, table = np.random.default_rng(1).uniform(0, 1000, (10**6, 2)), Path(folder, "disks.csv")
         np.savetxt(table, centres, delimiter=",", header="x,y", comments="")
         command = [sys.executable, "-m", "sweep", "clusters", table, "--shape=disk", "--size=1", "--box=1000", "--json"]
@@ -155,7 +165,7 @@ def long_table() -> Iterator[Row]:
     yield Row(
         "`sweep clusters`, a CSV file of 10⁶ centres",
         f"{ours:.1f} s",
-        f"{_ROW_BY_ROW}: {theirs:.1f} s",
+        f"{_LAST}: {theirs:.1f} s",
         f"{theirs / ours:.1f}×",
         require(len(answers) == 1, "the same output"),
     )

@@ -19,6 +19,7 @@ import numpy as np
 import observed
 import platelets
 import scores
+import small_boxes
 import solves
 from drawing import Check, Runner, Section
 
@@ -42,6 +43,7 @@ _FAMILIES = {
     "film-models": films.models,
     "infer": inferences.inferences,
     "curve": curves.curves,
+    "small-boxes": small_boxes.small_boxes,
 }
 
 

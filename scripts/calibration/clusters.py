@@ -104,7 +104,7 @@ def _threshold_cases(random: Random, seconds: float, shape: Shape, most_reaches:
     cases = []
     for _ in range(6):
         smallest, ratio = between(random, 2.2, most_reaches) * shape.reach, random.uniform(1.4, 2)
-        count = 3 if shape.is_aligned or shape.dimension == 3 else random.choice([2, 3])
+        count = 3 if shape.is_aligned else random.choice([2, 3])
         case = {"shape": shape.label, "box": [round(smallest * ratio**k, 1) for k in range(count)]}
         most = trials_in(seconds / BETTER, "threshold", case)
         cases.append(case | {"trials": round(between(random, max(2, most / 10), most))})

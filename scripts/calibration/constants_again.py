@@ -1,6 +1,6 @@
 """Measure the constants that sweep/statistics/constants.py lists as measured, and print them beside the table's.
 
-It takes a few minutes on one core. Name some of them to measure only those. It fails if one is out of its range.
+It takes about ten minutes on one core. Name some of them to measure only those. It fails if one is out of its range.
 """
 
 import functools
@@ -17,7 +17,7 @@ import sweep
 from sweep.present.grid import Grid, with_error
 from sweep.references import THRESHOLDS
 from sweep.shapes.labels import parse_shape
-from sweep.statistics import constants
+from sweep.statistics import constants, levels
 from sweep.theory.cpy.model import Model
 
 
@@ -118,6 +118,45 @@ def _shift_in_the_plane() -> Iterator[Finding]:
         yield Finding(label, constants.SHIFT_IN_THE_PLANE, shift * reaches**2, error * reaches**2, 0, 1)
 
 
+def _share_of_bound(label: str, trials: int, large_trials: int, term: int) -> tuple[float, float]:
+    """The shift of R_∞ in the smallest box that a default takes, over the bound on one term; and its error.
+
+    A box three times as large stands for the infinite one. Its own shift is a tenth as large or less, as a density.
+    """
+    shape, level = parse_shape(label), constants.WRAPPING_AT_THRESHOLD[3]
+    box = round(max(2.2 * shape.typical_reach, 2.05 * shape.reach), 2)
+    small = _point("threshold", shape=label, box=box, trials=trials)
+    large = _point("threshold", shape=label, box=3 * box, trials=large_trials)
+    density = float(large["density_c_box"])
+    of_axes = small["wrapping"].sel(direction=["x", "y", "z"]).mean("direction")
+    curve = scipy.interpolate.CubicSpline(small["wrapping_density"].values, of_axes.values)
+    slope = float(curve(density, 1))
+    error = slope * math.hypot(float(small["density_c_box_err"]), float(large["density_c_box_err"]))
+    bound = levels.terms_in_space(shape, box, density * slope)[term].bound
+    return (float(curve(density)) - level) / bound, error / bound
+
+
+def _shift_by_size() -> Iterator[Finding]:
+    in_table = constants.SHIFT_BY_SIZE
+    for label in (
+        "sphere",
+        "cube",
+        "platelet",
+        "spherocylinder(aspect=2)",
+        "sphere(size_ratio=4, large_fraction=0.02)",
+    ):
+        share, error = _share_of_bound(label, 50_000, 10_000, term=0)
+        yield Finding(label, in_table, abs(share) * in_table, error * in_table, 0, 1)
+
+
+def _shift_by_crowd() -> Iterator[Finding]:
+    in_table = constants.SHIFT_BY_CROWD
+    for aspect, trials in ((100, 10_000), (300, 5000), (1000, 2500)):
+        label = f"spherocylinder(aspect={aspect})"
+        share, error = _share_of_bound(label, trials, trials // 6, term=1)
+        yield Finding(label, in_table, abs(share) * in_table, error * in_table, 0, 1)
+
+
 def _truncations() -> Iterator[tuple[str, float, int, xr.Dataset, xr.Dataset]]:
     """Each with its case, 1 - width, n_max, the solve, and the converged one."""
     for label, density in (("stick", 8), ("rectangle(aspect=10)", 0.6), ("ellipse(aspect=4)", 1)):
@@ -156,6 +195,8 @@ MEASUREMENTS = {
     "WRAPPING_SHARE_LOST": _wrapping_share_lost,
     "XI_PER_SIZE_BIAS": _xi_per_size_bias,
     "SHIFT_IN_THE_PLANE": _shift_in_the_plane,
+    "SHIFT_BY_SIZE": _shift_by_size,
+    "SHIFT_BY_CROWD": _shift_by_crowd,
     "CPY_SIZE_RATE": _cpy_size_rate,
     "CPY_PROFILE_RATE": _cpy_profile_rate,
     "CPY_SHIFT_PER_TRIANGLE": _cpy_shift_per_triangle,

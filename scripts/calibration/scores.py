@@ -28,6 +28,7 @@ BOUNDED = (
     "cores: nu",
     "curve: exponents",
     "curve: peak",
+    "small boxes: threshold",
 )
 
 

@@ -16,6 +16,7 @@ from sweep.sources import placement_of
 from sweep.sources.base import ThresholdSearch
 from sweep.statistics import tally
 from sweep.statistics.estimates import Estimate, Measured, Variable, with_error_bar
+from sweep.statistics.levels import Knowledge
 from sweep.statistics.rungs import Rung
 from sweep.statistics.thresholds import few_boxes
 from sweep.statistics.wrapping import CURVE_STEPS, DIRECTIONS, histogram_of
@@ -45,7 +46,7 @@ class ThresholdSection(SimulatedSection):
     """The percolation threshold of an infinite system. A `target_error` is the absolute error of `density_c`."""
 
     box: PositiveAxis = ()
-    """Axis: the side of the periodic box. Give two or more; in 3D or with alignment, three or more."""
+    """Axis: the side of the periodic box. Give two or more; with alignment, three or more."""
 
 
 class Thresholds(Method[ThresholdSection]):
@@ -79,7 +80,7 @@ class Thresholds(Method[ThresholdSection]):
             if section.target_error is None:
                 yield from (Request((point,), trials) for point in points)
                 continue
-            for flag in few_boxes(search.shape, len(boxes)):
+            for flag in few_boxes(search.shape, len(boxes), Knowledge.SPACE):
                 raise InputError(f"box: a target_error for {shape.label} needs more boxes ({flag.sentence}).")
             yield Request(points, trials, section.target_error)
 

@@ -1,7 +1,8 @@
 """Every number that sets a flag or widens an error, in five groups by where it comes from.
 
 None of them changes a trial or a stored sum, so a better value reaches old stores too. LEAST_PARTS and MOST_SKEWNESS
-can move the trial at which a target error stops, as it is not met while its error is flagged.
+can move the trial at which a target error stops, as it is not met while its error is flagged. So can the bounds on
+shifts, which also share a threshold's trials among its boxes.
 
 Pairs such as {2: …, 3: …} are by dimension. `scripts/calibrate` checks what all of them give together.
 """
@@ -16,6 +17,8 @@ TORUS_BIAS_WITH_FIXED_NUMBER = 2.0  # times that, as the spread falls more than 
 WRAPPING_SHARE_LOST = 0.6  # S loses T (this + T), if the wrapping clusters hold the share T of Σs²
 XI_PER_SIZE_BIAS = 4.0  # the clusters that the box cuts off are the widest, so they count for more in ξ
 SHIFT_IN_THE_PLANE = 0.2  # a bound on that of the wrapping probability at ρ_c, times (box / reach)²
+SHIFT_BY_SIZE = 0.12  # the same in space is bounded by two terms: this over ℓ², with ℓ = box / typical reach,
+SHIFT_BY_CROWD = 0.035  # and this times s^1.5 ℓ^(-1.2), where the curve's dR/d ln ρ is s ℓ^(1/ν)
 CPY_SIZE_RATE = 0.05  # a bound on cPY's truncation error of S, over (1 - width) ln S / (n_max + 1)²
 CPY_PROFILE_RATE = 0.11  # the same for P(r, θ), over (1 - width) / (n_max + 1)
 CPY_SHIFT_PER_TRIANGLE = 1.2  # a bound on the shift in ln ρ that missing triangles amount to, over their share

@@ -7,6 +7,7 @@ reaches N. The mean over trials is R_L(ρ) (Mertens and Moore, Phys. Rev. E 86, 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -15,8 +16,9 @@ from scipy import sparse
 from sweep import recipe
 from sweep.arrays import Array
 from sweep.shapes.shape import Shape
-from sweep.statistics import constants
+from sweep.statistics import constants, levels
 from sweep.statistics.jackknife import leave_one_out, standard_error
+from sweep.statistics.levels import Knowledge, Term
 
 
 def compact(batches: Array, values: Array, numbers: Array) -> tuple[sparse.csr_array, Array]:
@@ -66,6 +68,11 @@ class WrappingCurve:
         )
         return density, density - (self.probability(density)[1] - level) / self.slope(density)[0]
 
+    def steepness_at(self, level: float) -> float:
+        """dR/d ln ρ."""
+        density, _ = self.density_at(level)
+        return density * self.slope(density)[0]
+
 
 @dataclass(frozen=True)
 class Extrapolation:
@@ -79,6 +86,8 @@ class Extrapolation:
     level: float
     assumed: float = 0.0
     """The part of the error that comes from what was known of the shift beforehand."""
+    weights: Sequence[float] = ()
+    """Of each box's value in the value."""
 
     @property
     def curves_cross(self) -> bool:
@@ -104,82 +113,74 @@ def _linear_fit(design: Array, values: Array, errors: Array) -> tuple[Array, flo
     return solve, float(misfit @ misfit) / freedom if freedom else math.nan
 
 
-def _extrapolate(
-    curves: list[WrappingCurve], level: float, exponents: list[float], shift: float = math.inf
-) -> tuple[Extrapolation, Array]:
-    """Fit ρ_L = ρ_c + Σ aₖ L^(-exponentₖ), with as many terms as the boxes allow.
-
-    `shift` is what is known beforehand of the last term at the smallest box: 0, with this error.
-    """
-    estimates = [curve.density_at(level) for curve in curves]
+def _extrapolate(curves: list[WrappingCurve], level: float, terms: list[Term]) -> tuple[Extrapolation, Array]:
+    """Fit ρ_L = ρ_c + Σ aₖ L^(-powerₖ). Also returns ρ_c and the aₖ."""
+    estimates, count = [curve.density_at(level) for curve in curves], len(curves)
     values = np.array([value for value, _ in estimates])
     errors = np.array([standard_error(replicates) for _, replicates in estimates])
-    design, all_errors = _design([curve.box for curve in curves], errors, exponents, shift)
-    solve, chi_square = _linear_fit(design, np.resize(np.append(values, 0), len(design)), all_errors)
-    deviations = [
-        weight * (replicates - value) for weight, (value, replicates) in zip(solve[0], estimates, strict=False)
-    ]
-    parameters, assumed = solve[:, : len(values)] @ values, float(solve[0, len(values) :] @ all_errors[len(values) :])
-    return Extrapolation(float(parameters[0]), deviations, chi_square, values, errors, level, abs(assumed)), parameters
+    design, bounds = _design([curve.box for curve in curves], terms)
+    bounds /= curves[0].slope(values[0])[0]
+    solve, chi_square = _linear_fit(design, np.pad(values, (0, len(bounds))), np.append(errors, bounds))
+    weights, parameters = solve[0, :count], solve[:, :count] @ values
+    deviations = [weight * (replicates - value) for weight, (value, replicates) in zip(weights, estimates, strict=True)]
+    assumed = float(np.linalg.norm(solve[0, count:] * bounds))
+    fit = Extrapolation(float(parameters[0]), deviations, chi_square, values, errors, level, assumed, weights.tolist())
+    return fit, parameters
 
 
-def _design(boxes: Sequence[float], errors: Array, exponents: list[float], shift: float) -> tuple[Array, Array]:
-    """The fit's matrix, and the errors of its rows. A finite `shift` is one more row."""
-    design = (np.array(boxes) / boxes[0])[:, None] ** -np.array([0, *exponents][: len(boxes)])
-    if math.isinf(shift) or len(boxes) == 1:
-        return design, errors
-    return np.vstack([design, np.eye(design.shape[1])[-1]]), np.append(errors, shift)
+def _design(boxes: Sequence[float], terms: list[Term]) -> tuple[Array, Array]:
+    """The fit's matrix, and the bounds. Each of these adds a row, which says that its term is 0 with that error.
+
+    One box has no terms. More have all the bounded ones, and as many others as they can fix.
+    """
+    bounded = [term for term in terms if math.isfinite(term.bound) and len(boxes) > 1]
+    free = [term for term in terms if math.isinf(term.bound)][: len(boxes) - 1]
+    powers = np.array([0, *(term.power for term in free + bounded)])
+    of_boxes = (np.array(boxes) / boxes[0])[:, None] ** -powers
+    of_bounds = np.eye(len(powers))[1 + len(free) :]
+    return np.vstack([of_boxes, of_bounds]), np.array([term.bound for term in bounded])
 
 
-def known_level(shape: Shape, is_informed: bool = False) -> float | None:
-    """R_∞, where it is used. Rods and broad sizes in 3D approach it too slowly."""
-    if shape.dimension == 2:
-        return None if shape.is_aligned else constants.WRAPPING_AT_THRESHOLD[2]
-    is_round = not shape.orientation.turns
-    return (
-        constants.WRAPPING_AT_THRESHOLD[3] if is_round and (shape.core or (is_informed and shape.is_uniform)) else None
-    )
+def needed_boxes(shape: Shape, knowledge: Knowledge) -> int:
+    """For any threshold at all. An honest error takes one more."""
+    has_level = levels.known_level(shape, Knowledge.LEAST) or levels.is_bounded_in_space(shape, knowledge)
+    return 1 if has_level else 2
 
 
-def _known_shift(shape: Shape, box: float) -> float:
-    """A bound on how far a box's wrapping probability at the threshold lies from R_∞; infinite if none is known."""
-    is_known = shape.dimension == 2 and shape.is_uniform and not shape.core
-    return constants.SHIFT_IN_THE_PLANE * (box / shape.reach) ** -2 if is_known else math.inf
-
-
-def extrapolate(shape: Shape, curves: list[WrappingCurve], is_informed: bool) -> Extrapolation:
+def extrapolate(shape: Shape, curves: list[WrappingCurve], knowledge: Knowledge) -> Extrapolation:
     """The threshold from the curves of ascending boxes.
 
     At the level R_∞ the leading shift, L^(-1/ν), vanishes. Where R_∞ is not known, the level at which the
-    curves cross stands in for it, and the fit keeps that term. An informed fit, that of release 1.4 on, also knows
-    R_∞ for spheres, and how small the remaining shift is in the plane.
+    curves cross stands in for it, and the fit keeps that term.
     """
     leading, next_shift = constants.INVERSE_NU[shape.dimension], constants.SHIFT_EXPONENT[shape.dimension]
-    if (known := known_level(shape, is_informed)) and (len(curves) > 1 or known_level(shape)):
-        slope, _ = curves[0].slope(curves[0].density_at(known)[0])
-        shift = _known_shift(shape, curves[0].box) / slope if is_informed else math.inf
-        return _extrapolate(curves, known, [next_shift], shift)[0]
+    known = levels.known_level(shape, knowledge)
+    if known and len(curves) >= needed_boxes(shape, knowledge):
+        terms = levels.terms_at_level(shape, knowledge, curves[0].box, curves[0].steepness_at(known))
+        return _extrapolate(curves, known, terms)[0]
     if len(curves) == 1:
         only = _extrapolate(curves, 0.5, [])[0]
         return Extrapolation(math.nan, [np.full(2, np.nan)], math.nan, only.box_values, only.box_errors, 0.5)
 
     def drift(level: float) -> float:
-        return float(_extrapolate(curves, level, [leading])[1][1])
+        return float(_extrapolate(curves, level, [Term(leading)])[1][1])
 
     low, high = constants.WRAPPING_LEVELS
     level = low if drift(low) >= 0 else high if drift(high) <= 0 else scipy.optimize.brentq(drift, low, high, xtol=1e-4)
     # Away from the crossing, the square of the leading shift outweighs the correction to scaling.
     second = next_shift if low < level < high else 2 * leading
-    return _extrapolate(curves, level, [leading, second])[0]
+    return _extrapolate(curves, level, [Term(leading), Term(second)])[0]
 
 
 def expected_variance(shape: Shape, boxes: Sequence[float], trials: Sequence[int]) -> float:
-    """Of an informed fit's threshold, in units of the smallest box's wrapping probability. It needs no results."""
+    """Of the threshold, in units of the smallest box's wrapping probability. It needs no results."""
     leading, next_shift = constants.INVERSE_NU[shape.dimension], constants.SHIFT_EXPONENT[shape.dimension]
     errors = recipe.TRIAL_SCATTER * (np.array(boxes) / boxes[0]) ** -leading / np.sqrt(trials)
-    exponents = [next_shift] if known_level(shape, is_informed=True) else [leading, next_shift]
-    design, errors = _design(boxes, errors, exponents, _known_shift(shape, boxes[0]))
-    return float(np.sum(np.linalg.pinv(design / errors[:, None])[0] ** 2))
+    terms = [Term(leading), Term(next_shift)]
+    if levels.known_level(shape, Knowledge.SPACE):
+        terms = levels.terms_at_level(shape, Knowledge.SPACE, boxes[0], levels.rough_steepness(shape, boxes[0]))
+    design, bounds = _design(boxes, terms)
+    return float(np.sum(np.linalg.pinv(design / np.append(errors, bounds)[:, None])[0] ** 2))
 
 
 def combine(along: Extrapolation, across: Extrapolation) -> tuple[float, float]:
@@ -190,17 +191,30 @@ def combine(along: Extrapolation, across: Extrapolation) -> tuple[float, float]:
     return weight * along.value + (1 - weight) * across.value, _total_error(deviations) * widening
 
 
-def threshold_bias(shape: Shape, smallest: WrappingCurve) -> float:
+class Bias(NamedTuple):
+    size: float
+    power: float
+    """It falls as the boxes to this power."""
+
+
+def threshold_bias(shape: Shape, curves: list[WrappingCurve], fit: Extrapolation, knowledge: Knowledge) -> Bias:
     """The shift of ρ_c that terms beyond those of the fit may cause: one in wrapping probability, over the slope."""
+    leading = constants.INVERSE_NU[shape.dimension]
+    if levels.is_bounded_in_space(shape, knowledge):
+        shifts = [fit.value * _second_order_shift(shape, curve) for curve in curves]
+        return Bias(abs(float(np.dot(fit.weights, shifts))), 2 * constants.SHIFT_EXPONENT[3] - leading)
     factor, power = constants.LEVEL_CORRECTION[shape.dimension, shape.is_aligned]
+    smallest = curves[0]
     slope, _ = smallest.slope(smallest.density_at(0.5)[0])
-    return float(factor * (smallest.box / shape.typical_reach) ** -power / slope)
+    return Bias(float(factor * (smallest.box / shape.typical_reach) ** -power / slope), power + leading)
 
 
-def box_for_bias(shape: Shape, box: float, share: float) -> float:
-    """The smallest box whose `threshold_bias` is this share of another's. The slope grows with the box too."""
-    _, power = constants.LEVEL_CORRECTION[shape.dimension, shape.is_aligned]
-    return float(box * share ** (-1 / (power + constants.INVERSE_NU[shape.dimension])))
+def _second_order_shift(shape: Shape, curve: WrappingCurve) -> float:
+    """The fit is linear in the box's relative change of R_∞. This is the next order, as a change of ln ρ."""
+    level = constants.WRAPPING_AT_THRESHOLD[3]
+    steepness = curve.steepness_at(level)
+    change = math.hypot(*(term.bound for term in levels.terms_in_space(shape, curve.box, steepness))) / level
+    return level * change**2 / 2 / steepness
 
 
 def _exponent_bias(shape: Shape, smallest_box: float, largest_box: float) -> float:

@@ -8,6 +8,7 @@ from sweep.shapes.shape import Shape
 from sweep.statistics import constants, scaling
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag, few_trials, length_text, percent
+from sweep.statistics.levels import Knowledge
 from sweep.statistics.scaling import Extrapolation, WrappingCurve
 from sweep.statistics.segment_bias import density_shift, segment_flags
 from sweep.statistics.wrapping import BoxCurves
@@ -21,33 +22,34 @@ class Threshold(NamedTuple):
 
 
 def find_threshold(
-    shape: Shape, boxes: Sequence[BoxCurves], is_informed: bool, least_trials: int, model_error: float = 0.0
+    shape: Shape, boxes: Sequence[BoxCurves], knowledge: Knowledge, least_trials: int, model_error: float = 0.0
 ) -> Threshold:
     """From ascending boxes. `model_error` is that of whatever turned the trials into curves."""
     curves = [box.main for box in boxes]
-    main = scaling.extrapolate(shape, curves, is_informed)
+    main = scaling.extrapolate(shape, curves, knowledge)
     fits, values = [main], dict[str, Any]()
     density_c = Measured(main.value, math.hypot(main.error, model_error))
     if shape.is_aligned:
-        across = scaling.extrapolate(shape, [box.across for box in boxes], is_informed)
+        across = scaling.extrapolate(shape, [box.across for box in boxes], knowledge)
         fits.append(across)
         density_c = Measured(*scaling.combine(main, across))
         values["density_c_along"] = Measured(main.value, main.error)
         values["density_c_across"] = Measured(across.value, across.error)
-    covers_upper_side = is_informed or shape.has_history
+    covers_upper_side = knowledge >= Knowledge.PLANE
     values |= {
         "density_c": density_c,
         "nu": Measured(*scaling.correlation_exponent(shape, curves, main.box_values, covers_upper_side)),
         "level": main.level,
         "chi_square": max(fit.chi_square for fit in fits),
     }
-    flags = few_boxes(shape, len(boxes)) or tuple(_doubts(shape, curves, fits, density_c, least_trials))
+    flags = few_boxes(shape, len(boxes), knowledge)
+    flags = flags or tuple(_doubts(shape, curves, fits, density_c, least_trials, knowledge))
     flags += segment_flags("density_c", density_c, density_shift(shape))
     return Threshold(Estimate(values, flags), Measured(main.box_values, main.box_errors))
 
 
-def few_boxes(shape: Shape, count: int) -> tuple[Flag, ...]:
-    has_known_level = scaling.known_level(shape) is not None
+def few_boxes(shape: Shape, count: int, knowledge: Knowledge) -> tuple[Flag, ...]:
+    has_known_level = scaling.needed_boxes(shape, knowledge) == 1
     if count == 1 and has_known_level:
         return (Flag(Code.FEW_BOXES, "one box: the error leaves out the finite-size shift", "add a larger one"),)
     if count == 1:
@@ -58,7 +60,12 @@ def few_boxes(shape: Shape, count: int) -> tuple[Flag, ...]:
 
 
 def _doubts(
-    shape: Shape, curves: list[WrappingCurve], fits: list[Extrapolation], density_c: Measured, least_trials: int
+    shape: Shape,
+    curves: list[WrappingCurve],
+    fits: list[Extrapolation],
+    density_c: Measured,
+    least_trials: int,
+    knowledge: Knowledge,
 ) -> Iterator[Flag]:
     if min(curve.trials for curve in curves) < least_trials:
         yield few_trials(least_trials, " in a box")
@@ -68,14 +75,15 @@ def _doubts(
     if not all(fit.curves_cross for fit in fits):
         problem = "the boxes' curves do not cross, so nu is biased and density_c may be"
         yield Flag(Code.NO_CROSSING, problem, doubled)
-    bias, tolerated = scaling.threshold_bias(shape, curves[0]), constants.TOLERATED_BIAS * density_c.error
-    if bias > tolerated > 0:
-        size = bias / density_c.value
+    bias = scaling.threshold_bias(shape, curves, fits[0], knowledge)
+    tolerated = constants.TOLERATED_BIAS * density_c.error
+    if bias.size > tolerated > 0:
+        size = bias.size / density_c.value
         problem = (
             f"box {shape.spoken(smallest)} is too small for this precision, so density_c may be off by up to "
             f"{percent(size)}"
         )
-        enough = scaling.box_for_bias(shape, smallest, tolerated / bias / constants.ADVICE_MARGIN)
+        enough = smallest * (constants.ADVICE_MARGIN * bias.size / tolerated) ** (1 / bias.power)
         yield Flag(
             Code.BOX_TOO_SMALL, problem, f"boxes from {length_text(shape, enough)} up would do", size, is_bound=True
         )

@@ -135,7 +135,28 @@ def test_spheres_use_the_known_level():
     assert_agrees(result.density_c, result.density_c_err, THRESHOLDS["sphere"].value)
 
 
-def test_one_box_gives_no_threshold_in_3d():
-    result = measure(shape="sphere", box=5, trials=100)
+@pytest.mark.parametrize("shape", ["platelet", "spherocylinder(aspect=20)"])
+def test_small_boxes_agree_with_large_ones_at_the_level_of_spheres(shape):
+    small, large = measure(shape=shape, box=[2.2, 3.3], trials=3000), measure(shape=shape, box=[5, 7], trials=400)
+    assert small.level == large.level == 0.2578
+    assert small.caveat.item() == large.caveat.item() == ""
+    assert small.density_c_err < 0.005 * small.density_c
+    assert_agrees(small.density_c, small.density_c_err, float(large.density_c), float(large.density_c_err))
+
+
+def test_the_bound_on_the_shift_keeps_tiny_boxes_of_spheres_honest():
+    result = measure(shape="sphere", box=[2.2, 3.3], trials=40_000)
+    smallest = result.isel(box=0)
+    assert smallest.density_c_box - THRESHOLDS["sphere"].value > 10 * smallest.density_c_box_err
+    assert_agrees(result.density_c, result.density_c_err, THRESHOLDS["sphere"].value, limit=3)
+
+
+@pytest.mark.slow
+def test_boxes_too_small_for_the_precision_are_flagged_in_space():
+    assert "too small for this precision" in measure(shape="sphere", box=[2.2, 3.3], trials=300_000).caveat.item()
+
+
+def test_one_box_gives_no_threshold_with_alignment():
+    result = measure(shape="stick(order=0.5)", box=5, trials=100)
     assert np.isnan(result.density_c)
     assert "one box" in result.caveat.item()

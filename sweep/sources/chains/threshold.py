@@ -21,6 +21,7 @@ from sweep.sources.chains.structure import Structure, structure_sums
 from sweep.statistics import constants, scaling, wrapping
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag, percent
+from sweep.statistics.levels import Knowledge, knowledge_mark
 from sweep.statistics.rungs import Rung, even_rungs
 from sweep.statistics.shell_scaling import Onsets, interpolation_bias, pooled_growth
 from sweep.statistics.thresholds import Threshold, find_threshold
@@ -34,6 +35,7 @@ _HOPELESS_CONTACTS = 0.9  # per particle; nothing percolates with fewer than 1
 class _Box(NamedTuple):
     onsets: Onsets
     structure: Structure | None
+    knowledge: Knowledge
 
 
 class SwellingSearch(ThresholdSearch):
@@ -94,6 +96,7 @@ class SwellingSearch(ThresholdSearch):
             "densities": np.array(densities, object),
             **equilibration.history_sums(histories, strata),
             **structure_sums(structures, strata),
+            **knowledge_mark(),
         }
 
     def estimate(self, box: float, sums: Mapping[str, Any]) -> Estimate:
@@ -112,7 +115,7 @@ class SwellingSearch(ThresholdSearch):
             number=entries.data,
         )
         checks = equilibration.estimate(sums, self.shape, self.shape.particles(float(np.nanmean(densities)), box))
-        return replace(checks, details=_Box(found, Structure.of(sums, densities)))
+        return replace(checks, details=_Box(found, Structure.of(sums, densities), Knowledge.of(sums)))
 
     def _growth(self, boxes: Sequence[Estimate]) -> Measured:
         """Each box's curves rest on this slope, which all boxes measure."""
@@ -129,8 +132,11 @@ class SwellingSearch(ThresholdSearch):
     def conclude(self, boxes: Sequence[Estimate]) -> Threshold:
         growth = self._growth(boxes)
         curves, steeper = self._curves_at(boxes, growth.value), self._curves_at(boxes, growth.value + growth.error)
-        first, second = (scaling.extrapolate(self.shape, [box.main for box in own], False) for own in (curves, steeper))
-        found = find_threshold(self.shape, curves, False, constants.LEAST_PARTS, second.value - first.value)
+        knowledge = max(box.details.knowledge for box in boxes)
+        first, second = (
+            scaling.extrapolate(self.shape, [box.main for box in own], knowledge) for own in (curves, steeper)
+        )
+        found = find_threshold(self.shape, curves, knowledge, constants.LEAST_PARTS, second.value - first.value)
 
         density_c, structure = found.estimate.values["density_c"], boxes[-1].details.structure
         terms = {"core_fraction_c": Measured(self._cores.share * density_c.value, self._cores.share * density_c.error)}

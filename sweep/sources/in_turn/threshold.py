@@ -21,6 +21,7 @@ from sweep.sources.poisson.threshold import AddingSearch
 from sweep.statistics import constants, tally
 from sweep.statistics.estimates import Estimate, Measured
 from sweep.statistics.flags import Code, Flag, percent
+from sweep.statistics.levels import Knowledge
 from sweep.statistics.tails import widen_few
 from sweep.statistics.thresholds import Threshold, find_threshold
 from sweep.statistics.wrapping import BoxCurves, curve_of_counts
@@ -105,7 +106,7 @@ class GrowingSearch(AddingSearch):
         return Estimate({"equilibrated": True}, flags, _Box(BoxCurves(self.shape, curve_of), stages, terms))
 
     def conclude(self, boxes: Sequence[Estimate]) -> Threshold:
-        found = find_threshold(self.shape, self.curves(boxes), False, constants.LEAST_THRESHOLD_TRIALS)
+        found = find_threshold(self.shape, self.curves(boxes), Knowledge.SPACE, constants.LEAST_THRESHOLD_TRIALS)
         jamming = [flag for box in boxes for flag in box.flags]
         found = found._replace(estimate=found.estimate | Estimate(flags=tuple(jamming[-1:])))
         density_c, largest = found.estimate.values["density_c"], boxes[-1].details

@@ -16,6 +16,7 @@ from sweep.sources.base import ThresholdSearch
 from sweep.sources.poisson.adding import WrappingTrials, pilot_work
 from sweep.statistics import constants, scaling, tally
 from sweep.statistics.estimates import Estimate, Measured
+from sweep.statistics.levels import Knowledge, knowledge_mark
 from sweep.statistics.rungs import Rung, shared_rungs
 from sweep.statistics.thresholds import Threshold, find_threshold
 from sweep.statistics.wrapping import CURVE_STEPS, BoxCurves, curve_of_counts
@@ -31,8 +32,7 @@ _PARTICLE_BUDGET = 1e8  # of all default trials together
 
 class _Box(NamedTuple):
     curves: BoxCurves
-    is_informed: bool
-    """False if all its records are of a release before 1.4. Alone they keep the threshold that it gave."""
+    knowledge: Knowledge
     excluded: Measured | None
     """The mean area or volume in which two particles touch, where only the trials can tell it."""
 
@@ -83,7 +83,7 @@ class AddingSearch(ThresholdSearch):
 
     def compute(self, box: float, seed: int, trials: range) -> Payload:
         adding = WrappingTrials.of_seed(self.shape, box, seed)
-        sums = {"counts": adding.run(trials), "is_informed": np.ones(1, int)}
+        sums = {"counts": adding.run(trials), **knowledge_mark()}
         if not has_closed_form(self.shape):
             sums["pairs"] = tally.ratio_sums(*np.transpose(adding.pairs))
         return sums
@@ -95,14 +95,14 @@ class AddingSearch(ThresholdSearch):
             excluded = Measured(
                 *(box**self.shape.dimension * own for own in tally.ratio(sums["pairs"], curves.main.trials))
             )
-        return Estimate({"equilibrated": True}, details=_Box(curves, "is_informed" in sums, excluded))
+        return Estimate({"equilibrated": True}, details=_Box(curves, Knowledge.of(sums), excluded))
 
     def curves(self, boxes: Sequence[Estimate]) -> list[BoxCurves]:
         return [box.details.curves for box in boxes]
 
     def conclude(self, boxes: Sequence[Estimate]) -> Threshold:
-        is_informed = any(box.details.is_informed for box in boxes)
-        found = find_threshold(self.shape, self.curves(boxes), is_informed, constants.LEAST_THRESHOLD_TRIALS)
+        knowledge = max(box.details.knowledge for box in boxes)
+        found = find_threshold(self.shape, self.curves(boxes), knowledge, constants.LEAST_THRESHOLD_TRIALS)
         density_c = found.estimate.values["density_c"]
         if not math.isfinite(density_c.value):
             return found
