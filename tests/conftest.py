@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import pytest
 from distributed import Client, LocalCluster
@@ -6,6 +8,7 @@ from support import ROOT
 
 import sweep
 
+gc.set_threshold(100_000)  # as the command does; numba would spend a tenth of its time on collections
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

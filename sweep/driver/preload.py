@@ -3,6 +3,8 @@
 import contextlib
 import gc
 
+gc.set_threshold(100_000)  # as in the driver; compiling a kernel makes as many objects as an import
+
 with contextlib.suppress(Exception):  # the driver meets the same fault on its own imports, and reports it
     import distributed  # noqa: F401
     from numba.core.registry import cpu_target

@@ -127,3 +127,10 @@ def test_the_hard_spheres_own_solution_is_that_of_lebowitz(sizes):
         found = np.diag(model.equations.cavity_function(8 * packing, 0.5 * model.classes.mean_sizes))
         reduced = np.array([2 * a * b / (a + b) for a, b in model.classes.pair_sizes])
         np.testing.assert_allclose(found, 1 / (1 - packing) + 1.5 * surface * reduced / (1 - packing) ** 2, rtol=2e-4)
+
+
+@pytest.mark.parametrize("label", ["stick", "ellipse(aspect=1)", "spherocylinder(aspect=4)"])
+def test_the_mean_contact_is_the_first_coefficient_at_distances_in_any_order(label):
+    contact = Contact(parse_shape(label), (0.5, 1.5), fineness=0.25)
+    r = np.array([0.7, 0, 1.2, 0.3, 0.31, 0.3, 1, 0.05])
+    assert contact.mean_at(r) == pytest.approx(contact.at(r)[0, 0, 0], abs=1e-12)

@@ -11,7 +11,7 @@ from sweep.shapes.excluded import pair_excluded
 from sweep.shapes.shape import Shape
 from sweep.theory.cpy.planar_surface import planar_coefficients, planar_surface, planar_surface_by_angle
 from sweep.theory.cpy.spatial_surface import spatial_coefficients, spatial_surface, spatial_surface_by_angle
-from sweep.theory.cpy.surface import OfDistance, Sizes, Surface, in_contact
+from sweep.theory.cpy.surface import OfDistance, Sizes, Surface, in_contact, share_in_contact
 
 
 class Contact:
@@ -54,7 +54,7 @@ class Contact:
 
     def mean_at(self, r: Array) -> Array:
         """The chance that two particles touch, at each distance."""
-        return np.asarray(self.at(r)[0, 0, 0])
+        return share_in_contact(self.surface, r) if self.shape.body.oriented else (r <= self.reach).astype(float)
 
     def by_angle(self, r: Array, angles: Array) -> Array:
         """The same as r × angle between the axes."""

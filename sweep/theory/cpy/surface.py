@@ -62,5 +62,25 @@ def in_plane(angles: Array) -> Array:
 def in_contact(distance: Array, r: Array) -> Array:
     """f⁺ as r × … × node. Each node stands for a stretch over which σ varies, so it counts in part."""
     r = r.reshape(-1, *[1] * distance.ndim)
-    inside = np.clip(0.5 + (distance - r) / (np.abs(np.gradient(distance, axis=-1)) + 1e-9), 0, 1)
+    inside = np.clip(0.5 + (distance - r) / _stretches(distance), 0, 1)
     return np.where(r == 0, 1, inside)
+
+
+def share_in_contact(surface: Surface, r: Array) -> Array:
+    """The mean of `in_contact` over the surface. It is far faster, as only a few r lie within each node's stretch."""
+    distance, weights = (np.ravel(each) for each in np.broadcast_arrays(surface.distance, surface.weights))
+    stretch = _stretches(surface.distance).ravel()
+    ascending, places = np.unique(r, return_inverse=True)
+    first, stop = np.searchsorted(ascending, [distance - stretch / 2, distance + stretch / 2])
+    beginning_here = np.bincount(first, weights, len(ascending) + 1)
+    shares = np.cumsum(beginning_here[::-1])[::-1][1:]  # of the nodes whose whole stretch lies further out
+    for step in range((stop - first).max()):
+        (nodes,) = np.nonzero(first + step < stop)
+        within = first[nodes] + step
+        parts = 0.5 + (distance[nodes] - ascending[within]) / stretch[nodes]
+        shares += np.bincount(within, weights[nodes] * parts, len(ascending))
+    return np.where(r == 0, 1, shares[places])
+
+
+def _stretches(distance: Array) -> Array:
+    return np.asarray(np.abs(np.gradient(distance, axis=-1)) + 1e-9)
