@@ -91,7 +91,8 @@ MOST_RING_ERROR = 0.1  # relative
 LEAST_BROKEN_CONTACTS = 1000  # by a strain, in all trials together; a few of them carry much of the current
 SPARSE_BIN = 0.1  # the relative error from which a bin of the closure cannot be trusted to show its own
 MOST_LOOP_ERROR = 0.1  # relative; beyond it, a handful of samples make up a virial integral
-# What the fits of thresholds leave out, as a (box / typical reach)^(-b), by dimension and alignment.
+# What the fits of thresholds leave out, as a (box / typical reach)^(-b), by dimension and alignment. Where the shift is
+# bounded in space, its next order takes the place of this.
 LEVEL_CORRECTION = {(2, False): (0.08, 4), (2, True): (0.28, 2.25), (3, False): (0.04, 2.15), (3, True): (0.2, 2)}
 SLOPE_CORRECTION = {(2, False): (0.06, 2), (2, True): (0.3, 2), (3, False): (0.15, 1.2), (3, True): (0.3, 1.2)}
 # Chains.

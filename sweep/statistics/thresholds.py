@@ -53,7 +53,7 @@ def few_boxes(shape: Shape, count: int, knowledge: Knowledge) -> tuple[Flag, ...
     if count == 1 and has_known_level:
         return (Flag(Code.FEW_BOXES, "one box: the error leaves out the finite-size shift", "add a larger one"),)
     if count == 1:
-        return (Flag(Code.FEW_BOXES, "one box gives no threshold in 3D or with alignment", "add two more"),)
+        return (Flag(Code.FEW_BOXES, "one box gives no threshold of this shape", "add two more"),)
     if count == 2 and not has_known_level:
         return (Flag(Code.FEW_BOXES, "two boxes: the error leaves out corrections to scaling", "add a third"),)
     return ()
