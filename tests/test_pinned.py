@@ -1,7 +1,7 @@
 """A seed keeps giving the same trials, and every method the same numbers."""
 
 import pytest
-from pinned_cases import CASES, COVERED, IDEAL, SCREENED, fingerprints, read_pinned
+from pinned_cases import CASES, COVERED, FILLERS, HARD, IDEAL, SCREENED, fingerprints, read_pinned
 
 from sweep.bodies import BODIES
 from sweep.methods import METHODS
@@ -17,7 +17,13 @@ def tolerance(case):
     return COUNTED if is_counted else SOLVED
 
 
-@pytest.mark.parametrize("case", CASES)
+def with_mark(case):
+    """Each of these shapes takes seconds to compile."""
+    is_costly = any(case.endswith(f" {shape}") for shape in [*FILLERS, *list(HARD)[1:]])
+    return pytest.param(case, marks=[pytest.mark.thorough] if is_costly else [])
+
+
+@pytest.mark.parametrize("case", [with_mark(case) for case in CASES])
 def test_a_pinned_case_gives_its_numbers(case):
     found = fingerprints(case)
     for name, pinned in read_pinned()[case].items():

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from measuring import Row, best_in_turns, require
-from releases import checkouts_with, options_for, timed_command
+from releases import RELEASE, checkouts_with, options_for, timed_command
 
-RELEASE = "3570e10"
 _ROUNDS = 9
 _SERVER = """
 import json, sys, time, warnings

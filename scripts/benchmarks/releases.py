@@ -15,7 +15,7 @@ import numpy as np
 from measuring import Row, best_in_turns, require, seconds
 
 EARLIER = "3c046ea"
-_LAST = "3570e10"  # the last release
+RELEASE = "3570e10"  # the last one
 _ROOT = Path(__file__).parents[2]
 _SERVER = """
 import json, sys, time, tracemalloc, sweep
@@ -108,11 +108,11 @@ def kernels() -> Iterator[Row]:
 def thresholds_in_space() -> Iterator[Row]:
     """With the default boxes. The earlier release reads them where their curves cross."""
     rods = {f"spherocylinder(aspect={aspect})": trials for aspect, trials in ((2, 2000), (20, 500), (100, 300))}
-    with checkouts_with(_LAST) as checkouts, contextlib.ExitStack() as stack:
+    with checkouts_with(RELEASE) as checkouts, contextlib.ExitStack() as stack:
         both = [stack.enter_context(_server(checkout)) for checkout in checkouts]
         for shape, trials in (rods | {"spherocylinder(aspect=1000)": 128}).items():
-            yield _threshold(both, shape, {"trials": trials}, _LAST)
-        yield _threshold(both, "spherocylinder(aspect=20)", {"target_error": 1e-4}, _LAST)
+            yield _threshold(both, shape, {"trials": trials}, RELEASE)
+        yield _threshold(both, "spherocylinder(aspect=20)", {"target_error": 1e-4}, RELEASE)
 
 
 def timed_command(checkout: Path, *arguments: object) -> float:
@@ -151,7 +151,7 @@ def paper() -> Iterator[Row]:
 
 def long_table() -> Iterator[Row]:
     """The whole command, from its start to the least gap."""
-    with checkouts_with(_LAST) as checkouts, tempfile.TemporaryDirectory() as folder:
+    with checkouts_with(RELEASE) as checkouts, tempfile.TemporaryDirectory() as folder:
         centres, table = np.random.default_rng(1).uniform(0, 1000, (10**6, 2)), Path(folder, "disks.csv")
         np.savetxt(table, centres, delimiter=",", header="x,y", comments="")
         command = [sys.executable, "-m", "sweep", "clusters", table, "--shape=disk", "--size=1", "--box=1000", "--json"]
@@ -165,7 +165,7 @@ def long_table() -> Iterator[Row]:
     yield Row(
         "`sweep clusters`, a CSV file of 10⁶ centres",
         f"{ours:.1f} s",
-        f"{_LAST}: {theirs:.1f} s",
+        f"{RELEASE}: {theirs:.1f} s",
         f"{theirs / ours:.1f}×",
         require(len(answers) == 1, "the same output"),
     )

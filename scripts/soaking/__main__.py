@@ -18,7 +18,7 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from checks import SoakError, check_store, require, stored_trials
+from checks import SHARED_CONFIG, SoakError, check_store, require, stored_trials
 from fake_queue import FakeQueue
 from faults import Site, shuffled_faults
 from network import INTERFACE, private_network
@@ -29,27 +29,7 @@ from sweep.store.ledger import Ledger
 _STALL_SECONDS = 420  # longer than any chain of faults and of the waits that follow them
 _PAUSE_SECONDS = (0.5, 3.0)
 _TRIALS_PER_FAULT = 400
-_CONFIG = """
-[mc]
-shape = ["stick", "disk"]
-density = 1
-box = 40
-trials = {trials}
-r_max = 3
-
-[cpy]
-shape = "stick"
-density = [2, 4, 6]
-
-[threshold]
-shape = "disk"
-box = [8, 12]
-target_error = 0.004
-
-[virial]
-shape = "stick"
-samples = 1e5
-"""
+_CONFIG = SHARED_CONFIG + '\n[virial]\nshape = "stick"\nsamples = 1e5\n'
 _CLUSTER = """
 kind = "slurm"
 cores = 1
@@ -128,7 +108,7 @@ def check(folder: Path) -> None:
 
 
 def soak(folder: Path, options: argparse.Namespace) -> None:
-    config = _CONFIG.format(trials=_TRIALS_PER_FAULT * (options.faults + 25))
+    config = _CONFIG.format(box=40, trials=_TRIALS_PER_FAULT * (options.faults + 25))
     preload = json.dumps(str(Path(__file__).with_name("slow_host.py").absolute()))
     (folder / "local.toml").write_text(config)
     (folder / "config.toml").write_text(f"task_seconds = 0.005\n{config}")

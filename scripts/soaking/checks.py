@@ -1,4 +1,4 @@
-"""What must hold during and after a soak."""
+"""What a soak computes, and what must hold during and after it."""
 
 from pathlib import Path
 
@@ -6,6 +6,24 @@ import xarray as xr
 
 import sweep
 from sweep.store.ledger import Ledger
+
+SHARED_CONFIG = """
+[mc]
+shape = ["stick", "disk"]
+density = 1
+box = {box}
+trials = {trials}
+r_max = 3
+
+[cpy]
+shape = "stick"
+density = [2, 4, 6]
+
+[threshold]
+shape = "disk"
+box = [8, 12]
+target_error = 0.004
+"""
 
 
 class SoakError(Exception):

@@ -16,32 +16,14 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from checks import SoakError, check_store, require, stored_trials
+from checks import SHARED_CONFIG, SoakError, check_store, require, stored_trials
 
 import sweep
 
 _MAX_JOBS = 2
 _STALL_SECONDS = 300
 _TRIALS_PER_FAULT = 1200
-_CONFIG = """
-task_seconds = 0.05
-
-[mc]
-shape = ["stick", "disk"]
-density = 1
-box = 200
-trials = {trials}
-r_max = 3
-
-[cpy]
-shape = "stick"
-density = [2, 4, 6]
-
-[threshold]
-shape = "disk"
-box = [8, 12]
-target_error = 0.004
-"""
+_CONFIG = "task_seconds = 0.05\n" + SHARED_CONFIG
 _CLUSTER = f"""
 kind = "slurm"
 cores = 1
@@ -161,7 +143,7 @@ def main() -> None:
     if not Path(os.environ.get("SLURM_CONF", "/absent")).with_name(".private-slurm").exists() or queue():
         sys.exit("This needs an idle private SLURM: export SLURM_CONF=$(scripts/slurm-up.sh)")
     folder = Path(tempfile.mkdtemp(prefix="soak-"))
-    (folder / "config.toml").write_text(_CONFIG.format(trials=_TRIALS_PER_FAULT * (options.faults + 2)))
+    (folder / "config.toml").write_text(_CONFIG.format(box=200, trials=_TRIALS_PER_FAULT * (options.faults + 2)))
     (folder / "cluster.toml").write_text(_CLUSTER)
     try:
         sweep.run(folder / "config.toml", folder / "local.zarr", progress=False)

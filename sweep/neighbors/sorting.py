@@ -17,19 +17,9 @@ def sort_into(particles: Particles, places: Array, unit: Array, poses: Array) ->
     particles.resize(count)
     cells, source = np.empty((2, count), np.uint32)
     scale = (unit[0] / grid.cell_width, unit[1] / grid.cell_height, unit[2] / grid.cell_height)
-    _count_cells(places, scale, grid.columns, grid.rows_per_side, grid.dimension, cells, particles.starts)
-    _fill(
-        places,
-        scale,
-        grid.columns,
-        grid.rows_per_side,
-        grid.cell_width,
-        grid.cell_height,
-        cells,
-        particles.starts,
-        particles.place,
-        source,
-    )
+    _find_cells(places, scale, grid.columns, grid.rows_per_side, grid.dimension, cells)
+    sort_by_cell(cells, particles.starts, source)
+    _fill(places, scale, grid.columns, grid.rows_per_side, grid.cell_width, grid.cell_height, source, particles.place)
     rows = [*particles.axis[:3], *particles.traits[: OWN_WIDTH + 1], *particles.axis[3:]]
     columns = [*range(len(particles.axis[:3])), *[LENGTH, WIDTH][: len(particles.traits)], *range(LENGTH + 1, 7)]
     for row, column in zip(rows, columns, strict=False):
@@ -44,32 +34,35 @@ def _gather(poses: Array, column: int, source: Array, row: Array) -> None:
 
 
 @kernel
-def _count_cells(
-    places: Array, scale: tuple[float, ...], columns: int, rows: int, dimension: int, cells: Array, starts: Array
-) -> None:
-    """Leave in `starts` where each cell ends."""
-    for cell in range(len(starts)):
-        starts[cell] = 0
+def _find_cells(places: Array, scale: tuple[float, ...], columns: int, rows: int, dimension: int, cells: Array) -> None:
     for i in range(len(cells)):
         layer = min(whole(places[i, 2] * scale[2]), rows - 1) if dimension == 3 else 0
         row = layer * rows + min(whole(places[i, 1] * scale[1]), rows - 1)
         cells[i] = row * columns + min(whole(places[i, 0] * scale[0]), columns - 1)
-        starts[cells[i]] += 1
+
+
+@kernel
+def sort_by_cell(cells: Array, starts: Array, order: Array) -> None:
+    """A counting sort. Within a cell the later particles come first, whichever others there are."""
+    for cell in range(len(starts)):
+        starts[cell] = 0
+    for cell in cells:
+        starts[cell] += 1
     total = np.uint32(0)
     for cell in range(len(starts)):
         total += starts[cell]
         starts[cell] = total
+    for i in range(len(cells)):
+        starts[cells[i]] -= 1
+        order[starts[cells[i]]] = i
 
 
 @kernel
 def _fill(
-    places: Array, scale: tuple[float, ...], columns: int, rows: int, width: float, height: float,
-    cells: Array, starts: Array, place: Array, source: Array,
+    places: Array, scale: tuple[float, ...], columns: int, rows: int, width: float, height: float, source: Array,
+    place: Array,
 ) -> None:  # fmt: skip
-    for i in range(len(cells)):
-        starts[cells[i]] -= 1
-        source[starts[cells[i]]] = i
-    for slot in range(unsigned(len(cells))):
+    for slot in range(unsigned(len(source))):
         i = source[slot]
         x, y = places[i, 0] * scale[0], places[i, 1] * scale[1]
         column = min(whole(x), columns - 1)

@@ -162,6 +162,7 @@ def test_data_that_the_model_does_not_describe(store, truth, tmp_path, has_error
     assert "does not describe" in fit.warnings[0]
 
 
+@pytest.mark.thorough
 def test_the_points_that_it_asks_for_are_enough(truth, tmp_path):
     path = table(tmp_path, "loading (mg/m²),Rs (Ω/sq)", LOADINGS, noisy(sheet_resistances(truth), 1))
     section = {"density": [f"{own} mg/m²" for own in (13, 15, 17)], "junction_resistance": ["10 Ω"], "box": 8}
@@ -241,6 +242,7 @@ def law(loadings=PERCENT, floor=1e-12):
     return 100 * np.maximum((loadings - 0.5) / 100, 0) ** 2 + floor
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("has_errors", [True, False])
 def test_z_scores_and_intervals_of_the_power_law(tmp_path, has_errors):
     fits = []

@@ -12,6 +12,8 @@ import sweep
 from sweep.analysis.fit_config import fit_config
 from sweep.shapes.labels import parse_shape
 
+pytestmark = pytest.mark.thorough
+
 SPHERES, NU = 0.341889, 1 / 1.141
 ROD = "spherocylinder(aspect=20)"
 

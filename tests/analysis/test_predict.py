@@ -24,6 +24,7 @@ def predict(*arguments):
     return json.loads(output.out), output.err
 
 
+@pytest.mark.thorough
 def test_the_anchored_law(study):
     paper, fit = (sweep.fit(study, "stick", law=law) for law in ("paper", "Anchored"))
     mapping = fit.mapping
@@ -38,6 +39,7 @@ def test_the_anchored_law(study):
     assert sweep.fit(study, "stick", law="anchored", density_c="free").density_c == pytest.approx(STICKS, rel=0.05)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("shape", "densities"), [("stick", [1.4, 3.5, 4.7]), ("disk", [0.4, 0.6, 0.85])])
 def test_predictions_meet_fresh_simulations(study, shape, densities):
     fresh = sweep.compute({"seed": 7, "mc": {"shape": shape, "density": densities, "box": 128, "trials": 128}})
@@ -120,6 +122,7 @@ def test_all_fits(study):
     assert "single fit" in cli("fit", study, "--all", "--shape", "disk").err
 
 
+@pytest.mark.thorough
 def test_init_writes_a_config_that_fits(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli("init", "--fit", "Ellipse( aspect = 3 )").code == 0

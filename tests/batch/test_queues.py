@@ -96,6 +96,7 @@ def test_dead_jobs_are_noticed(queue_of, hurried, tmp_path, kind, state):
     assert not journal.read(tmp_path)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", COMMANDS)
 def test_waiting_jobs_are_left_alone_also_while_the_queue_is_down(queue_of, hurried, tmp_path, kind):
     (queue := queue_of(kind)).set(state="waiting")
@@ -137,6 +138,7 @@ def test_lines_of_listings(kind, line, state):
     assert DIALECTS[kind].read_line(line).state == state
 
 
+@pytest.mark.thorough
 def test_a_failing_queue_is_tried_again_with_growing_pauses(queue_of, tmp_path):
     (queue := queue_of("slurm")).set(down=["submit"])
     tended, began = Tended("slurm", tmp_path), time.monotonic()
@@ -253,6 +255,7 @@ def test_submitted_work_is_visible_and_is_not_queued_twice(queue_of, run, store)
     assert len(queue.jobs()) == 2
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("command", ["cancel", "submit"])
 def test_parts_that_no_job_merged_are_kept(queue_of, run, store, command):
     (queue := queue_of("slurm")).set(state="waiting")
@@ -286,6 +289,7 @@ def test_keys_and_jobs_do_not_outlive_a_killed_driver(queue_of, run, store):
     assert (key_files(store), queue.live()) == ([], [])
 
 
+@pytest.mark.thorough
 def test_cancel_stops_a_driver_that_is_no_job(queue_of, store):
     queue = queue_of("sge")
     with started("run", *arguments(store, "sge", config=ENDLESS)) as driver:
@@ -309,6 +313,7 @@ def test_a_driver_hands_over_only_so_often(queue_of, store):
     assert "max_successors" in job_logs(queue)
 
 
+@pytest.mark.thorough
 def test_a_driver_without_progress_has_no_successor(queue_of, store):
     queue = queue_of("pbs")
     cli("submit", *arguments(store, "pbs", '[driver]\nwalltime = "0:10"'))
@@ -422,6 +427,7 @@ def test_a_worker_that_a_killed_driver_had_no_time_to_note_is_cancelled(queue_of
     assert (cli("cancel", store).code, queue.live()) == (0, [])
 
 
+@pytest.mark.thorough
 def test_a_job_that_can_never_start_is_named_with_the_key_to_change(queue_of, hurried, store):
     (queue := queue_of("slurm")).set(state="too long")
     output = cli("submit", *(given := arguments(store)))

@@ -69,6 +69,7 @@ def test_the_contact_test(shape):
     check_contact_test(shape)
 
 
+@pytest.mark.thorough
 def test_the_distance(shape):
     d, first, second, slabs = random_pairs(shape)
     body, poses = shape.body, np.concatenate([first, second])
@@ -133,6 +134,7 @@ def check_excluded_volume(shape):
     assert_agrees(hits.mean(), hits.std() / np.sqrt(count), mean_contacts(shape, shape.measure) / side**shape.dimension)
 
 
+@pytest.mark.thorough
 def test_the_excluded_volume(shape):
     check_excluded_volume(shape)
     check_excluded_volume(with_parameters(shape, size_ratio=1.5, large_fraction=0.4))
@@ -149,6 +151,7 @@ def junctions(shape, d, first, second):
     return locate(ListedSystem(shape, np.ones(3), positions, poses, contacts))
 
 
+@pytest.mark.thorough
 def test_a_junction_lies_in_both_particles(shape):
     """Or, where it is placed by the spines, within half a width of both."""
     d, first, second, _ = random_pairs(shape)
@@ -164,6 +167,7 @@ def test_a_junction_lies_in_both_particles(shape):
     np.testing.assert_allclose(junctions(shape, -d, second, first)[1] + d, points, atol=1e-7)
 
 
+@pytest.mark.thorough
 def test_a_tap_lies_in_the_particle_and_near_the_plane(shape):
     random, normal = np.random.default_rng(6), np.array([1.0, 0, 0])
     poses = random_poses(shape.body, random, 100)
@@ -197,6 +201,7 @@ def check_cell_list(shape):
         assert listed(find_contacts(shape, system.positions, system.poses, system.sides, cell_list)[0]) == expected
 
 
+@pytest.mark.thorough
 def test_the_searches_of_simulations(shape):
     system, expected = crowd(shape)
     for is_screened in {shape.body.must_screen, shape.body.may_touch is not None}:
@@ -204,6 +209,7 @@ def test_the_searches_of_simulations(shape):
     check_cell_list(shape)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("most_candidates", [np.inf, 0], ids=["rows", "tree"])
 def test_the_searches_of_users_particles(shape, most_candidates, monkeypatch):
     monkeypatch.setattr("sweep.neighbors.rows._MOST_CANDIDATES", (most_candidates,) * 2)

@@ -19,6 +19,7 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("url", ["memory://bucket/a", "s3://bucket/a", "simplecache::memory://bucket/a", "file:///a"])
 def test_urls_are_refused(study, here, url):
     for arguments in (

@@ -34,6 +34,7 @@ def film(client, tmp_path_factory):
 
 
 # From separate code with a direct solver. The columns are (R_j, R_w) = (1, 0), (0, 1) and (1, 1).
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("section", "values", "errors"),
     [
@@ -132,6 +133,7 @@ def test_alignment_splits_sigma():
     assert_agrees((found.sigma_along + found.sigma_across) / 2, found.sigma_err, found.sigma.item())
 
 
+@pytest.mark.thorough
 def test_a_small_box_is_flagged_and_its_bias_is_bounded():
     small, large = (point(shape="stick", density=7, box=box, trials=trials) for box, trials in ((4, 4000), (96, 32)))
     assert ("too small" in small.caveat.item(), large.caveat.item()) == (True, "")

@@ -162,6 +162,7 @@ def test_overlapping_cores_of_your_own_are_reported():
         sweep.conductance("disk(core=0.5)", [[0, 0], [0.2, 0], [1, 0.1]], box=5, tunnelling_length=0.1)
 
 
+@pytest.mark.thorough
 def test_the_cutoff_is_flagged_where_a_thicker_shell_conducts_better():
     """The same cores at the same packing: with twice the shell's diameter, lengths halve and σ in 2D stays."""
     thin = group("conductance", shape="disk(core=0.6)", density=1.3, box=16, tunnelling_length=[0.04, 0.2])
@@ -183,6 +184,7 @@ def test_a_device_with_a_vanishing_core_is_the_ideal_one():
         assert_agrees(hard[name], hard[f"{name}_err"], float(soft[name]), float(soft[f"{name}_err"]))
 
 
+@pytest.mark.thorough
 def test_conductance_errors_match_the_scatter_over_seeds():
     runs = [
         group("conductance", seed, shape="disk(core=0.7)", density=0.9, box=8, trials=6, tunnelling_length=0.1)
@@ -240,6 +242,7 @@ def test_the_fit_takes_disks_with_a_core(composite):
     assert fit.mapping.density_PY[0] == pytest.approx(0.3, rel=0.1)  # the theory holds at low density
 
 
+@pytest.mark.thorough
 def test_tables_and_the_report_name_what_is_ours(composite, tmp_path):
     assert "no threshold" in cli("show", composite, "nncpt").out
     assert "core_fraction_c" in cli("show", composite, "threshold", "--sel", "core=0.5").out

@@ -8,6 +8,8 @@ from support import assert_agrees
 import sweep
 from sweep.errors import InputError
 
+pytestmark = pytest.mark.thorough
+
 QUICK = ("stick(bend=90)", "stick(bend=360)", "unlike_only", "line", "tile")
 
 

@@ -135,6 +135,7 @@ def test_spheres_use_the_known_level():
     assert_agrees(result.density_c, result.density_c_err, THRESHOLDS["sphere"].value)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("shape", ["platelet", "spherocylinder(aspect=20)"])
 def test_small_boxes_agree_with_large_ones_at_the_level_of_spheres(shape):
     small, large = measure(shape=shape, box=[2.2, 3.3], trials=3000), measure(shape=shape, box=[5, 7], trials=400)

@@ -219,6 +219,7 @@ def test_bad_particles_are_refused(arguments, message):
         sweep.find_clusters(*arguments)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "label",
     [

@@ -81,6 +81,7 @@ def planar_particles(trial):
     return found
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "label",
     [
@@ -116,6 +117,7 @@ def least_distances(first, second):
     return np.linalg.norm(points - start - along[..., None] * way, axis=-1).min(axis=0)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "label",
     [

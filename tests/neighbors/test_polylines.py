@@ -46,6 +46,7 @@ def sigma(shape, wires, **options):
     return np.nan_to_num(sweep.conductance(shape, [np.array(wire, float) for wire in wires], **options).sigma)
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*cores overlap")
 @pytest.mark.parametrize("body", BODIES)
 @given(SEEDS, st.sampled_from(list(ELECTRODES)), st.sampled_from([1, 4]), st.sampled_from([(1, 0), (0, 1), (1, 2)]))

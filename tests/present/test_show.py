@@ -112,6 +112,7 @@ def test_status(study):
     assert status["groups"]["mc"] == {"done": 14, "pending": 0, "failed": 0, "points": []}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["study.nc", "study.zip"])
 def test_exports(study, tmp_path, name):
     path = tmp_path / name

@@ -77,6 +77,7 @@ def test_the_index_of_rods_plays_no_part_in_a_chain(monkeypatch):
     assert np.array_equal(places(), usual)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("label", "count", "box"),
     [
@@ -109,6 +110,7 @@ def test_a_dilute_system_matches_an_exact_sampler(label, count, box, monkeypatch
     assert found.S_err < 0.02 * (found.S - 1)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("kind", "density", "box"), [("disk", 0.7, 40), ("sphere", 0.6, 11)])
 def test_g_at_contact_matches_the_equation_of_state(kind, density, box):
     found = point(shape=f"{kind}(core=0.8)", density=density, box=box, trials=24, r_max=1, r_step=0.01)
@@ -129,6 +131,7 @@ def test_g_at_contact_matches_the_equation_of_state(kind, density, box):
 
 
 # From a separate Metropolis program.
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("label", "density", "box", "size", "error"),
     [
@@ -156,6 +159,7 @@ def test_a_vanishing_core_gives_the_ideal_results(ideal, density, box):
     assert_agrees(hard.g, hard.g_err, 1, limit=5)
 
 
+@pytest.mark.thorough
 def test_errors_match_the_scatter_over_seeds():
     runs = [
         point(seed, shape="disk(core=0.8)", density=0.6, box=14, trials=8, r_max=2, r_step=0.5) for seed in range(60)

@@ -82,6 +82,7 @@ def test_other_cores_say_where_they_jammed():
         assert sweep.compute({"mc": section})["mc"]["status"].item() == "failed"
 
 
+@pytest.mark.thorough
 def test_cores_that_jam_before_they_wrap_have_no_threshold():
     with pytest.warns(UserWarning, match="no threshold.*jammed"):
         sweep.compute({"threshold": {"shape": "disk(core=0.95, placement=sequential)", "box": [8, 16]}})

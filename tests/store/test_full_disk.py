@@ -46,6 +46,7 @@ def with_room_for(size, arguments, folder):
         return finish(process)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_failed_write_keeps_the_earlier_file_and_leaves_nothing(inputs, monkeypatch, name):
     (folder := inputs / name).mkdir()
@@ -58,6 +59,7 @@ def test_a_failed_write_keeps_the_earlier_file_and_leaves_nothing(inputs, monkey
     assert contents(folder) == before
 
 
+@pytest.mark.thorough
 def test_a_new_config_or_folder_is_not_left_half_made(inputs, tmp_path):
     for arguments in (["init"], ["export", inputs / "store", "-o", "new/folder/out.nc"]):
         assert "Free some space" in with_room_for(100, arguments, tmp_path).err
@@ -71,6 +73,7 @@ def test_output_that_cannot_be_written():
     assert (done.returncode, done.stderr.count("\n"), "No space left" in done.stderr) == (1, 1, True), done.stderr
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("share", [0.01, 0.3, 0.6, 0.9, 0.999])
 def test_netcdf_survives_a_disk_that_fills_at_any_point(inputs, tmp_path, monkeypatch, share):
     monkeypatch.setattr(export, "_LARGE", 100)  # so that the variables which are copied in blocks are there too

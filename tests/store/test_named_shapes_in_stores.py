@@ -92,6 +92,7 @@ def test_another_definition_under_the_same_name_is_refused(store, run, tmp_path)
     assert_same_results(sweep.open(store), sweep.open(copy))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("export", ["own.nc", "own.zip"])
 def test_readers_of_an_export_know_the_shapes(store, tmp_path, export):
     sweep.export(store, path := tmp_path / export)
@@ -104,6 +105,7 @@ def test_readers_of_an_export_know_the_shapes(store, tmp_path, export):
     assert len(shown.out.splitlines()) == 1 + 2 * 2
 
 
+@pytest.mark.thorough
 def test_the_report_and_the_plots(store, tmp_path):
     sweep.report(store, page := tmp_path / "report.html", figures=["png"])
     figures = {path.stem for path in (tmp_path / "report-figures").iterdir()}

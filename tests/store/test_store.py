@@ -120,6 +120,7 @@ def test_unlike_data_is_refused(run, tmp_path, change, key):
     xr.testing.assert_identical(sweep.open(tmp_path), before)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("config", [SMALL, TARGET])
 def test_parts_merge_to_the_whole(run, tmp_path, config):
     parts = [tmp_path / str(k) for k in (1, 2, 3)]
@@ -200,6 +201,7 @@ def test_the_torn_record_of_a_killed_writer_is_no_damage(run, tmp_path):
     assert sweep.status(tmp_path)["complete"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["mc/S/c.0.0.0", "mc/S/zarr.json", "zarr.json"])
 @pytest.mark.parametrize(
     "harm", [lambda path: flip_a_bit(path, 0.5), lambda path: path.write_bytes(b""), lambda path: path.unlink()]

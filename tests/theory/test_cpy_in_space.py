@@ -22,6 +22,7 @@ RODS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("aspect", "n_max"), RODS)
 def test_spherocylinders(aspect, n_max):
     (densities, sizes, pole, third), label = RODS[aspect, n_max], f"spherocylinder(aspect={aspect})"
@@ -67,6 +68,7 @@ def test_the_curves_integrate_to_the_mean_cluster_size():
     np.testing.assert_allclose(result.P_angle.values @ in_bins, result.P, atol=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("label", "pole"), [("spherocylinder(aspect=10)", 0.0796), pytest.param("platelet", 2.33, marks=pytest.mark.slow)]
 )

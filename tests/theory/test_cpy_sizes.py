@@ -11,6 +11,7 @@ TWO = "size_ratio=4, large_fraction=0.1"
 OF_STICKS = [1, 2.5, 5, 9.6]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("label", "n_max", "densities", "sizes"),
     [
@@ -41,6 +42,7 @@ def closed_form(shape, density):
     return sum(a * b * shape.size_moment(j + k) for j, a in factors.items() for k, b in factors.items())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "label",
     [
@@ -58,6 +60,7 @@ def test_spheres_match_their_closed_form(label):
     assert float(result.density_c) == pytest.approx(0.5, rel=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("label", "density"), [("ellipse(aspect=3", 0.8), ("platelet(order=0", 1.5), ("sphere(core=0.6", 0.25)]
 )
@@ -82,6 +85,7 @@ def test_dilute_systems_agree_with_simulation(label, density, box):
     assert_cpy_meets_simulation(label, density, box, 8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("label", ["disk(size_sigma=0.3)", "disk(core=0.5, size_sigma=0.3)"])
 def test_the_classes_leave_no_steps_in_the_curves(label):
     result = solve_cpy(shape=label, density=0.4, r_step=0.01)

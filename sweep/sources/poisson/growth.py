@@ -16,6 +16,7 @@ from sweep.native.scratch import scratch
 from sweep.neighbors.linker import Linker
 from sweep.neighbors.part_search import linker_for
 from sweep.neighbors.particles import COLUMN, Grid, Particles
+from sweep.neighbors.sorting import sort_by_cell
 from sweep.neighbors.system import CellSystem
 from sweep.sources.base import Growth
 from sweep.sources.poisson.draw import draw_unsorted, poisson_count, poisson_table
@@ -47,7 +48,7 @@ class PoissonGrowth(Growth):
 
         cells, order = scratch("cells", count, np.uint32), scratch("arrivals", count, np.uint32)
         _draw_cells(self.key, trial, grid.rows, grid.columns, arrived.place[COLUMN], cells)
-        _sort_by_cell(cells, in_cells.starts, order)
+        sort_by_cell(cells, in_cells.starts, order)
         for name in ("place", "axis", "traits"):
             _gather(getattr(arrived, name), order, getattr(in_cells, name))
         return CellSystem(self.shape, in_cells, linker, order), counts
@@ -83,22 +84,6 @@ def _draw_cells(key: int, trial: int, rows: int, columns: int, column: Array, ce
         words = philox(key, trial, _ROW, i)
         row = np.int32(double_uniform(words[0], words[1]) * rows)
         cells[i] = row * columns + np.int32(column[i])
-
-
-@kernel
-def _sort_by_cell(cells: Array, starts: Array, order: Array) -> None:
-    """A counting sort. Within a cell the later particles come first, whichever others there are."""
-    for cell in range(len(starts)):
-        starts[cell] = 0
-    for cell in cells:
-        starts[cell] += 1
-    total = np.uint32(0)
-    for cell in range(len(starts)):
-        total += starts[cell]
-        starts[cell] = total
-    for i in range(len(cells)):
-        starts[cells[i]] -= 1
-        order[starts[cells[i]]] = i
 
 
 @kernel
