@@ -107,12 +107,11 @@ def kernels() -> Iterator[Row]:
 
 def thresholds_in_space() -> Iterator[Row]:
     """With the default boxes. The earlier release reads them where their curves cross."""
-    rods = {f"spherocylinder(aspect={aspect})": trials for aspect, trials in ((2, 2000), (20, 500), (100, 300))}
     with checkouts_with(RELEASE) as checkouts, contextlib.ExitStack() as stack:
         both = [stack.enter_context(_server(checkout)) for checkout in checkouts]
-        for shape, trials in (rods | {"spherocylinder(aspect=1000)": 128}).items():
-            yield _threshold(both, shape, {"trials": trials}, RELEASE)
-        yield _threshold(both, "spherocylinder(aspect=20)", {"target_error": 1e-4}, RELEASE)
+        for aspect, trials in ((2, 2000), (20, 500), (100, 300), (300, 128)):
+            yield _threshold(both, f"spherocylinder(aspect={aspect})", {"trials": trials}, RELEASE)
+        yield _threshold(both, "spherocylinder(aspect=20)", {"target_error": 2e-4}, RELEASE)
 
 
 def timed_command(checkout: Path, *arguments: object) -> float:
