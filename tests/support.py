@@ -12,6 +12,7 @@ from unittest import mock
 import numpy as np
 import xarray as xr
 
+import sweep
 from sweep.cli import invoke
 from sweep.observables.base import field_columns
 from sweep.observables.clusters.observable import ClusterStatistics
@@ -22,6 +23,11 @@ from sweep.store.ledger import Ledger
 
 ROOT = Path(__file__).parents[1]
 SWEEP = [sys.executable, "-m", "sweep"]
+
+
+def one_group(method, seed=1, **section):
+    """A section's results, without the dimensions that have one value."""
+    return sweep.compute({"seed": seed, method: section})[method].to_dataset().squeeze()
 
 
 def assert_agrees(value, error, reference, reference_error=0.0, limit=4.0):

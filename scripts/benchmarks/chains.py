@@ -86,9 +86,8 @@ def _compare(program: Path, kind: str, density: float) -> Iterator[Row]:
         if our_cpu > _CPU_SECONDS:
             break
     size, variance = np.mean(ours, axis=0) / (1, len(ours))
-    their_variance = np.mean([run.sizes.var() * _inefficiency(run.sizes) / len(run.sizes) for run in theirs]) / len(
-        theirs
-    )
+    their_variances = [run.sizes.var() * _inefficiency(run.sizes) / len(run.sizes) for run in theirs]
+    their_variance = np.mean(their_variances) / len(theirs)
     z = (size - np.mean([run.sizes for run in theirs])) / math.sqrt(variance + their_variance)
     our_rate, their_rate = size**2 / variance / our_cpu, size**2 / their_variance / sum(run.cpu for run in theirs)
     yield Row(

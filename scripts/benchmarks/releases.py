@@ -114,38 +114,35 @@ def thresholds_in_space() -> Iterator[Row]:
         yield _threshold(both, "spherocylinder(aspect=20)", {"target_error": 2e-4}, RELEASE)
 
 
-def timed_command(checkout: Path, *arguments: object) -> float:
+def timed_command(checkout: Path, *arguments: object, **settings: str) -> float:
+    """`settings` are further environment variables."""
+    options = options_for(checkout)
+    options["env"] |= settings
     start, command = time.perf_counter(), [sys.executable, "-m", "sweep", *map(str, arguments)]
-    subprocess.run(command, check=True, capture_output=True, **options_for(checkout))
+    subprocess.run(command, check=True, capture_output=True, **options)
     return time.perf_counter() - start
 
 
-def _example(name: str) -> Iterator[Row]:
-    with checkouts_with() as checkouts, tempfile.TemporaryDirectory() as folder:
-        stores = [Path(folder, f"{k}.zarr") for k in range(2)]
-        runs = [
-            timed_command(own, "run", f"configs/{name}.toml", "-o", store)
-            for own, store in zip(checkouts, stores, strict=True)
-        ]
-        reports = best_in_turns(
-            2,
-            *(
-                lambda own=own, store=store: timed_command(own, "report", store, "-o", store.with_suffix(".html"))
-                for own, store in zip(checkouts, stores, strict=True)
-            ),
-        )
-    for work, (ours, theirs) in (("run", runs), ("report", reports)):
-        yield Row(
-            f"`sweep {work}`, {name}, all cores", f"{ours:.1f} s", f"{EARLIER}: {theirs:.1f} s", f"{theirs / ours:.1f}×"
-        )
+def _example(name: str, occasions: list[str]) -> Iterator[Row]:
+    """Each checkout runs its own config on all cores, from an empty cache of kernels, once for each occasion."""
+    with checkouts_with(RELEASE) as checkouts, tempfile.TemporaryDirectory() as cache:
+        for occasion in occasions:
+            ours, theirs = (
+                timed_command(
+                    own, "run", f"configs/{name}.toml", "-o", tempfile.mkdtemp(dir=cache), SWEEP_CACHE_DIR=cache
+                )
+                for own in checkouts
+            )
+            work = f"`sweep run`, {name}, {occasion}"
+            yield Row(work, f"{ours:.1f} s", f"{RELEASE}: {theirs:.1f} s", f"{theirs / ours:.2f}×")
 
 
 def quickstart() -> Iterator[Row]:
-    yield from _example("quickstart")
+    yield from _example("quickstart", ["the first time", "with its kernels cached", "once more"])
 
 
 def paper() -> Iterator[Row]:
-    yield from _example("paper")
+    yield from _example("paper", ["the first time"])
 
 
 def long_table() -> Iterator[Row]:

@@ -144,7 +144,8 @@ def _composite(
 
 def tunnelling(random: Random, seconds: float, has_bars: bool, placement: str = "equilibrium") -> Device:
     kind = str(random.choice(("disk", "disk", "sphere", "discorectangle")))
-    spine, dimension = 2.0 * (kind == "discorectangle"), 3 if kind == "sphere" else 2
+    spine = 2.0 if kind == "discorectangle" else 0.0
+    dimension = 3 if kind == "sphere" else 2
     packing = round(random.uniform(0.2, 0.35) * (1.0 if dimension == 3 else 1.5), 2)
     decay = between(random, 0.08, 0.3, 2)
     box = between(random, 3.5, 6) * (1 + spine / 3) * (1 if dimension == 3 else 2) * (1 if has_bars else 1.6)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -66,6 +66,25 @@ class Check(Protocol):
     def cases(self) -> list[Section]: ...
 
     def scores(self, runner: Runner) -> Iterator[tuple[Section, Scores]]: ...
+
+
+@dataclass(frozen=True)
+class Renamed:
+    """Another check, with rows of its own."""
+
+    check: Check
+    prefix: str
+
+    @property
+    def cases(self) -> list[Section]:
+        return self.check.cases
+
+    def scores(self, runner: Runner) -> Iterator[tuple[Section, Scores]]:
+        for section, score in self.check.scores(runner):
+            name = score.quantity.removeprefix("cores: ")
+            if name in ("S", "threshold", "contacts_c", "covered_fraction_c") or name.startswith("sigma,"):
+                score = replace(score, quantity=f"{self.prefix}: {name.partition(',')[0]}")
+            yield section, score
 
 
 def between(random: Random, low: float, high: float, digits: int = 3) -> float:

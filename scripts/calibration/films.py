@@ -6,7 +6,17 @@ from dataclasses import dataclass, replace
 import circuits
 import clusters
 import xarray as xr
-from drawing import BETTER, Check, Random, Runner, Section, between, rough_threshold, shape_with_core, trials_in
+from drawing import (
+    BETTER,
+    Random,
+    Renamed,
+    Runner,
+    Section,
+    between,
+    rough_threshold,
+    shape_with_core,
+    trials_in,
+)
 from scores import Scores, scores_of, z_scores
 
 from sweep.analysis.flagged import flags_in
@@ -28,25 +38,6 @@ def _sequential_cores(random: Random) -> Shape:
     return make_shape(shape.name, parameters)
 
 
-@dataclass(frozen=True)
-class Renamed:
-    """Another check, with rows of its own."""
-
-    check: Check
-    prefix: str
-
-    @property
-    def cases(self) -> list[Section]:
-        return self.check.cases
-
-    def scores(self, runner: Runner) -> Iterator[tuple[Section, Scores]]:
-        for section, score in self.check.scores(runner):
-            name = score.quantity.removeprefix("cores: ")
-            if name in ("S", "threshold", "contacts_c", "covered_fraction_c") or name.startswith("sigma,"):
-                score = replace(score, quantity=f"{self.prefix}: {name.partition(',')[0]}")
-            yield section, score
-
-
 def in_turn(random: Random, seconds: float, number: int) -> Iterator[Renamed]:
     sticks, cores = _stacked_sticks(random), _sequential_cores(random)
     yield Renamed(clusters.simulated(random, seconds / 2, sticks, (0.3, 0.8)), "stacked")
@@ -62,8 +53,7 @@ def in_turn(random: Random, seconds: float, number: int) -> Iterator[Renamed]:
 
 def _sequential_threshold(random: Random, seconds: float, shape: Shape) -> clusters.System:
     def section(particles: float, trials: int) -> Section:
-        volumes = (particles * share / shape.particles(Cores(shape).rough_threshold, 1) for share in (0.15, 0.4, 1))
-        boxes = {round(max(volume ** (1 / shape.dimension), 2.2 * shape.reach), 1) for volume in volumes}
+        boxes = {clusters.box_for(shape, Cores(shape).rough_threshold, particles * share) for share in (0.15, 0.4, 1)}
         return {"shape": shape.label, "box": sorted(boxes), "trials": trials}
 
     cases = [section(between(random, 400, 1500), int(random.integers(100, 160))) for _ in range(4)]

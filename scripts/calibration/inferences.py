@@ -61,7 +61,9 @@ class Law:
             threshold, exponent = case["threshold"], case["exponent"]
             loadings = threshold * np.array([0.4, 0.7, *(1 + np.geomspace(case["nearest"], 8, case["samples"]))])
             sigma = np.maximum(loadings - threshold, 0) ** exponent + 1e-12
-            header = ["loading (wt%)", "conductivity (S/m)", *["error"] * case["has_errors"]]
+            header = ["loading (wt%)", "conductivity (S/m)"]
+            if case["has_errors"]:
+                header.append("error")
             path = runner.folder / f"{runner.seed(number):012x}.csv"
             path.write_text(_measured(random, sigma, case["noise"], header, loadings), encoding="utf-8")
             fit = sweep.infer(path)

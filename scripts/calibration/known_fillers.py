@@ -39,9 +39,8 @@ def _within(seconds: float, method: str, label: str, **section: Any) -> dict[str
 
 def _compared(cells: list[str], found: tuple[float, float], known: tuple[float, float]) -> Row:
     z = (found[0] - known[0]) / math.hypot(found[1], known[1], 1e-9)
-    return [*cells, with_error(*found), with_error(*known) if known[1] else f"{known[0]:.6g}", f"{z:+.1f}"], abs(
-        z
-    ) < _MOST_Z
+    stated = with_error(*known) if known[1] else f"{known[0]:.6g}"
+    return [*cells, with_error(*found), stated, f"{z:+.1f}"], abs(z) < _MOST_Z
 
 
 def _threshold(known: Known, seconds: float) -> Row:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from clusters import box_for
 from drawing import BETTER, Random, Runner, Section, any_shape, between, rough_threshold, shape_with_core
 from scores import RARE, Scores, scores_of, z_scores
 
@@ -34,7 +35,7 @@ def observed(random: Random, seconds: float, number: int) -> Iterator[Observed]:
     has_chains = number % 3 == 2
     shape = shape_with_core(random) if has_chains else any_shape(random, broadest=0.3)
     density = float(f"{random.uniform(0.4, 0.9 if has_chains else 1.2) * rough_threshold(shape):.3g}")
-    box = round(max((150 / shape.particles(density, 1)) ** (1 / shape.dimension), 2.2 * shape.reach), 1)
+    box = box_for(shape, density, 150)
     common = {"shape": shape.label, "density": density, "box": box, "function": "network:network"}
     most = 32 if has_chains else round(80 * seconds)
     cases = [common | {"trials": round(between(random, 30, most))} for _ in range(4 if has_chains else 12)]

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 import clusters
-from drawing import Random, Section, between, trials_in
-from films import Renamed
+from drawing import Random, Renamed, Section, between, trials_in
 
 from sweep.shapes.labels import make_shape
 from sweep.shapes.shape import Shape

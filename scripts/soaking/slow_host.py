@@ -15,7 +15,8 @@ def dask_setup(worker: Any) -> None:
     folder, compute = Path(os.environ["SOAK_FOLDER"]), tasks.compute_joint
 
     def slowly(joint: Joint) -> list[bytes | str]:
-        time.sleep(PAUSE_SECONDS * (folder / "slow").exists())
+        if (folder / "slow").exists():
+            time.sleep(PAUSE_SECONDS)
         outcome = compute(joint)
         with (folder / "computed").open("a") as diary:
             print(worker.address, file=diary)

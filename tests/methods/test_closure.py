@@ -1,21 +1,30 @@
 """Reference values are from an independent simulation of ideal disks, with a ring from 5 to 8."""
 
+import functools
 import shutil
 
 import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from support import ROOT, McTrials, assert_agrees, assert_honest_errors, assert_keeps, assert_same_results, cli, write
+from support import (
+    ROOT,
+    McTrials,
+    assert_agrees,
+    assert_honest_errors,
+    assert_keeps,
+    assert_same_results,
+    cli,
+    one_group,
+    write,
+)
 
 import sweep
 from sweep.neighbors.system import ListedSystem
 from sweep.observables.closure.rings import members_in_ring, nearest_neighbors
 from sweep.shapes.labels import parse_shape
 
-
-def measure(seed=1, **section):
-    return sweep.compute({"seed": seed, "closure": section})["closure"].to_dataset().squeeze()
+measure = functools.partial(one_group, "closure")
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
 """[conductance] as a method: its values, its errors, and its way through stores, tables and figures."""
 
+import functools
 import json
 import shutil
 
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, assert_agrees, assert_honest_errors, assert_same_results, cli, write
+from support import ROOT, assert_agrees, assert_honest_errors, assert_same_results, cli, one_group, write
 
 import sweep
 from sweep.analysis.conductivity import local_exponents
@@ -22,9 +23,7 @@ from sweep.statistics.moments import Moments, controlled_mean, fixed_point, prod
 SMALL = {"shape": "stick", "density": [7, 9, 11, 14], "box": 8, "trials": 40, "wire_resistance": [0, 1]}
 FILM = {"conductance": [SMALL, SMALL | {"electrodes": "bars(resistance=1, width=3)", "box": 6, "wire_resistance": 1}]}
 
-
-def point(seed=1, **section):
-    return sweep.compute({"seed": seed, "conductance": section})["conductance"].to_dataset().squeeze()
+point = functools.partial(one_group, "conductance")
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,6 @@
 """Conductance that a box, a rare particle or a shell makes unsound says so; and bars tunnel like junctions."""
 
+import functools
 import json
 import math
 import re
@@ -8,7 +9,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, assert_agrees, assert_same_results, cli
+from support import ROOT, assert_agrees, assert_same_results, cli, one_group
 
 import sweep
 from sweep.observables.circuit.bridges import bridges_of
@@ -21,9 +22,7 @@ BRIDGED = {
     "junction_resistance": 1e6, "wire_resistance": 230,
 }  # fmt: skip
 
-
-def point(seed=1, **section):
-    return sweep.compute({"seed": seed, "conductance": section})["conductance"].to_dataset().squeeze()
+point = functools.partial(one_group, "conductance")
 
 
 @pytest.fixture(scope="module")

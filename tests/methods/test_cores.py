@@ -9,7 +9,7 @@ import numpy as np
 import plain_circuits
 import pytest
 import xarray as xr
-from support import ROOT, assert_agrees, assert_honest_errors, assert_same_results, cli, write
+from support import ROOT, assert_agrees, assert_honest_errors, assert_same_results, cli, one_group, write
 
 import sweep
 from sweep.neighbors.onset import wrapping_onsets
@@ -36,10 +36,6 @@ STUDY = {
         "wire_resistance": 1,
     },
 }
-
-
-def group(name, seed=1, **section):
-    return sweep.compute({"seed": seed, name: section})[name].to_dataset().squeeze()
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +92,7 @@ def test_refusals(tmp_path, text, message):
     ],
 )
 def test_thresholds_agree_with_independent_values(label, boxes, value, error):
-    found, shape = group("threshold", shape=label, box=boxes, trials=32), parse_shape(label)
+    found, shape = one_group("threshold", shape=label, box=boxes, trials=32), parse_shape(label)
     assert_agrees(found.density_c, found.density_c_err, value, error)
     assert found.density_c_err < 0.003 * value
     assert found.core_fraction_c == pytest.approx(float(found.density_c) * shape.core**shape.dimension)
@@ -104,9 +100,9 @@ def test_thresholds_agree_with_independent_values(label, boxes, value, error):
 
 
 def test_the_threshold_of_rods_is_where_half_of_the_samples_wrap():
-    found = group("threshold", shape=ROD, box=[5, 7], trials=16).sel(box=7, direction="any")
+    found = one_group("threshold", shape=ROD, box=[5, 7], trials=16).sel(box=7, direction="any")
     density = round(float(found.density_c), 4)
-    direct = group("mc", shape=ROD, density=density, box=7, trials=16, r_max=0)
+    direct = one_group("mc", shape=ROD, density=density, box=7, trials=16, r_max=0)
     expected, error = (np.interp(density, found.wrapping_density, found[name]) for name in ("wrapping", "wrapping_err"))
     assert 0.55 < expected < 0.8
     assert_agrees(direct.wrapping, direct.wrapping_err, expected, error)
@@ -114,13 +110,13 @@ def test_the_threshold_of_rods_is_where_half_of_the_samples_wrap():
 
 @pytest.mark.slow
 def test_threshold_errors_match_the_scatter_over_seeds():
-    runs = [group("threshold", seed, shape="disk(core=0.5)", box=[6, 10], trials=8) for seed in range(40)]
+    runs = [one_group("threshold", seed, shape="disk(core=0.5)", box=[6, 10], trials=8) for seed in range(40)]
     assert_honest_errors([run.density_c for run in runs], [run.density_c_err for run in runs])
 
 
 def test_a_fluid_that_freezes_before_it_percolates_has_no_threshold():
     with pytest.warns(UserWarning, match="no threshold"):
-        found = group("threshold", shape="disk(core=0.965)", box=8, trials=2)
+        found = one_group("threshold", shape="disk(core=0.965)", box=8, trials=2)
     assert found.status == "failed"
 
 
@@ -165,8 +161,8 @@ def test_overlapping_cores_of_your_own_are_reported():
 @pytest.mark.thorough
 def test_the_cutoff_is_flagged_where_a_thicker_shell_conducts_better():
     """The same cores at the same packing: with twice the shell's diameter, lengths halve and σ in 2D stays."""
-    thin = group("conductance", shape="disk(core=0.6)", density=1.3, box=16, tunnelling_length=[0.04, 0.2])
-    thick = group("conductance", shape="disk(core=0.3)", density=5.2, box=8, tunnelling_length=[0.03, 0.1])
+    thin = one_group("conductance", shape="disk(core=0.6)", density=1.3, box=16, tunnelling_length=[0.04, 0.2])
+    thick = one_group("conductance", shape="disk(core=0.3)", density=5.2, box=8, tunnelling_length=[0.03, 0.1])
     short, long, true = thin.isel(tunnelling_length=0), thin.isel(tunnelling_length=1), thick.isel(tunnelling_length=1)
     assert "cuts off" not in short.caveat.item()
     assert "cuts off" in long.caveat.item()
@@ -177,7 +173,7 @@ def test_the_cutoff_is_flagged_where_a_thicker_shell_conducts_better():
 def test_a_device_with_a_vanishing_core_is_the_ideal_one():
     common = {"density": 1.4, "box": 6, "electrodes": "bars"}
     hard, soft = (
-        group("conductance", shape=label, trials=trials, **common)
+        one_group("conductance", shape=label, trials=trials, **common)
         for label, trials in (("disk(core=1e-6)", 100), ("disk", 800))
     )
     for name in ("sigma", "sigma_spread", "conducting"):
@@ -187,7 +183,7 @@ def test_a_device_with_a_vanishing_core_is_the_ideal_one():
 @pytest.mark.thorough
 def test_conductance_errors_match_the_scatter_over_seeds():
     runs = [
-        group("conductance", seed, shape="disk(core=0.7)", density=0.9, box=8, trials=6, tunnelling_length=0.1)
+        one_group("conductance", seed, shape="disk(core=0.7)", density=0.9, box=8, trials=6, tunnelling_length=0.1)
         for seed in range(50)
     ]
     assert_honest_errors([run.sigma for run in runs], [run.sigma_err for run in runs])
@@ -205,7 +201,7 @@ def test_conductance_errors_match_the_scatter_over_seeds():
     ],
 )
 def test_the_theories_agree_with_independent_solvers(label, density, size, cpy, paper, shell):
-    solved, nearest = (group(name, shape=label, density=density, r_max=0) for name in ("cpy", "nncpt"))
+    solved, nearest = (one_group(name, shape=label, density=density, r_max=0) for name in ("cpy", "nncpt"))
     np.testing.assert_allclose([solved.S, solved.density_c], [size, cpy], rtol=1e-4)
     np.testing.assert_allclose([nearest.density_c, nearest.density_c_shell], [paper, shell], atol=5.1e-4)
     assert (nearest.root == "no threshold") == math.isnan(paper)
@@ -214,7 +210,7 @@ def test_the_theories_agree_with_independent_solvers(label, density, size, cpy, 
 
 
 def test_cpy_stores_the_probability_and_g_beside_it():
-    solved = group("cpy", shape="disk(core=0.505)", density=0.4, r_step=0.01)
+    solved = one_group("cpy", shape="disk(core=0.505)", density=0.4, r_step=0.01)
     r, pairs = solved.r.values, (solved.g * solved.P).fillna(0).values
     pairs[r == 1] = (pairs[r == 1] + pairs[r > 1][0]) / 2
     assert 1 + 8 * 0.4 * np.trapezoid(r * pairs, r) == pytest.approx(float(solved.S), rel=2e-4)

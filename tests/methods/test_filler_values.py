@@ -25,7 +25,7 @@ def test_thresholds(known):
     shape = shape_of(known.shape)
     spacing = (shape.measure / known.reduced[0]) ** (1 / shape.dimension)
     smallest = max(2.3 * shape.reach, (14 if shape.dimension == 2 else 6) * spacing)
-    trials = 150 if shape.dimension == 2 else 1000  # in 3D the curves must be seen to cross
+    trials = 1000 if shape.is_aligned else 150  # with alignment, the curves must be seen to cross
     found = computed("threshold", known.shape, box=[smallest, 1.3 * smallest, 1.7 * smallest], trials=trials)
     assert found["density_c_err"] < 0.05 * found["density_c"]
     assert_agrees(found["density_c"], found["density_c_err"], *known.reduced)

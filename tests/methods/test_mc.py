@@ -1,8 +1,10 @@
 """Reference values are from an independent simulation on a torus with L ≥ 600."""
 
+import functools
+
 import numpy as np
 import pytest
-from support import McTrials, assert_agrees, assert_honest_errors
+from support import McTrials, assert_agrees, assert_honest_errors, one_group
 
 import sweep
 from sweep import recipe
@@ -10,9 +12,7 @@ from sweep.observables.clusters import pairs
 from sweep.shapes.labels import parse_shape
 from sweep.statistics import tally
 
-
-def simulate(seed=1, **section):
-    return sweep.compute({"seed": seed, "mc": section})["mc"].to_dataset().squeeze()
+simulate = functools.partial(one_group, "mc")
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
 """Finite and wrapping clusters apart, a threshold in other terms, and the exponents."""
 
+import functools
 import json
 import shutil
 
 import networkx as nx
 import numpy as np
 import pytest
-from support import ROOT, McTrials, assert_agrees, assert_honest_errors, assert_same_results, cli
+from support import ROOT, McTrials, assert_agrees, assert_honest_errors, assert_same_results, cli, one_group
 
 import sweep
 from sweep.observables.clusters.counts import EXTENT_UNIT
@@ -15,9 +16,7 @@ from sweep.shapes.labels import parse_shape
 
 DISKS = 1.12808737
 
-
-def simulate(seed=1, **section):
-    return sweep.compute({"seed": seed, "mc": {"r_max": 0} | section})["mc"].to_dataset().squeeze()
+simulate = functools.partial(one_group, "mc", r_max=0)
 
 
 def walk_clusters(positions, contacts, box):

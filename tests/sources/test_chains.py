@@ -1,9 +1,11 @@
 """Hard-core chains: their samples are legal, in equilibrium, and checked to be so."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
-from support import assert_agrees, assert_honest_errors
+from support import assert_agrees, assert_honest_errors, one_group
 
 import sweep
 from sweep import recipe
@@ -14,9 +16,7 @@ from sweep.sources.chains import equilibration, rods
 from sweep.sources.chains.chain import ORDER_UNIT, Chain, History
 from sweep.statistics.flags import caveat_of
 
-
-def point(seed=1, **section):
-    return sweep.compute({"seed": seed, "mc": {"r_max": 0} | section})["mc"].to_dataset().squeeze()
+point = functools.partial(one_group, "mc", r_max=0)
 
 
 def thicknesses(shape, positions, axes, sizes, box):

@@ -5,7 +5,7 @@ import re
 
 import pytest
 import xarray as xr
-from support import ROOT, cli
+from support import ROOT, cli, one_group
 
 import sweep
 from sweep.analysis.flagged import flags_in
@@ -16,10 +16,6 @@ from sweep.statistics.ensemble import Ensemble
 from sweep.statistics.flags import Code, percent
 
 FILMS = {"shape": "stick", "density": [7, 14], "box": [8, 24], "trials": 400}
-
-
-def point(method, seed=1, **section):
-    return sweep.compute({"seed": seed, method: section})[method].to_dataset().squeeze()
 
 
 @pytest.fixture(scope="module")
@@ -75,9 +71,9 @@ def test_every_method_reaches_the_summary_in_sentences():
 
 def test_the_order_that_is_named_does():
     section = {"shape": "stick", "density": 6, "r_max": 2}
-    advised = re.search(r"n_max (\d+) would do", point("cpy", n_max=0, **section).caveat.item())[1]
-    assert point("cpy", n_max=int(advised), **section).flags.item() == ""
-    assert point("cpy", n_max=int(advised) - 2, **section).flags.item() == "low_n_max"
+    advised = re.search(r"n_max (\d+) would do", one_group("cpy", n_max=0, **section).caveat.item())[1]
+    assert one_group("cpy", n_max=int(advised), **section).flags.item() == ""
+    assert one_group("cpy", n_max=int(advised) - 2, **section).flags.item() == "low_n_max"
 
 
 @pytest.mark.parametrize(
@@ -86,9 +82,9 @@ def test_the_order_that_is_named_does():
 )
 def test_the_box_that_mc_names_leaves_no_warning_of_it(shape, density, box):
     section = {"shape": shape, "density": density, "r_max": 0, "trials": 32 if "core" in shape else 1000}
-    small = point("mc", box=box, **section)
+    small = one_group("mc", box=box, **section)
     (flag,) = [flag for flag in flags_in(small) if flag.code == "box_too_small"]
-    large = point("mc", box=float(re.fullmatch(r"use box (\S+) or more", flag.remedy)[1]), **section)
+    large = one_group("mc", box=float(re.fullmatch(r"use box (\S+) or more", flag.remedy)[1]), **section)
     assert large.box_bias < 0.01
     assert 0.4 < flag.size / (small.S / large.S - 1) < 2.5
     assert "box" not in small.caveat.item()  # as released: the boolean says it
@@ -96,13 +92,13 @@ def test_the_box_that_mc_names_leaves_no_warning_of_it(shape, density, box):
 
 def test_the_trials_that_are_named_do():
     section = {"shape": "stick", "density": 4.5, "box": 30, "r_max": 0}
-    (flag,) = [flag for flag in flags_in(point("mc", trials=40, **section)) if flag.code == "heavy_tail"]
+    (flag,) = [flag for flag in flags_in(one_group("mc", trials=40, **section)) if flag.code == "heavy_tail"]
     trials = int(re.fullmatch(r"use about (\S+) trials", flag.remedy)[1].replace(",", ""))
-    assert "heavy_tail" not in point("mc", trials=trials, **section).flags.item()
+    assert "heavy_tail" not in one_group("mc", trials=trials, **section).flags.item()
 
 
 def test_a_note_hides_no_warning():
-    found = point("conductance", shape="stick", density=14, box=6, trials=20)
+    found = one_group("conductance", shape="stick", density=14, box=6, trials=20)
     assert found.flags.item().split() == ["box_too_small", "few_trials"]
 
 

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, assert_agrees, cli, write
+from support import ROOT, assert_agrees, cli, one_group, write
 
 import sweep
 from sweep.config import load_config
@@ -14,10 +14,6 @@ from sweep.methods import METHODS
 from sweep.shapes.labels import parse_shape
 from sweep.statistics import finite_box
 from sweep.statistics.cpy_bias import truncation_bounds
-
-
-def compute(method, seed=1, **section):
-    return sweep.compute({"seed": seed, method: section})[method].to_dataset().squeeze()
 
 
 @pytest.mark.parametrize(
@@ -31,8 +27,8 @@ def compute(method, seed=1, **section):
 )
 def test_bins_that_the_box_biases_are_nan_and_the_rest_agree(shape, density, box, trials):
     section = {"shape": shape, "density": density, "r_max": box / 2, "r_step": 0.25, "angle_step": 45}
-    small = compute("mc", **section, box=box, trials=trials)
-    large = compute("mc", **section, box=4 * box, trials=trials // 20)
+    small = one_group("mc", **section, box=box, trials=trials)
+    large = one_group("mc", **section, box=4 * box, trials=trials // 20)
     assert large.P.notnull().all()
     assert small.P_in_box[-1] - large.P[-1] > 4 * np.hypot(small.P_in_box_err[-1], large.P_err[-1])
     assert 0.5 <= small.r_unbiased < box / 2 - 0.5
@@ -58,20 +54,20 @@ def test_a_short_range_in_a_large_box_and_a_firm_plateau_are_kept():
         {"shape": "stick", "density": 5.2, "box": 128, "r_max": 3},
         {"shape": "stick", "density": 8, "box": 24},
     ):
-        assert compute("mc", **section, trials=40).P.notnull().all()
-    assert compute("mc", shape="stick", density=5.64, box=24, trials=200).P.sel(r=slice(2, None)).isnull().all()
+        assert one_group("mc", **section, trials=40).P.notnull().all()
+    assert one_group("mc", shape="stick", density=5.64, box=24, trials=200).P.sel(r=slice(2, None)).isnull().all()
 
 
 def test_the_box_flag_weighs_the_bias_against_the_error():
     section = {"shape": "disk", "density": 0.5, "r_max": 0}
-    small = compute("mc", **section, box=6.2, trials=40_000)
+    small = one_group("mc", **section, box=6.2, trials=40_000)
     bias = 1 - small.S / 7.257  # independent, from a large box
     assert small.wrapping < 0.01
     assert bias > 3 * small.S_err / small.S
     assert small.box_too_small
     assert 0.5 < small.box_bias / bias < 2
     aligned = {"shape": "rectangle(aspect=10, order=1)", "density": 0.7, "box": 16, "r_max": 0}  # S is 0.5% low
-    rough, precise = (compute("mc", **aligned, trials=trials) for trials in (40, 4000))
+    rough, precise = (one_group("mc", **aligned, trials=trials) for trials in (40, 4000))
     assert not rough.box_too_small
     assert precise.box_too_small
 
@@ -79,8 +75,8 @@ def test_the_box_flag_weighs_the_bias_against_the_error():
 @pytest.mark.slow
 def test_the_error_of_xi_covers_a_box_that_will_only_just_do_for_s():
     section = {"shape": "stick", "density": 2.4, "r_max": 1}
-    true = compute("mc", **section, box=100, trials=1000).xi
-    runs = [compute("mc", seed, **section, box=4.6, trials=3000) for seed in range(40)]
+    true = one_group("mc", **section, box=100, trials=1000).xi
+    runs = [one_group("mc", seed, **section, box=4.6, trials=3000) for seed in range(40)]
     bias = true - np.mean([run.xi for run in runs])
     errors = [run.xi_err for run in runs if not run.box_too_small]
     assert len(errors) > 10
@@ -89,7 +85,7 @@ def test_the_error_of_xi_covers_a_box_that_will_only_just_do_for_s():
 
 
 def test_a_small_box_is_flagged_even_if_no_trial_wraps():
-    runs = [compute("mc", seed, shape="stick", density=4.6, box=13, trials=20, r_max=0) for seed in range(30)]
+    runs = [one_group("mc", seed, shape="stick", density=4.6, box=13, trials=20, r_max=0) for seed in range(30)]
     unwrapped = [run for run in runs if run.wrapping == 0]
     assert len(unwrapped) > 10
     assert np.mean([run.box_too_small for run in unwrapped]) > 0.9
@@ -113,12 +109,12 @@ def test_the_share_of_the_largest_clusters():
     ],
 )
 def test_errors_that_cannot_be_trusted_have_a_caveat(section, words):
-    caveat = compute("mc", **section).caveat.item()
+    caveat = one_group("mc", **section).caveat.item()
     assert words in caveat if words else caveat == ""
 
 
 def test_only_a_certain_value_has_no_error():
-    result = compute("mc", shape="disk", density=0.3, box=60, trials=40)
+    result = one_group("mc", shape="disk", density=0.3, box=60, trials=40)
     assert (result.P_err.sel(r=slice(0, 1)) == 0).all()
     assert (result.P[-1], result.wrapping, result.n_s[-1]) == (0, 0, 0)
     assert (result.P_err.sel(r=slice(1, None)) > 0).all()
@@ -145,7 +141,7 @@ def test_a_flag_is_shown_with_its_number(run, tmp_path):
     ],
 )
 def test_cpy_is_within_its_truncation_bounds(label, densities):
-    result = compute("cpy", shape=label, density=densities, n_max=[0, 2, 4, 12], r_max=1.5)
+    result = one_group("cpy", shape=label, density=densities, n_max=[0, 2, 4, 12], r_max=1.5)
     converged = result.sel(n_max=12)
     assert ((result.P_angle > -1e-6) & (result.P_angle < 1 + 1e-6)).all()
     for n_max in (0, 2, 4):
@@ -158,7 +154,7 @@ def test_cpy_is_within_its_truncation_bounds(label, densities):
 
 
 def test_cpy_angles_inside_contact_range():
-    result = compute("cpy", shape="stick", density=0.5, r_max=2)
+    result = one_group("cpy", shape="stick", density=0.5, r_max=2)
     assert float(result.P_angle.sel(r=0.075, angle=4.5)) == pytest.approx(0.523, abs=0.01)  # the series at n_max 40
 
 
@@ -173,12 +169,12 @@ def test_cpy_angles_inside_contact_range():
     ],
 )
 def test_thresholds_that_cannot_be_trusted_have_a_caveat(section, words):
-    caveat = compute("threshold", **section).caveat.item()
+    caveat = one_group("threshold", **section).caveat.item()
     assert words in caveat if words else caveat == ""
 
 
 def test_the_error_of_nu_allows_for_small_boxes():
-    result = compute("threshold", shape="sphere", box=[2.5, 3.5, 5], trials=15_000)
+    result = one_group("threshold", shape="sphere", box=[2.5, 3.5, 5], trials=15_000)
     assert_agrees(result.nu, result.nu_err, 0.8764, 0.0012, limit=2)  # Wang et al., Phys. Rev. E 87, 052107
 
 
@@ -216,13 +212,13 @@ def test_a_run_states_its_time_first(client, tmp_path):
 
 def test_heavy_tailed_virial_estimates():
     for seed in range(1, 4):
-        result = compute("virial", seed, shape="disk(size_sigma=1.5)", samples=2e5)
+        result = one_group("virial", seed, shape="disk(size_sigma=1.5)", samples=2e5)
         assert "rare large particles" in result.caveat.item()
         for name in ("density_c", "S"):
             assert (result[f"{name}_err"].notnull() == result[name].notnull()).all()
-    assert "too few samples" in compute("virial", shape="disk", samples=5000).caveat.item()
-    assert "root of: fourth" in compute("virial", shape="stick", samples=5e4).caveat.item()
-    assert compute("virial", shape="disk(size_sigma=0.3)", samples=5e5).caveat.item() == ""
+    assert "too few samples" in one_group("virial", shape="disk", samples=5000).caveat.item()
+    assert "root of: fourth" in one_group("virial", shape="stick", samples=5e4).caveat.item()
+    assert one_group("virial", shape="disk(size_sigma=0.3)", samples=5e5).caveat.item() == ""
 
 
 @pytest.mark.slow
@@ -298,13 +294,13 @@ def test_what_release_1_stored_gets_the_flags_too(tmp_path):
 @pytest.mark.parametrize(("aspect", "trials"), [(30, 200), (300, 32)])
 def test_a_short_wide_box_tells_how_much_of_s_it_cuts_off(aspect, trials):
     """Parallel rectangles are stretched aligned squares, and many of their clusters wrap in each trial."""
-    true = compute("mc", shape="aligned_square", density=0.8, box=200, trials=32, r_max=0)
-    found = compute("mc", shape=f"rectangle(aspect={aspect}, order=1)", density=0.8, box=8, trials=trials, r_max=0)
+    true = one_group("mc", shape="aligned_square", density=0.8, box=200, trials=32, r_max=0)
+    found = one_group("mc", shape=f"rectangle(aspect={aspect}, order=1)", density=0.8, box=8, trials=trials, r_max=0)
     assert found.box_too_small
     assert 0.5 < found.box_bias / (1 - found.S / true.S) < 2
 
 
 def test_a_short_wide_box_is_not_taken_for_an_ample_one_above_the_threshold():
-    found = compute("mc", shape="rectangle(aspect=30, order=1)", density=1.6, box=8, trials=32, r_max=0)
+    found = one_group("mc", shape="rectangle(aspect=30, order=1)", density=1.6, box=8, trials=32, r_max=0)
     assert found.box_too_small
     assert not found.caveat.item().startswith("percolating:")

@@ -1,7 +1,7 @@
 """What the tests of cPY share."""
 
 import numpy as np
-from support import assert_agrees
+from support import assert_agrees, one_group
 
 import sweep
 from sweep.analysis.matching import average_over_bins
@@ -11,7 +11,7 @@ from sweep.theory.cpy.triangles import sampled_triangles, truncated_triangles
 
 
 def solve_cpy(**section):
-    return sweep.compute({"cpy": section})["cpy"].to_dataset().squeeze()
+    return one_group("cpy", **section)
 
 
 def third_coefficients(label, n_max):
