@@ -17,6 +17,8 @@ from sweep.observables.circuit.experiment import Experiment
 from sweep.statistics.flags import OLD_BARS
 from sweep.store.ledger import Ledger
 
+pytestmark = pytest.mark.thorough
+
 BRIDGED = {
     "shape": "stick(size_sigma=0.3)", "density": 10, "box": 2, "electrodes": "bars(width=2)",
     "junction_resistance": 1e6, "wire_resistance": 230,

@@ -14,6 +14,8 @@ from sweep.observables.clusters.counts import EXTENT_UNIT
 from sweep.shapes.excluded import mean_contacts
 from sweep.shapes.labels import parse_shape
 
+pytestmark = pytest.mark.thorough
+
 DISKS = 1.12808737
 
 simulate = functools.partial(one_group, "mc", r_max=0)
@@ -132,7 +134,6 @@ def test_thresholds_in_other_terms():
     assert_agrees(result["contacts_c"], result["contacts_c_err"], [4 * DISKS, 2 / np.pi * 5.6372858])
 
 
-@pytest.mark.thorough
 def test_with_a_core_these_terms_are_measured():
     config = {"threshold": {"shape": ["disk(core=0.001)", "disk(core=0.7)"], "box": [10, 20], "trials": 32}}
     thin, thick = (sweep.compute(config)["threshold"].to_dataset().isel(shape=k) for k in (0, 1))
@@ -172,7 +173,6 @@ def test_exponents_off_the_threshold_warn_or_are_refused(critical):
         assert (output.code, message in output.err) == (2, True)
 
 
-@pytest.mark.thorough
 def test_the_report_shows_the_collapse(critical, tmp_path):
     sweep.report(critical, tmp_path / "report.html", figures="svg")
     figures = {path.stem for path in (tmp_path / "report-figures").iterdir()}

@@ -15,6 +15,8 @@ from sweep.shapes.labels import parse_shape
 from sweep.statistics import finite_box
 from sweep.statistics.cpy_bias import truncation_bounds
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.parametrize(
     ("shape", "density", "box", "trials"),
