@@ -140,11 +140,15 @@ class Body(ContactTest):
 
     def forms_and_skins(self, poses: Array, widths: Array) -> tuple[Array, Array]:
         """From n poses, and widths in the unit of their lengths."""
-        forms = np.empty((len(poses), poses.shape[1] + 1))
-        skins = np.empty(len(poses))
-        forms[:, :LENGTH] = poses[:, :LENGTH]
-        forms[:, HALF_ALONG], forms[:, HALF_ACROSS], skins[:] = self.form(poses[:, LENGTH], widths)
-        forms[:, HALF_ACROSS + 1 :] = poses[:, LENGTH + 1 :]
+        return self.forms_from_axes(poses[:, :LENGTH], poses[:, LENGTH + 1 :], poses[:, LENGTH], widths)
+
+    def forms_from_axes(self, axes: Array, second_axes: Array, lengths: Array, widths: Array) -> tuple[Array, Array]:
+        """The same from the parts of the poses. `second_axes` has no columns for a body without one."""
+        forms = np.empty((len(axes), HALF_ACROSS + 1 + second_axes.shape[1]))
+        skins = np.empty(len(axes))
+        forms[:, :LENGTH] = axes
+        forms[:, HALF_ALONG], forms[:, HALF_ACROSS], skins[:] = self.form(lengths, widths)
+        forms[:, HALF_ACROSS + 1 :] = second_axes
         return forms, skins
 
 

@@ -64,9 +64,13 @@ class Bodies(NamedTuple):
         along = halfway - (ends[pieces] - lengths[pieces] / 2)
         return np.asarray(self.centres[pieces] + along[:, None] * self.axes[pieces, : self.centres.shape[1]])
 
+    def axes_or_default(self) -> Array:
+        """Pieces without axes lie along x."""
+        return self.axes if len(self.axes) else np.tile([1.0, 0, 0], (len(self.lengths), 1))
+
     def poses(self) -> Array:
         """One row for each piece; see `bodies.body`."""
-        axes = self.axes if len(self.axes) else np.tile([1.0, 0, 0], (len(self.lengths), 1))
+        axes = self.axes_or_default()
         return np.column_stack([axes[:, :3], self.lengths, axes[:, 3:]])
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.bodies.body import HALF_ACROSS, HALF_ALONG, LENGTH, Body, Orientation
+from sweep.bodies.body import Body, Orientation
 from sweep.errors import InputError
 from sweep.inputs.bodies import Bodies
 from sweep.inputs.cell import Cell
@@ -56,11 +56,8 @@ def _cloud_of(bodies: Bodies, tolerances: Array) -> Cloud:
     body = bodies.shape.body
     if body.orientation is Orientation.ROUND:
         return Cloud(bodies.centres, tolerances + bodies.widths / 2, np.empty((0, 5)), np.empty(0), body.dimension)
-    along, across, skins = body.form(bodies.lengths, bodies.widths)
-    axes = bodies.axes if len(bodies.axes) else bodies.poses()[:, :LENGTH].copy()
-    forms = np.empty((len(axes), axes.shape[1] + 2))
-    _copy_axes(axes, forms)
-    forms[:, HALF_ALONG], forms[:, HALF_ACROSS] = along, across
+    axes = bodies.axes_or_default()
+    forms, skins = body.forms_from_axes(axes[:, :3], axes[:, 3:], bodies.lengths, bodies.widths)
     return Cloud(bodies.centres, tolerances + skins, forms, body.radius(forms), body.dimension)
 
 
@@ -210,14 +207,6 @@ class OwnParticles:
         if high - low <= 2 * self.tolerances.max(initial=0):  # nothing can be said to span a sample without extent
             reach = reach - math.inf
         return heights - low - reach, high - heights - reach
-
-
-@kernel
-def _copy_axes(axes: Array, forms: Array) -> None:
-    """A second axis comes after the half extents."""
-    for i in range(len(axes)):
-        for column in range(axes.shape[1]):
-            forms[i, column if column < LENGTH else column + 2] = axes[i, column]
 
 
 @kernel
