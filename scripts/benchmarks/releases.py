@@ -124,17 +124,26 @@ def timed_command(checkout: Path, *arguments: object, **settings: str) -> float:
 
 
 def _example(name: str, occasions: list[str]) -> Iterator[Row]:
-    """Each checkout runs its own config on all cores, from an empty cache of kernels, once for each occasion."""
+    """Each checkout runs its own config on all cores, from an empty cache of kernels, once for each occasion.
+
+    Then it writes the report of its last store.
+    """
     with checkouts_with(RELEASE) as checkouts, tempfile.TemporaryDirectory() as cache:
-        for occasion in occasions:
+
+        def compared(work: str, *arguments_of_each: tuple[object, ...]) -> Row:
             ours, theirs = (
-                timed_command(
-                    own, "run", f"configs/{name}.toml", "-o", tempfile.mkdtemp(dir=cache), SWEEP_CACHE_DIR=cache
-                )
-                for own in checkouts
+                timed_command(own, *arguments, SWEEP_CACHE_DIR=cache)
+                for own, arguments in zip(checkouts, arguments_of_each, strict=True)
             )
-            work = f"`sweep run`, {name}, {occasion}"
-            yield Row(work, f"{ours:.1f} s", f"{RELEASE}: {theirs:.1f} s", f"{theirs / ours:.2f}×")
+            return Row(work, f"{ours:.1f} s", f"{RELEASE}: {theirs:.1f} s", f"{theirs / ours:.2f}×")
+
+        for occasion in occasions:
+            stores = [tempfile.mkdtemp(dir=cache) for _ in checkouts]
+            runs = [("run", f"configs/{name}.toml", "-o", store) for store in stores]
+            yield compared(f"`sweep run`, {name}, {occasion}", *runs)
+        reports = [("report", store, "-o", f"{store}.html") for store in stores]
+        for occasion in ("the first time", "once more"):
+            yield compared(f"`sweep report`, {name}, {occasion}", *reports)
 
 
 def quickstart() -> Iterator[Row]:
